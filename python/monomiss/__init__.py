@@ -1,0 +1,1 @@
+"""Exact tests and fast simulation for multivariate normal data with dropout."""

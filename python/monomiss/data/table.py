@@ -1,0 +1,27 @@
+"""Labelled values, before their pattern of missing values is examined."""
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+from monomiss._types import FloatArray
+
+DOUBLE_EPSILON = 2.0**-52
+
+
+class Table(NamedTuple):
+    """What every kind of input becomes on its way to a Sample."""
+
+    arrays: tuple[FloatArray, ...]
+    """One (rows, p) array per group, NaN for missing."""
+    columns: tuple[Hashable, ...] | None = None
+    """Labels of the variables; None for bare arrays."""
+    groups: tuple[Hashable, ...] | None = None
+    """Labels of the groups; None when they are only numbered."""
+    rows: tuple[Sequence[Hashable], ...] | None = None
+    """Per group, what to call each row in a message; None for its position in the group."""
+    row_noun: str = "row"
+    """The word before a row's label: "row", or the name of the subject column."""
+    notes: tuple[str, ...] = ()
+    """Sentences for every report, such as the order of the times or the columns left out."""
+    epsilon: float = DOUBLE_EPSILON
+    """Relative rounding of the input: larger when it came in single precision."""

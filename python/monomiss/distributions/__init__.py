@@ -1,0 +1,1 @@
+"""The laws that statistics are referred to."""
