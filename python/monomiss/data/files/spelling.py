@@ -1,0 +1,99 @@
+"""Labels as they were typed: one spelling for each, and numbers as numbers."""
+
+import math
+import re
+from collections import defaultdict
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from monomiss.data.files.cells import (
+    MISSING_MARKERS,
+    decimal_evidence,
+    is_undecoded,
+    parse_number,
+    require_decoded,
+    tidy,
+)
+from monomiss.data.frames.labels import Factor, listing, plain, show
+from monomiss.data.frames.source import Source
+from monomiss.errors import DataError
+
+
+def read_labels(source: Source, column: int, cells: Factor, decimal: str | None) -> Factor:
+    """Turn a column's distinct cells into the labels that they stand for."""
+    factor = cells.relabel(_label)
+    for i, level in enumerate(factor.levels):
+        if is_undecoded(level):
+            require_decoded(level, source.place(factor.first_row(i)).capitalize())
+    factor = _as_numbers(_one_spelling(source, column, factor), decimal)
+    words = [x for x in factor.levels if isinstance(x, str) and re.search(r"[^-\d., ]", x)]
+    if 0 < len(words) <= len(factor.levels) / 10:
+        source.notes.append(
+            f"Column {show(source.names[column])} holds numbers, but also {listing(words, 5)}."
+        )
+    return factor
+
+
+def _one_spelling(source: Source, column: int, factor: Factor) -> Factor:
+    """Merge "Placebo" into "PLACEBO", but ask about "Aa" and "AA", or "06" and "6"."""
+    alike = defaultdict(list)
+    for i, level in enumerate(factor.levels):
+        text = str(level).casefold().rstrip(".,;:")
+        number = re.fullmatch(r"[0-9]+([.,][0-9]+)?", text)
+        alike[Decimal(text.replace(",", ".")) if number else text].append(i)
+    counts = np.bincount(factor.codes + 1)[1:]
+    spelling = {}
+    for positions in (positions for positions in alike.values() if len(positions) > 1):
+        labels = [factor.levels[i] for i in positions]
+        if not _differ_in_case_only(labels):
+            a, b = (
+                f"{show(factor.levels[i])} in {source.place(factor.first_row(i))}"
+                for i in positions[:2]
+            )
+            raise DataError(
+                f"Column {show(source.names[column])} holds {a} and {b}. If they are the same, "
+                "spell them alike; if not, rename one."
+            )
+        commonest = factor.levels[min(positions, key=lambda i: (-counts[i], factor.levels[i]))]
+        spelling.update(dict.fromkeys(labels, commonest))
+    if changed := [label for label, chosen in spelling.items() if label != chosen]:
+        source.notes.append(
+            f"In column {show(source.names[column])}, letter case was ignored: "
+            f"{listing(changed)} read as {listing(spelling[label] for label in changed)}."
+        )
+    return factor.relabel(lambda level: spelling.get(level, level))
+
+
+def _as_numbers(factor: Factor, stated: str | None) -> Factor:
+    """Labels that are all numbers become numbers, unless that would change how they read."""
+    texts = [level for level in factor.levels if isinstance(level, str)]
+    certain, doubtful = decimal_evidence(texts)
+    decimal = stated or ("," if "," in certain else ".")
+    numbers = {text: parse_number(text, decimal) for text in texts}
+    if (
+        any(number is None or math.isinf(number) for number in numbers.values())
+        or any(re.match(r"0[0-9]", text) for text in texts)
+        or (not stated and doubtful.keys() - {decimal})
+    ):
+        return factor
+    converted = factor.relabel(lambda level: plain(numbers.get(level, level)))
+    return converted if len(converted.levels) == len(factor.levels) else factor
+
+
+def _label(cell: Any) -> Any:
+    cell = tidy(cell)
+    if not isinstance(cell, str):
+        return plain(cell)
+    if cell.casefold() in MISSING_MARKERS or re.fullmatch(r"#[A-Z/0]+[!?]", cell):
+        return None
+    whole = re.fullmatch(r"(0|-?[1-9][0-9]{0,99})([.,]00?)?", cell)
+    return int(whole[1]) if whole else cell
+
+
+def _differ_in_case_only(labels: list[Any]) -> bool:
+    """Whether labels are one word in capitals, lower case or title case."""
+    word = str(labels[0])
+    cases = {word.upper(), word.lower(), word.title(), word.capitalize()}
+    return sum(map(str.isalpha, word)) >= 3 and cases.issuperset(labels)

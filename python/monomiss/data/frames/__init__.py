@@ -1,0 +1,1 @@
+"""Data frames, wide or long, turned into tables."""

@@ -1,0 +1,110 @@
+"""Labels of groups, subjects and times: plain values in a natural order."""
+
+import datetime
+import math
+import re
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from decimal import Decimal
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from monomiss._types import IntArray
+
+Order: TypeAlias = Literal["none", "listed", "ordered"]
+"""What the levels' sequence means: nothing, a preference for display, or a true ranking."""
+
+_NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
+
+
+class Factor(NamedTuple):
+    """A column of labels: row i has ``levels[codes[i]]``, or none where its code is -1."""
+
+    codes: IntArray
+    levels: list[Any]
+    order: Order = "none"
+
+    def select(self, positions: Sequence[int]) -> "Factor":
+        """Keep the levels at these positions, in this order."""
+        recode = np.full(len(self.levels) + 1, -1)
+        recode[list(positions)] = np.arange(len(positions))
+        return Factor(recode[self.codes], [self.levels[i] for i in positions], self.order)
+
+    def without_unused(self) -> "Factor":
+        used = np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:]
+        return self.select(np.flatnonzero(used).tolist())
+
+    def relabel(self, rename: Callable[[Any], Hashable]) -> "Factor":
+        """Rename the levels, merging those that become equal; None is no label."""
+        merged = factorize([rename(level) for level in self.levels])
+        return Factor(np.append(merged.codes, -1)[self.codes], merged.levels, self.order)
+
+    def following(self, categories: Iterable[Hashable], order: Order) -> "Factor":
+        """Put the levels in the order of the categories, which include them all."""
+        position = {level: i for i, level in enumerate(self.levels)}
+        return self.select([position[c] for c in categories if c in position])._replace(order=order)
+
+    def sorted(self) -> "Factor":
+        """Put the levels in an order that does not depend on the order of the rows."""
+        if self.order != "none":
+            return self
+        keys = self.levels
+        if not set(map(type, keys)) <= {int, float}:
+            keys = [_natural_key(level) for level in keys]
+        return self.select(sorted(range(len(keys)), key=keys.__getitem__))
+
+    def first_row(self, level: int) -> int:
+        return int(np.argmax(self.codes == level))
+
+
+def factorize(values: Sequence[Hashable]) -> Factor:
+    """Code values by first appearance; None is no label."""
+    levels = [value for value in dict.fromkeys(values) if value is not None]
+    code: dict[Hashable, int] = {level: i for i, level in enumerate(levels)}
+    code[None] = -1
+    return Factor(np.fromiter(map(code.__getitem__, values), np.int64, len(values)), levels)
+
+
+def plain(label: Any) -> Any:
+    """The built-in value that a person would write for a label, or None for a missing one."""
+    if type(label) is int:
+        return label
+    if isinstance(label, bytes):
+        label = label.decode(errors="backslashreplace")
+    if isinstance(label, str):
+        return str(label) if label.strip() else None
+    if isinstance(label, np.floating | Decimal):
+        label = float(str(label))  # a single-precision 0.1 stays 0.1
+    elif isinstance(label, np.integer | np.bool_) and not isinstance(label, np.timedelta64):
+        return label.item()
+    if isinstance(label, float):
+        return None if math.isnan(label) else int(label) if label.is_integer() else label
+    if hasattr(label, "to_pytimedelta"):
+        return label.to_pytimedelta()
+    if hasattr(label, "to_pydatetime") and not getattr(label, "nanosecond", 0):
+        label = label.to_pydatetime()
+    if isinstance(label, datetime.datetime) and label.timetz() == datetime.time():
+        return label.date()
+    return label
+
+
+def _natural_key(label: Any) -> tuple[Any, ...]:
+    """Numbers by value, then text with its digits by value, so "arm 2" precedes "arm 10"."""
+    if isinstance(label, int | float):
+        return 0, label
+    text = str(label)
+    parts: list[Any] = _NUMBER.split(text.casefold())
+    parts[1::2] = map(float, parts[1::2])
+    return 1, parts, text
+
+
+def show(label: object) -> str:
+    """A label for a message: text in quotes, anything else as it prints."""
+    return repr(label) if isinstance(label, str) else str(label)
+
+
+def listing(labels: Iterable[object], limit: int = 12) -> str:
+    """Labels for a message, the first few only."""
+    labels = list(labels)
+    rest = f" and {len(labels) - limit} more" if len(labels) > limit else ""
+    return ", ".join(map(show, labels[:limit])) + rest

@@ -1,0 +1,141 @@
+import datetime
+import sys
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyreadstat
+import pytest
+from numpy.testing import assert_array_equal
+
+import monomiss as mm
+from monomiss.data.files.read import read_table
+from monomiss.errors import DataError
+
+TRIAL = pd.DataFrame({"ARM": ["b", "a", "b", "a"], "X": [7, 3, 5, 0], "Y": [1.5, None, -9, 2.5]})
+EXPECTED = [[[3, np.nan], [0, 2.5]], [[7, 1.5], [5, np.nan]]]
+WRITERS = {
+    "xlsx": lambda df, path: df.to_excel(path, index=False),
+    "parquet": lambda df, path: df.to_parquet(path),
+    "xpt": pyreadstat.write_xport,
+    "sav": pyreadstat.write_sav,
+    "por": pyreadstat.write_por,
+    "dta": pyreadstat.write_dta,
+}
+
+
+@pytest.fixture(params=WRITERS)
+def trial_file(request, tmp_path):
+    path = tmp_path / f"trial.{request.param}"
+    WRITERS[request.param](TRIAL, path)
+    return path.rename(path.with_suffix(path.suffix.upper()))
+
+
+def test_every_format_gives_the_same_table(trial_file):
+    table = read_table(trial_file, group="arm", missing=-9)
+    assert (table.columns, table.groups) == (("X", "Y"), ("a", "b"))
+    assert_array_equal(table.arrays, EXPECTED)
+
+
+@pytest.mark.parametrize("share", [0.3, 0.7])
+def test_a_file_cut_short_is_refused(trial_file, share):
+    data = trial_file.read_bytes()
+    trial_file.write_bytes(data[: int(share * len(data)) | 1])
+    with pytest.raises(DataError, match="Export it again"):
+        read_table(trial_file, group="arm")
+
+
+@pytest.mark.parametrize("extension", [*WRITERS, "sas7bdat"])
+def test_a_file_that_is_not_what_it_says_is_refused(tmp_path, extension):
+    path = tmp_path / f"trial.{extension}"
+    path.write_bytes(b"no data " * 200)
+    with pytest.raises(DataError, match="not a readable"):
+        read_table(path)
+
+
+def test_a_missing_reader_names_the_extra(tmp_path, monkeypatch):
+    pyreadstat.write_sav(TRIAL, tmp_path / "trial.sav")
+    monkeypatch.setitem(sys.modules, "pyreadstat", None)
+    with pytest.raises(ImportError, match=r"monomiss\[cli\]"):
+        read_table(tmp_path / "trial.sav")
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(path / "book.xlsx")
+    return path / "book.xlsx"
+
+
+def test_a_worksheet_as_people_lay_it_out(tmp_path):
+    rows = [["Trial 12"], [], [None, "x ", "y"], [None, 1.5, "#N/A"], [], [None, " 2,5", 4]]
+    table = read_table(workbook(tmp_path, about=[["Read me"]], data=rows))
+    assert (table.columns, table.rows) == (("x", "y"), ([4, 6],))
+    assert_array_equal(table.arrays[0], [[1.5, np.nan], [2.5, 4]])
+    assert table.notes[0] == "Sheet 'data' was read."
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "=A2+1", True, datetime.datetime(2024, 3, 1)])
+def test_a_cell_without_a_number_is_not_a_missing_value(tmp_path, cell):
+    path = workbook(tmp_path, data=[["x", "y"], [1.5, 2], [2.5, cell]])
+    with pytest.raises(DataError, match=r"'y' holds .* in row 3"):
+        read_table(path, columns=["x", "y"])
+
+
+def test_two_sheets_of_data_need_a_choice(tmp_path):
+    path = workbook(tmp_path, old=[["x"], [1.5], [2]], new=[["x"], [2.5], [2]])
+    with pytest.raises(DataError, match=r"'old', 'new'.*sheet="):
+        read_table(path)
+    with pytest.raises(DataError, match="no sheet 'newer'"):
+        read_table(path, sheet="newer")
+    for sheet in ("New", 1):
+        assert read_table(path, sheet=sheet).arrays[0][0, 0] == 2.5
+
+
+@pytest.mark.parametrize("extension", ["sav", "dta"])
+def test_value_labels_name_and_order_groups_and_times(tmp_path, extension):
+    df = pd.DataFrame({"s": [1, 1, 2], "t": [2, 1, 1], "g": [2, 2, 1], "y": [0.5, 1.5, 2.5]})
+    labels = {"t": {1: "wet", 2: "dry"}, "g": {1: "placebo", 2: "active", 3: "unused"}}
+    path = tmp_path / f"long.{extension}"
+    WRITERS[extension](df, path, variable_value_labels=labels)
+    table = read_table(path, subject="s", time="t", value="y", group="g")
+    assert (table.columns, table.groups) == (("wet", "dry"), ("placebo", "active"))
+    assert_array_equal(table.arrays, [[[2.5, np.nan]], [[1.5, 0.5]]])
+
+
+def test_missing_values_that_spss_declares_are_missing(tmp_path):
+    pyreadstat.write_sav(TRIAL, tmp_path / "trial.sav", missing_ranges={"Y": [-9]})
+    assert_array_equal(read_table(tmp_path / "trial.sav", group="ARM").arrays, EXPECTED)
+
+
+@pytest.mark.parametrize("extension", ["parquet", "dta"])
+def test_single_precision_and_categories_survive(tmp_path, extension):
+    g = pd.Categorical(["a", "z", "z"], ["z", "a"], ordered=True)
+    df, path = pd.DataFrame({"g": g, "x": np.float32([0.5, -9.9, 2])}), tmp_path / f"a.{extension}"
+    df.to_parquet(path) if extension == "parquet" else df.to_stata(path, write_index=False)
+    table = read_table(path, group="g", missing=-9.9)
+    assert (table.groups, table.epsilon) == (("z", "a"), 2.0**-23)
+    assert_array_equal(table.arrays[0], [[np.nan], [2]])
+
+
+def test_the_antidepressant_trial_from_csv_and_sas(data_dir):
+    roles = {
+        "subject": "PATIENT",
+        "time": "VISIT",
+        "value": "HAMDTL17",
+        "baseline": "BASVAL",
+        "group": "THERAPY",
+    }
+    paths = data_dir / "antidepressant_long.csv", data_dir / "chapter15_example.sas7bdat"
+    csv, sas = (read_table(path, **roles) for path in paths)
+    assert csv.columns == sas.columns == ("BASVAL", 4, 5, 6, 7)
+    assert csv.groups == sas.groups == ("DRUG", "PLACEBO")
+    assert repr(csv.rows) == repr(sas.rows)
+    assert_array_equal(np.vstack(csv.arrays), np.vstack(sas.arrays))
+    for path in paths:
+        with pytest.raises(DataError, match="PATIENT 3618"):
+            mm.read(path, **roles)
