@@ -1,5 +1,9 @@
 """The exceptions and warnings that monomiss raises."""
 
+import inspect
+import warnings
+from types import FrameType
+
 
 class DataError(ValueError):
     """Bad input. The message names the cause and the remedy."""
@@ -27,3 +31,13 @@ class DegenerateDataWarning(UserWarning):
 
 class OriginWarning(UserWarning):
     """The statistic changes when a constant is added to the data."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the line of the user's code that called monomiss."""
+    level = 1
+    frame: FrameType | None = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "monomiss":
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,79 @@
+cmake_minimum_required(VERSION 3.20...4.0)
+project(monomiss LANGUAGES CXX)
+
+option(MONOMISS_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+option(MONOMISS_WERROR "Treat warnings as errors" OFF)
+
+if(MSVC OR NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+  message(FATAL_ERROR "monomiss uses the vector extensions of GCC 11+ and Clang 14+: set CXX to one")
+endif()
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+# Link-time optimisation would mix code that is built for different CPU levels.
+set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+
+# Eigen comes from the build requirement cmeel-eigen, or else from the system.
+execute_process(
+  COMMAND "${Python_EXECUTABLE}" -c
+          "import importlib.metadata as m; print(m.distribution('cmeel-eigen').locate_file('cmeel.prefix'))"
+  OUTPUT_VARIABLE cmeel_prefix OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
+list(PREPEND CMAKE_PREFIX_PATH ${cmeel_prefix})
+find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+
+include_directories(cpp)
+# Without contraction into FMA, every CPU level simulates the same bits.
+add_compile_options(-ffp-contract=off -fno-math-errno -Wall -Wextra -Wshadow)
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  add_compile_options(-Wno-maybe-uninitialized)  # false alarms in GCC 12's own AVX-512 headers
+endif()
+if(MONOMISS_WERROR)
+  add_compile_options(-Werror)
+endif()
+if(MONOMISS_SANITIZE)
+  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -O1 -g1)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
+# The binders hold no numerical code, so one build of them serves every level.
+add_library(binders OBJECT cpp/bindings/linalg.cpp cpp/bindings/monotone.cpp cpp/bindings/random.cpp)
+target_link_libraries(binders PRIVATE pybind11::module)
+
+# One extension module per level: Eigen crashes when objects built for two levels share one.
+function(add_level level)
+  add_library(core_${level} OBJECT
+    cpp/linalg/batched.cpp
+    cpp/monotone/estimates.cpp
+    cpp/monotone/factors.cpp
+    cpp/monotone/rows.cpp
+    cpp/random/generator.cpp
+    cpp/random/sampling.cpp
+    cpp/random/ziggurat.cpp)
+  target_compile_options(core_${level} PRIVATE ${ARGN})
+  target_compile_definitions(core_${level} PRIVATE EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE)
+  target_link_libraries(core_${level} PRIVATE Eigen3::Eigen)
+
+  pybind11_add_module(_core_${level} cpp/bindings/module.cpp)
+  target_compile_definitions(_core_${level} PRIVATE
+    MONOMISS_MODULE=_core_${level}
+    MONOMISS_COMPILER="${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}"
+    MONOMISS_EIGEN="${Eigen3_VERSION}")
+  target_link_libraries(_core_${level} PRIVATE binders core_${level})
+  install(TARGETS _core_${level} DESTINATION monomiss/_native)
+endfunction()
+
+add_level(baseline)
+
+include(CheckCXXSourceCompiles)
+check_cxx_source_compiles("#ifndef __x86_64__\n#error\n#endif\nint main() {}" MONOMISS_X86_64)
+if(MONOMISS_X86_64)
+  add_level(avx2 -mavx2 -mfma)
+  add_level(avx512 -mavx512f -mavx512dq -mavx512vl -mavx512bw -mfma)
+endif()

@@ -1,0 +1,109 @@
+#include "linalg/batched.hpp"
+
+#include <vector>
+
+#include "linalg/ldl.hpp"
+#include "linalg/unpack.hpp"
+
+namespace monomiss {
+namespace {
+
+// Relative to sqrt(a_ii a_jj); it admits matrices computed in single precision.
+constexpr double kSymmetryTolerance = 1e-6;
+
+// Packs the matrices at `offsets`, and calls fail(lane, i) where row i differs from column i.
+template <class T, class Fail>
+void pack(const double* data, WordsOf<T> offsets, Index n, T* spread, T* packed, Fail fail) {
+  for (Index i = 0; i < n; ++i) {
+    const T diagonal = gather(data + i * n + i, offsets);
+    spread[i] = square_root(absolute(diagonal) * kSymmetryTolerance);
+    unsigned bad = lanes_not_less(diagonal * 0.0, broadcast<T>(1.0));
+    for (Index j = 0; j < i; ++j) {
+      const T below = gather(data + i * n + j, offsets);
+      const T above = gather(data + j * n + i, offsets);
+      bad |= lanes_not_less(absolute(below - above), spread[i] * spread[j] + kSmallestPivot);
+      *packed++ = below;
+    }
+    *packed++ = diagonal;
+    for_each_lane(bad, [&](int lane) { fail(lane, i); });
+  }
+}
+
+// Factorises each matrix's leading q x q part, and calls finish(packed, factor, first, used).
+template <class T, class Finish>
+std::optional<Refusal> factorise_packs(Stack a, Index q, Finish finish) {
+  std::vector<T> packed(triangle(a.n));
+  std::vector<T> spread(a.n);
+  Ldl<T> factor(q);
+  std::optional<Refusal> refusal;
+  for (Index first = 0; first < a.count && !refusal; first += kWidth<T>) {
+    const int used = static_cast<int>(std::min<Index>(kWidth<T>, a.count - first));
+    const auto refuse = [&](int lane, Index row, bool symmetric) {
+      if (lane < used && (!refusal || first + lane < refusal->matrix)) {
+        refusal = Refusal{first + lane, row, symmetric};
+      }
+    };
+    WordsOf<T> offsets{};
+    for (int lane = 0; lane < used; ++lane) {
+      set_lane(offsets, lane, lane * a.n * a.n);
+    }
+    pack(a.data + first * a.n * a.n, offsets, a.n, spread.data(), packed.data(),
+         [&](int lane, Index row) { refuse(lane, row, false); });
+    factor.factorise(packed.data(), q);
+    for (Index i = 0; i < q; ++i) {
+      const T rounding = absolute(packed[triangle(i + 1) - 1]) * (8 * kEpsilon) + kSmallestPivot;
+      for_each_lane(lanes_not_less(rounding, factor.pivot(i)),
+                    [&](int lane) { refuse(lane, i, true); });
+    }
+    finish(packed.data(), factor, first, used);
+  }
+  return refusal;
+}
+
+template <class Finish>
+std::optional<Refusal> factorise_all(Stack a, Index q, Finish finish) {
+  return a.count == 1 ? factorise_packs<double>(a, q, finish)
+                      : factorise_packs<Lanes>(a, q, finish);
+}
+
+}  // namespace
+
+std::optional<Refusal> cholesky(Stack a, double* out) {
+  return factorise_all(a, a.n, [&](auto* packed, const auto& factor, Index first, int used) {
+    for (Index i = 0; i < a.n; ++i) {
+      auto* row = packed + triangle(i);
+      for (Index j = 0; j < i; ++j) {
+        row[j] = factor.row(i)[j] * packed[triangle(j) + j];
+      }
+      row[i] = square_root(factor.pivot(i));
+    }
+    unpack<false>(packed, a.n, used, out + first * a.n * a.n);
+  });
+}
+
+std::optional<Refusal> log_determinants(Stack a, double* out) {
+  return factorise_all(a, a.n, [&](auto* /*packed*/, const auto& factor, Index first, int used) {
+    store(factor.log_determinant(0, a.n), used, out + first);
+  });
+}
+
+std::optional<Refusal> schur_complements(Stack a, Index q, double* out) {
+  const Index rest = a.n - q;
+  return factorise_all(a, q, [&](auto* packed, const auto& factor, Index first, int used) {
+    for (Index i = q; i < a.n; ++i) {
+      auto* row = packed + triangle(i);
+      factor.solve(row, q);
+      for (Index j = q; j <= i; ++j) {
+        for (Index k = 0; k < q; ++k) {
+          row[j] -= row[k] * factor.inverse_pivot(k) * packed[triangle(j) + k];
+        }
+      }
+    }
+    for (Index i = 0; i < rest; ++i) {
+      std::memmove(packed + triangle(i), packed + triangle(q + i) + q, (i + 1) * sizeof(*packed));
+    }
+    unpack<true>(packed, rest, used, out + first * rest * rest);
+  });
+}
+
+}  // namespace monomiss

@@ -1,0 +1,92 @@
+// The groups' summaries, gathered for each block over the rows that observe it.
+#pragma once
+
+#include <vector>
+
+#include "linalg/ldl.hpp"
+#include "monotone/factors.hpp"
+#include "monotone/summary.hpp"
+
+namespace monomiss {
+
+template <class T, class Count>
+class Pool {
+ public:
+  // Without `scatters`, it keeps the counts and means alone.
+  Pool(const Request& request, bool scatters)
+      : request_(request), counts_(request.groups * request.blocks()), step_(request.variables()) {
+    for (const Index end : request.ends) {
+      means_.emplace_back(request.groups * end);
+      scatters_.emplace_back(scatters ? triangle(end) : 0);
+    }
+  }
+
+  // Groups come in order, from 0.
+  void add(Index g, Index b, const Summary<T, Count>& summary) {
+    const Index n = request_.ends[b];
+    counts_[g * request_.blocks() + b] = summary.count;
+    T* __restrict mean = means_[b].data() + g * n;
+    for (Index i = 0; i < n; ++i) {
+      mean[i] = summary.mean[i];
+    }
+    const T* from = summary.scatter.data();
+    for (T& entry : scatters_[b]) {
+      entry = (g == 0 ? T{} : entry) + *from++;
+    }
+  }
+
+  [[nodiscard]] Count count(Index g, Index b) const { return counts_[g * request_.blocks() + b]; }
+  [[nodiscard]] const T* mean(Index g, Index b) const {
+    return means_[b].data() + g * request_.ends[b];
+  }
+  [[nodiscard]] const T* within(Index b) const { return scatters_[b].data(); }
+
+  [[nodiscard]] Count total(Index b) const {
+    Count sum{};
+    for (Index g = 0; g < request_.groups; ++g) {
+      sum += count(g, b);
+    }
+    return sum;
+  }
+
+  // The largest absolute mean of each variable, which sets the size of its rounding errors.
+  void largest_means(Index b, T* __restrict out) const {
+    std::fill_n(out, request_.ends[b], T{});
+    for (Index g = 0; g < request_.groups; ++g) {
+      for (Index i = 0; i < request_.ends[b]; ++i) {
+        out[i] = maximum(absolute(mean(g, b)[i]), out[i]);
+      }
+    }
+  }
+
+  // Calls add(x, weight, last) with terms weight x x' whose sum is the scatter of the groups'
+  // means about `centre`, which becomes the grand mean or, if the request says so, the origin.
+  template <class Add>
+  MONOMISS_INLINE void for_each_between_term(Index b, T* __restrict centre, Add add) {
+    const Index n = request_.ends[b];
+    const bool fixed = request_.about_origin;
+    Count before = count(0, b);
+    for (Index i = 0; i < n; ++i) {
+      centre[i] = fixed ? T{} : mean(0, b)[i];
+    }
+    for (Index g = fixed ? 0 : 1; g < request_.groups; ++g) {
+      const Count rows = count(g, b);
+      const Count pull = fixed ? Count{} : share(rows, before + rows);
+      for (Index i = 0; i < n; ++i) {
+        step_[i] = mean(g, b)[i] - centre[i];
+        centre[i] += pull * step_[i];
+      }
+      add(step_.data(), fixed ? rows : before * pull, g + 1 == request_.groups);
+      before += rows;
+    }
+  }
+
+ private:
+  const Request& request_;
+  std::vector<Count> counts_;             // (groups, blocks)
+  std::vector<std::vector<T>> means_;     // per block, (groups, ends[b])
+  std::vector<std::vector<T>> scatters_;  // per block, packed
+  std::vector<T> step_;
+};
+
+}  // namespace monomiss

@@ -1,0 +1,136 @@
+// From listed rows to a summary, in cache-sized chunks that are each centred on their own mean.
+#pragma once
+
+#include <Eigen/Core>
+#include <array>
+#include <vector>
+
+#include "monotone/rows.hpp"
+#include "monotone/summary.hpp"
+
+namespace monomiss {
+
+using RowNumber = std::uint32_t;
+
+// The rows that one lane takes from a group's array.
+struct RowList {
+  Index set = 0;
+  const RowNumber* rows = nullptr;
+  Index count = 0;
+};
+
+template <class T>
+class Summariser {
+ public:
+  using Lists = std::array<RowList, kWidth<T>>;
+
+  Summariser(Index p, Index most_rows)
+      : chunk_rows_(std::clamp<Index>(most_rows, 1, kWidth<T> == 1 ? 256 : 32)),
+        chunk_(chunk_rows_ * p),
+        mean_(p) {}
+
+  // Merges the listed rows, less `origin`, into the summary, on their first n variables.
+  void add(const Rows& rows, const Lists& lists, const T* origin, Index n, Summary<T, T>& summary) {
+    Index longest = 0;
+    T counts{};
+    for (int lane = 0; lane < kWidth<T>; ++lane) {
+      longest = std::max(longest, lists[lane].count);
+      set_lane(counts, lane, static_cast<double>(lists[lane].count));
+    }
+    for (Index first = 0; first < longest; first += chunk_rows_) {
+      const Index size = std::min(chunk_rows_, longest - first);
+      const T most = broadcast<T>(static_cast<double>(size));
+      const T left = maximum(counts - static_cast<double>(first), T{});
+      const T taken = left < most ? left : most;
+      load(rows, lists, origin, n, first, size, taken);
+      centre(n, size, taken);
+      add_chunk(n, size, summary.scatter.data());
+      summary.merge(taken, mean_.data(), n);
+    }
+  }
+
+ private:
+  static MONOMISS_INLINE T if_taken([[maybe_unused]] Index row, [[maybe_unused]] T taken, T value) {
+    if constexpr (kWidth<T> == 1) {
+      return value;
+    } else {
+      return taken > static_cast<double>(row) ? value : T{};
+    }
+  }
+
+  // Lanes that have run out of rows read their data set's first row, and keep zeros.
+  void load(const Rows& rows, const Lists& lists, const T* __restrict origin, Index n, Index first,
+            Index size, T taken) {
+    T* __restrict sum = mean_.data();
+    std::fill_n(sum, n, T{});
+    const Index* columns = rows.columns.data();
+    const bool adjacent = kWidth<T> == 1 && is_adjacent(columns, n);
+    for (Index r = 0; r < size; ++r) {
+      WordsOf<T> offsets{};
+      MONOMISS_UNROLL
+      for (int lane = 0; lane < kWidth<T>; ++lane) {
+        const RowList& list = lists[lane];
+        const Index row = first + r < list.count ? list.rows[first + r] : 0;
+        set_lane(offsets, lane, list.set * rows.set_stride + row * rows.row_stride);
+      }
+      T* __restrict out = chunk_.data() + r * n;
+      const auto copy = [&](auto column) {
+        for (Index i = 0; i < n; ++i) {
+          const T value = gather(rows.data + column(i), offsets) - origin[i];
+          out[i] = if_taken(r, taken, value);
+          sum[i] += out[i];
+        }
+      };
+      if (adjacent) {  // lets the compiler copy a single data set's row as vectors
+        copy([](Index i) { return i; });
+      } else {
+        copy([&](Index i) { return columns[i]; });
+      }
+    }
+  }
+
+  static bool is_adjacent(const Index* columns, Index n) {
+    for (Index i = 0; i < n; ++i) {
+      if (columns[i] != i) {
+        return false;
+      }
+    }
+    return true;
+  }
+
+  void centre(Index n, Index size, T taken) {
+    T* __restrict mean = mean_.data();
+    const T weight = share(broadcast<T>(1.0), taken);
+    for (Index i = 0; i < n; ++i) {
+      mean[i] *= weight;
+    }
+    for (Index r = 0; r < size; ++r) {
+      T* __restrict row = chunk_.data() + r * n;
+      for (Index i = 0; i < n; ++i) {
+        row[i] -= if_taken(r, taken, mean[i]);
+      }
+    }
+  }
+
+  void add_chunk(Index n, Index size, T* scatter) {
+    if constexpr (kWidth<T> == 1) {
+      if (n >= 8) {  // a single data set has no lanes: Eigen vectorises along its variables
+        product_.setZero(n, n);
+        product_.selfadjointView<Eigen::Upper>().rankUpdate(
+            Eigen::Map<const Eigen::MatrixXd>(chunk_.data(), n, size));
+        for (Index i = 0; i < n; ++i) {
+          Eigen::Map<Eigen::VectorXd>(scatter + triangle(i), i + 1) += product_.col(i).head(i + 1);
+        }
+        return;
+      }
+    }
+    add_cross_products(chunk_.data(), size, n, scatter);
+  }
+
+  Index chunk_rows_;
+  std::vector<T> chunk_;  // (rows, n)
+  std::vector<T> mean_;
+  Eigen::MatrixXd product_;
+};
+
+}  // namespace monomiss

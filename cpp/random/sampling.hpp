@@ -1,0 +1,22 @@
+// Random vectors and matrices, one per replicate. `factor` is a packed lower Cholesky factor.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "random/replicates.hpp"
+
+namespace monomiss {
+
+// out (count, n): normal vectors.
+void draw_normal(Replicates replicates, const double* mean, const double* factor, std::ptrdiff_t n,
+                 double* out);
+
+// out (count, n, n): Wishart matrices. df is a whole number, or above n - 1.
+void draw_wishart(Replicates replicates, double df, const double* factor, std::ptrdiff_t n,
+                  double* out);
+
+// out (count, n): the first words of each main stream, for known-answer tests.
+void draw_words(Replicates replicates, std::ptrdiff_t n, std::uint64_t* out);
+
+}  // namespace monomiss

@@ -1,0 +1,50 @@
+"""The largest jobs that monomiss takes on. Larger ones are refused before anything is allocated."""
+
+import functools
+import os
+from pathlib import Path
+
+from monomiss.errors import DataError
+
+MOST_VARIABLES = 1_000
+MOST_GROUPS = 10_000
+MOST_ROWS = 10**9  # in a group
+MOST_PAIRS = 10**6
+MOST_REPLICATES = 10**15
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def require_at_most(count: int, most: int, what: str, remedy: str) -> None:
+    if count > most:
+        raise DataError(f"There are {count:,} {what}, and the limit is {most:,}. {remedy}")
+
+
+def require_shape(n_groups: int, n_variables: int) -> None:
+    require_at_most(
+        n_variables,
+        MOST_VARIABLES,
+        "variables",
+        "Check that rows are subjects and columns are variables, or use fewer.",
+    )
+    require_at_most(n_groups, MOST_GROUPS, "groups", "Check what defines the groups, or use fewer.")
+
+
+@functools.cache
+def memory_budget() -> int:
+    """The bytes that one call may use: half the memory of this machine or container."""
+    sizes = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    for path in _CONTAINER_LIMITS:
+        try:
+            sizes.append(int(Path(path).read_text()))
+        except (OSError, ValueError):
+            continue
+    return min(sizes) // 2
+
+
+def require_memory(n_bytes: int, what: str, remedy: str) -> None:
+    if n_bytes > memory_budget():
+        raise DataError(
+            f"{what} would need {n_bytes // 10**9:,} GB, and the limit here is half the memory, "
+            f"{memory_budget() / 1e9:.1f} GB. {remedy}"
+        )

@@ -1,0 +1,61 @@
+"""Stacks of symmetric matrices on their way to the C++ core."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from monomiss._arguments import finite_array
+from monomiss._limits import require_memory, require_shape
+from monomiss._native import core
+from monomiss._types import FloatArray
+from monomiss.errors import DataError, SingularError
+
+_Kernel = Callable[[FloatArray], tuple[FloatArray, tuple[int, int, bool] | None]]
+
+
+def square_stack(value: Any, name: str) -> FloatArray:
+    """An array of shape (..., p, p). The kernels find any value that is not finite."""
+    if type(value) is np.ndarray and value.size > 10**6:
+        require_memory(8 * value.size, name, "Pass fewer matrices at a time.")
+    plain = type(value) is np.ndarray and value.dtype == np.float64 and value.flags.aligned
+    array: FloatArray = value if plain else np.array(finite_array(value, name))
+    if array.ndim < 2 or not 0 < array.shape[-1] == array.shape[-2]:
+        raise DataError(f"{name} must be square, of shape (..., p, p); got shape {array.shape}.")
+    require_shape(1, array.shape[-1])
+    return array
+
+
+def apply_to_stack(kernel: _Kernel, stack: FloatArray, name: str) -> FloatArray:
+    leading = stack.shape[:-2]
+    flat = stack.reshape(-1, *stack.shape[-2:])
+    result, refusal = kernel(flat)
+    if refusal is None:
+        return result.reshape(leading + result.shape[1:])
+    matrix, row, symmetric = refusal
+    if leading:
+        name += str([int(i) for i in np.unravel_index(matrix, leading)])
+    if symmetric:
+        raise SingularError(
+            f"{name} is not positive definite: variable {row} has no variance left, given those "
+            "before it. Check the variances and correlations, or leave that variable out."
+        )
+    finite_array(flat[matrix], name)
+    raise DataError(f"{name} is not symmetric: row {row} differs from column {row}. Correct it.")
+
+
+def lower_factors(cov: Any, name: str) -> FloatArray:
+    """The Cholesky factors of a user's covariances."""
+    return apply_to_stack(core.cholesky, square_stack(cov, name), name)
+
+
+def solve_lower(factor: FloatArray, right: FloatArray) -> FloatArray:
+    """inv(factor) @ right, for a lower triangular factor."""
+    from scipy.linalg import solve_triangular  # slow to import, and not always needed
+
+    return np.asarray(solve_triangular(factor, right, lower=True, check_finite=False))
+
+
+def packed(triangles: FloatArray) -> FloatArray:
+    """Lower triangles row by row, as the core stores them."""
+    return np.ascontiguousarray(triangles[..., np.tri(triangles.shape[-1], dtype=bool)])

@@ -1,0 +1,135 @@
+"""Finds the dropout pattern of a table, and deals with its gaps."""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from monomiss._arguments import one_of
+from monomiss._limits import require_shape
+from monomiss._native import core
+from monomiss._types import BoolArray, FloatArray
+from monomiss.data.design import design_from_lengths
+from monomiss.data.outline import Discarded, Outline
+from monomiss.data.rows import Rows
+from monomiss.data.table import Table
+from monomiss.errors import DataError, NotMonotoneError
+from monomiss.report.values import counted, listed
+
+
+def examine(table: Table, gaps: str) -> tuple[Rows, Outline]:
+    """The table's monotone rows, which share its memory unless values had to be discarded."""
+    one_of(gaps, "gaps", ("raise", "truncate", "drop"))
+    arrays = table.arrays
+    p = arrays[0].shape[1]
+    require_shape(len(arrays), p)
+    order = None
+    lost_rows = lost_values = 0
+    lengths, n_gaps, n_infinite = core.scan(arrays, None)
+    if n_infinite:
+        raise _infinite_value(table)
+    if n_gaps and gaps == "raise":
+        order = _most_observed_first(arrays)
+        lengths, n_gaps, _ = core.scan(arrays, order)
+        if n_gaps:
+            raise _not_monotone(table)
+    elif n_gaps:
+        arrays, lost_rows, lost_values = _close_gaps(arrays, gaps)
+        lengths, _, _ = core.scan(arrays, None)
+
+    without_values = lengths[0, :, 0].tolist()
+    for g, (array, count) in enumerate(zip(arrays, without_values, strict=True)):
+        if count == len(array):
+            raise DataError(
+                f"Group {_group(table, g)!r} has no {'usable ' if lost_values else ''}values. "
+                "Leave the group out, or check how missing values are coded."
+            )
+    design = design_from_lengths(lengths[0])
+    if not any(counts[0] for counts in design.counts):
+        unseen = (order or range(p))[design._ends[-2]]
+        raise DataError(
+            f"Column {_column(table, unseen)!r} has no values"
+            f"{f' left after gaps={gaps!r}' if lost_values else ''}. Leave the column out."
+        )
+    discarded = Discarded(lost_rows, lost_values, sum(without_values) - lost_rows)
+    return (
+        Rows(arrays, order, table.epsilon, True),
+        Outline(design, table.columns, table.groups, order, discarded, table.notes),
+    )
+
+
+def _most_observed_first(arrays: tuple[FloatArray, ...]) -> tuple[int, ...]:
+    """The only order that can be monotone; ties keep the order given."""
+    step = 1 << 14  # rows at a time, so that the mask stays small
+    missing = sum(
+        np.isnan(array[first : first + step]).sum(axis=0)
+        for array in arrays
+        for first in range(0, len(array), step)
+    )
+    return tuple(np.argsort(missing, kind="stable").tolist())
+
+
+def _after_gap(array: FloatArray) -> BoolArray:
+    missing = np.isnan(array)
+    after: BoolArray = np.logical_or.accumulate(missing, axis=1) & ~missing
+    return after
+
+
+def _close_gaps(
+    arrays: tuple[FloatArray, ...], gaps: str
+) -> tuple[tuple[FloatArray, ...], int, int]:
+    """Copies without gaps, then the numbers of whole rows and of values that this cost."""
+    closed, rows, values = [], 0, 0
+    for array in arrays:
+        lost = _after_gap(array)
+        has_gap = lost.any(axis=1)
+        if gaps == "drop":
+            lost = has_gap[:, None] & ~np.isnan(array)
+        closed.append(np.where(lost, np.nan, array))
+        rows += int(np.count_nonzero(has_gap & np.isnan(closed[-1][:, 0])))
+        values += int(np.count_nonzero(lost))
+    return tuple(closed), rows, values
+
+
+def _column(table: Table, column: int) -> Hashable:
+    return table.columns[column] if table.columns else int(column)
+
+
+def _group(table: Table, group: int) -> Hashable:
+    return table.groups[group] if table.groups else group
+
+
+def _row(table: Table, group: int, row: int) -> str:
+    name = f"{table.row_noun} {table.rows[group][row] if table.rows else row}"
+    return f"{name} of group {_group(table, group)!r}" if len(table.arrays) > 1 else name
+
+
+def _infinite_value(table: Table) -> DataError:
+    g = next(g for g, array in enumerate(table.arrays) if np.isinf(array).any())
+    row, column = np.argwhere(np.isinf(table.arrays[g]))[0]
+    return DataError(
+        f"Column {_column(table, column)!r} has an infinite value in {_row(table, g, row)}. "
+        "Correct it, or set it to NaN if it is missing."
+    )
+
+
+def _not_monotone(table: Table) -> NotMonotoneError:
+    found = [
+        (g, row)
+        for g, array in enumerate(table.arrays)
+        for row in np.flatnonzero(_after_gap(array).any(axis=1)).tolist()
+    ]
+    g, row = found[0]
+    values = table.arrays[g][row]
+    lacks = _column(table, int(np.argmax(np.isnan(values))))
+    has = _column(table, int(np.argmax(_after_gap(values[None])[0])))
+    message = (
+        "The missing values are not monotone in any column order: "
+        f"{_row(table, g, row)} lacks column {lacks!r} but has the later column {has!r}. "
+    )
+    if len(found) > 1:
+        names = [_row(table, *place) for place in found[:6]] + [""] * (len(found) - 6)
+        message += f"In all, {counted(len(found), 'row')} have such gaps: {listed(names, 6)}. "
+    return NotMonotoneError(
+        f'{message}Use gaps="truncate" to discard what a row has after its first gap, or '
+        'gaps="drop" to discard the row.'
+    )

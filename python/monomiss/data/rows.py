@@ -1,0 +1,21 @@
+"""Rows as the C++ core reads them."""
+
+from typing import NamedTuple
+
+from monomiss._types import FloatArray
+
+
+class Rows(NamedTuple):
+    arrays: tuple[FloatArray, ...]
+    """Per group, (rows, p) or (sets, rows, p), in the user's column order."""
+    order: tuple[int, ...] | None
+    """The columns in monotone order; None when that is the order given."""
+    epsilon: float
+    """The relative rounding of the values."""
+    scanned: bool
+    """Whether every row is known to be monotone and to end with a block."""
+
+    def in_order(self, group: int) -> FloatArray:
+        """One group's rows, with the columns in monotone order."""
+        array = self.arrays[group]
+        return array if self.order is None else array[..., self.order]

@@ -1,0 +1,200 @@
+"""One data set: groups of rows with monotone missing values."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from monomiss._types import FloatArray
+from monomiss.data.arrays import table_from_groups
+from monomiss.data.design import Design
+from monomiss.data.frames.long import table_from_long
+from monomiss.data.frames.wide import table_from_frame
+from monomiss.data.outline import Discarded
+from monomiss.data.pattern import examine
+from monomiss.data.table import Table
+from monomiss.errors import DataError
+from monomiss.report.document import Part, Printable
+from monomiss.report.values import counted, plain
+
+
+class Sample(Printable):
+    """Groups of rows whose missing values form a dropout pattern.
+
+    It finds a column order that makes the data monotone, keeping yours where that works.
+    Results come in your order and with your labels. The values are copied.
+
+    Parameters
+    ----------
+    *groups : array_like or data frame
+        One per group, with a row per subject, in any order, and NaN for missing values.
+        Frames are matched by column label.
+    gaps : {"raise", "truncate", "drop"}
+        What to do with rows that have a value after a missing one. ``"raise"`` refuses them,
+        unless another column order closes every gap. In the given column order, ``"truncate"``
+        discards what a row has after its first gap, and ``"drop"`` discards the row. Every
+        report counts what was discarded.
+
+    Examples
+    --------
+    >>> Sample([[1, 2], [2, 5], [4, 3], [3, float("nan")]]).design
+    Design(blocks=(1, 1), counts=((3, 1),))
+    """
+
+    def __init__(self, *groups: Any, gaps: str = "raise") -> None:
+        table = table_from_groups(groups)
+        if any(array.ndim > 2 for array in table.arrays):
+            raise DataError(
+                "A Sample holds one data set, so each group must have shape (rows, p). Pass a "
+                "batch of shape (..., rows, p) straight to a test."
+            )
+        self._hold(table, gaps)
+
+    def _hold(self, table: Table, gaps: str) -> None:
+        rows, self._outline = examine(table, gaps)
+        self._rows = rows._replace(arrays=tuple(np.array(a, order="C") for a in rows.arrays))
+
+    @classmethod
+    def _from_table(cls, table: Table, gaps: str) -> Self:
+        sample = cls.__new__(cls)
+        sample._hold(table, gaps)
+        return sample
+
+    @classmethod
+    def _borrowing(cls, table: Table) -> Self:
+        """A sample that shares the table's memory, for use within one call."""
+        sample = cls.__new__(cls)
+        sample._rows, sample._outline = examine(table, "raise")
+        return sample
+
+    @classmethod
+    def from_frame(
+        cls,
+        df: Any,
+        columns: Sequence[Hashable] | None = None,
+        group: Hashable | None = None,
+        gaps: str = "raise",
+    ) -> Self:
+        """A sample from a wide frame, with a row per subject.
+
+        Parameters
+        ----------
+        df : pandas, Polars or Arrow frame
+        columns : sequence of labels, optional
+            The variables, in time order. By default every column but `group`; a column of
+            text or of identifiers is then an error.
+        group : label, optional
+            The column that names each row's group. Groups are sorted, or follow their categories.
+        gaps : {"raise", "truncate", "drop"}
+            As for `Sample`.
+        """
+        return cls._from_table(table_from_frame(df, columns, group), gaps)
+
+    @classmethod
+    def from_long(
+        cls,
+        df: Any,
+        subject: Hashable,
+        time: Hashable,
+        value: Hashable,
+        group: Hashable | None = None,
+        baseline: Hashable | None = None,
+        gaps: str = "raise",
+    ) -> Self:
+        """A sample from a long frame, with a row per subject and time.
+
+        Parameters
+        ----------
+        df : pandas, Polars or Arrow frame
+            A missed visit may be an empty cell or an absent row.
+        subject, time, value : label
+            The columns that say who was measured, when, and with what result. Each time becomes
+            a variable; the report shows their order.
+        group : label, optional
+            The column that names each subject's group.
+        baseline : label, optional
+            A column with one value per subject, which becomes the first variable.
+        gaps : {"raise", "truncate", "drop"}
+            As for `Sample`.
+        """
+        table = table_from_long(
+            df, subject=subject, time=time, value=value, group=group, baseline=baseline
+        )
+        return cls._from_table(table, gaps)
+
+    @property
+    def design(self) -> Design:
+        """The blocks, in monotone order, and each group's rows per pattern."""
+        return self._outline.design
+
+    @property
+    def columns(self) -> tuple[Hashable, ...]:
+        """The labels of the variables, in the order given; positions for bare arrays."""
+        return self._outline.columns
+
+    @property
+    def groups(self) -> tuple[Hashable, ...]:
+        """The labels of the groups; positions when they were passed one by one."""
+        return self._outline.groups
+
+    @property
+    def discarded(self) -> Discarded:
+        """The numbers of ``rows`` and ``values`` lost to gaps, and of ``empty_rows``."""
+        return self._outline.discarded
+
+    def to_arrays(self) -> tuple[FloatArray, ...]:
+        """A copy of the rows in use: one (rows, p) array per group."""
+        return tuple(array[~np.isnan(array).all(axis=1)] for array in self._rows.arrays)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The design, the labels and what was discarded, in the types of JSON."""
+        return dict(plain(self._outline.facts()))
+
+    def contrasts(self) -> "Sample":
+        """The p - 1 orthonormal Helmert contrasts: each variable against those before it.
+
+        They stay monotone. On them, `EqualMeans` tests for parallel profiles, `GivenMean` with
+        mean 0 for a flat profile, and `Sphericity` for Mauchly's repeated-measures sphericity.
+        A row with one value has no contrast; reports count it as a row without any value.
+        """
+        outline, p = self._outline, self.design.n_variables
+        if p < 2:
+            raise DataError("Contrasts need at least two variables, and this sample has one.")
+        earlier = np.arange(1, p)
+        arrays = []
+        for g in range(self.design.n_groups):
+            values = self._rows.in_order(g)
+            change = values - values[:, :1]
+            excess = change[:, 1:] - np.cumsum(change, axis=1)[:, :-1] / earlier
+            arrays.append(excess * np.sqrt(earlier / (earlier + 1)))
+        # Differences are smaller than the values, but keep their rounding errors.
+        largest = _largest(self._rows.arrays).max()
+        sizes = _largest(arrays)
+        shrinkage = largest / sizes[sizes > 0].min(initial=largest) if largest else 1.0
+        table = Table(
+            tuple(arrays),
+            tuple(f"{label} vs earlier" for label in outline.ordered_columns[1:]),
+            outline.group_labels,
+            notes=(*outline.notes, "The variables are orthonormal Helmert contrasts."),
+            epsilon=self._rows.epsilon * float(shrinkage),
+        )
+        sample = Sample._borrowing(table)
+        empty = sample.discarded.empty_rows - self.discarded.rows
+        sample._outline = sample._outline._replace(
+            discarded=self.discarded._replace(empty_rows=empty)
+        )
+        return sample
+
+    def _report(self) -> tuple[str, list[Part]]:
+        design = self.design
+        title = (
+            f"Sample of {counted(sum(design.n_rows), 'row')}, "
+            f"{counted(design.n_variables, 'variable')} and {counted(design.n_groups, 'group')}"
+        )
+        return title, self._outline.report()
+
+
+def _largest(arrays: Sequence[FloatArray]) -> FloatArray:
+    """Each column's largest absolute value."""
+    per_group = [np.fmax.reduce(np.abs(array), axis=0, initial=0.0) for array in arrays]
+    return np.asarray(np.max(per_group, axis=0))

@@ -1,0 +1,1 @@
+"""Estimates, and the inference that is not a Hypothesis."""

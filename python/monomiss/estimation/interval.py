@@ -1,0 +1,81 @@
+"""Confidence intervals as results."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from monomiss._types import FloatArray
+from monomiss.report.document import Grid, Part, Printable
+from monomiss.report.values import from_log, number, plain
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Interval(Printable):
+    """A confidence interval for a positive quantity. It unpacks as ``low, high``.
+
+    Attributes
+    ----------
+    low, high : float or ndarray
+    log_low, log_high : float or ndarray
+        Their logarithms, which stay finite where they overflow or underflow.
+    confidence_level : float
+    method : str
+    """
+
+    low: Any
+    high: Any
+    log_low: Any
+    log_high: Any
+    confidence_level: float
+    method: str
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.low, self.high))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes in the types of JSON."""
+        return dict(plain(vars(self)))
+
+    def _report(self) -> tuple[str, list[Part]]:
+        ends = f"{from_log(self.log_low, 6)} to {from_log(self.log_high, 6)}"
+        return f"{100 * self.confidence_level:g}% confidence interval ({self.method}): {ends}", []
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SimultaneousIntervals(Printable):
+    """Intervals for contrasts of differences between means, which all hold together.
+
+    Attributes
+    ----------
+    estimate, low, high : ndarray, shape (pairs, contrasts)
+        For a batch, with its leading axes in front.
+    pairs : tuple of (label, label)
+        Each pair is the first group's mean less the second's.
+    contrasts : tuple of str
+        The names of the contrasts.
+    confidence_level : float
+    """
+
+    estimate: FloatArray
+    low: FloatArray
+    high: FloatArray
+    pairs: tuple[tuple[Hashable, Hashable], ...]
+    contrasts: tuple[str, ...]
+    confidence_level: float
+    _context: tuple[Part, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes in the types of JSON."""
+        return dict(plain({k: v for k, v in vars(self).items() if k != "_context"}))
+
+    def _report(self) -> tuple[str, list[Part]]:
+        title = f"Simultaneous {100 * self.confidence_level:g}% confidence intervals"
+        if self.estimate.ndim > 2:
+            return f"{title} for a batch, of shape {self.estimate.shape}", []
+        ends = (self.estimate, self.low, self.high)
+        rows = [
+            [f"{one} - {other}: {name}", *(number(values[i, j], 5) for values in ends)]
+            for i, (one, other) in enumerate(self.pairs)
+            for j, name in enumerate(self.contrasts)
+        ]
+        return title, [Grid(["Difference", "Estimate", "Low", "High"], rows), *self._context]

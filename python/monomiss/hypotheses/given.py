@@ -1,0 +1,72 @@
+"""A mean or covariance that is part of a hypothesis."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from monomiss._matrices import lower_factors
+from monomiss._types import FloatArray
+from monomiss.data.outline import Outline
+from monomiss.data.parameters import Labels, Parameter, parameter, reordered
+from monomiss.errors import DataError
+from monomiss.report.values import counted
+
+
+@dataclass(frozen=True)
+class Given:
+    """Immutable and hashable, as the hypothesis that holds it must be."""
+
+    name: str
+    buffer: bytes
+    shape: tuple[int, ...]
+    labels: Labels | None
+
+    @classmethod
+    def mean(cls, value: Any) -> "Given":
+        mean = parameter(value, "mean", 1)
+        if mean.values.ndim > 1 or not mean.values.size:
+            raise DataError(f"mean must have shape (p,); got {mean.values.shape}.")
+        return cls("mean", mean.values.tobytes(), mean.values.shape, mean.labels)
+
+    @classmethod
+    def cov(cls, value: Any) -> "Given":
+        cov = parameter(value, "cov", 2)
+        values = np.atleast_2d(cov.values)
+        if values.ndim > 2:
+            raise DataError(f"cov must have shape (p, p); got {values.shape}.")
+        lower_factors(values, "cov")
+        return cls("cov", values.tobytes(), values.shape, cov.labels)
+
+    @property
+    def values(self) -> FloatArray:
+        return np.frombuffer(self.buffer).reshape(self.shape)
+
+    def in_order(self, outline: Outline, labels: Labels | None = None) -> FloatArray:
+        """The values for a sample's variables, in monotone order.
+
+        `labels` gives the order of the variables where the sample has no labels of its own.
+        """
+        p, axes = outline.design.n_variables, len(self.shape)
+        if not axes:
+            return np.full(p, self.values)
+        given = Parameter(self.name, self.values, axes, self.labels)
+        values = given.matched_to(outline.column_labels or labels)
+        if len(values) != p:
+            raise DataError(
+                f"{self.name} is for {counted(len(values), 'variable')}, but there are {p}. Give "
+                "it the same variables as the data."
+            )
+        return values if outline.order is None else reordered(values, outline.order, axes)
+
+    def __str__(self) -> str:
+        def shown(values: Any) -> str:
+            if not isinstance(values, list):
+                return f"{values:g}"
+            items = [shown(value) for value in values[:6]] + ["..."] * (len(values) > 6)
+            return f"[{', '.join(items)}]"
+
+        if self.labels is None or len(self.shape) > 1:
+            return shown(self.values[(slice(7),) * len(self.shape)].tolist())
+        items = [f"{k!r}: {v:g}" for k, v in zip(self.labels[:6], self.values, strict=False)]
+        return "{" + ", ".join(items + ["..."] * (len(self.labels) > 6)) + "}"

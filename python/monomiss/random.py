@@ -1,0 +1,95 @@
+"""Normal vectors and Wishart matrices from the vectorised generator.
+
+Draw i depends on the seed and on i alone, so a larger `size` extends a smaller one.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monomiss._arguments import finite_array, shape_of, stream_key
+from monomiss._limits import require_memory
+from monomiss._matrices import lower_factors, packed
+from monomiss._native import core
+from monomiss._types import FloatArray, Seed
+from monomiss.data.parameters import parameter
+from monomiss.errors import DataError
+
+__all__ = ["normal", "wishart"]
+
+
+def normal(
+    mean: ArrayLike, cov: ArrayLike, size: int | tuple[int, ...] | None = None, rng: Seed = None
+) -> FloatArray:
+    """Draw multivariate normal vectors.
+
+    Parameters
+    ----------
+    mean : array_like, shape (p,)
+    cov : array_like, shape (p, p)
+        Positive definite.
+    size : int or tuple of int, optional
+        By default, one vector.
+    rng : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    ndarray, shape (*size, p)
+    """
+    centre = parameter(mean, "mean", 1)
+    factor = _one_factor(parameter(cov, "cov", 2).matched_to(centre.labels), "cov")
+    p = len(factor)
+    if centre.values.shape not in ((), (p,)):
+        raise DataError(f"mean must have shape ({p},), as cov does; got {centre.values.shape}.")
+    shape = _checked_shape(size, p)
+    means = np.broadcast_to(centre.values, p)
+    return core.normal(stream_key(rng), 0, math.prod(shape), means, packed(factor)).reshape(
+        *shape, p
+    )
+
+
+def wishart(
+    df: float, scale: ArrayLike, size: int | tuple[int, ...] | None = None, rng: Seed = None
+) -> FloatArray:
+    """Draw Wishart matrices, whose mean is ``df * scale``.
+
+    Parameters
+    ----------
+    df : float
+        Any number above p - 1; or a smaller positive whole number, for singular matrices.
+    scale : array_like, shape (p, p)
+        Positive definite.
+    size : int or tuple of int, optional
+        By default, one matrix.
+    rng : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    ndarray, shape (*size, p, p)
+    """
+    factor = _one_factor(finite_array(scale, "scale"), "scale")
+    p = len(factor)
+    degrees = finite_array(df, "df")
+    if degrees.ndim or not 0 < degrees <= 1e15 or (degrees <= p - 1 and degrees % 1):
+        raise DataError(
+            f"df must be a positive whole number or a number above p - 1 = {p - 1}, and at most "
+            f"1e15; got {df!r}."
+        )
+    shape = _checked_shape(size, p * p)
+    drawn = core.wishart(stream_key(rng), 0, math.prod(shape), float(degrees), packed(factor), p)
+    return drawn.reshape(*shape, p, p)
+
+
+def _one_factor(cov: FloatArray, name: str) -> FloatArray:
+    if cov.ndim > 2:
+        raise DataError(f"{name} must be one p x p matrix; got shape {cov.shape}.")
+    return lower_factors(np.atleast_2d(cov), name)
+
+
+def _checked_shape(size: Any, values_each: int) -> tuple[int, ...]:
+    shape = shape_of(size)
+    n_bytes = 8 * values_each * math.prod(extent or 1 for extent in shape)
+    require_memory(n_bytes, "The draws", "Draw fewer at a time.")
+    return shape

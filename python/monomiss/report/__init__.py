@@ -1,0 +1,1 @@
+"""One layout for everything that prints, as text and as HTML."""

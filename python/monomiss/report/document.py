@@ -1,0 +1,92 @@
+"""A report's content, and its rendering for terminals and notebooks."""
+
+import html
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+_WIDTH = 88
+_MOST_ROWS = 30
+_MOST_COLUMNS = 9
+
+
+class Grid(NamedTuple):
+    """A table whose first column labels the rows."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+Fields: TypeAlias = dict[str, str]
+Part: TypeAlias = str | Fields | Grid
+
+
+class Printable(ABC):
+    """Prints its report in a terminal and in a notebook."""
+
+    @abstractmethod
+    def _report(self) -> tuple[str, list[Part]]:
+        """A title, then paragraphs, labelled values and tables."""
+
+    def __repr__(self) -> str:
+        title, parts = self._report()
+        return "\n\n".join(_as_text(part) for part in (title, *parts) if part)
+
+    def _repr_html_(self) -> str:
+        title, parts = self._report()
+        body = "".join(_as_html(part) for part in parts if part)
+        # The classes stop notebooks from reading a label's dollar signs as mathematics.
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<p><strong>{html.escape(title)}</strong></p>{body}</div>"
+        )
+
+
+def _shortened(grid: Grid) -> list[list[str]]:
+    lines = [list(grid.header), *map(list, grid.rows)]
+    if len(lines) > _MOST_ROWS + 2:
+        lines[_MOST_ROWS - 2 : -2] = [["..."] * len(grid.header)]
+    if len(grid.header) > _MOST_COLUMNS + 1:
+        lines = [[*line[: _MOST_COLUMNS - 2], "...", line[-1]] for line in lines]
+    return lines
+
+
+def _as_text(part: Part) -> str:
+    if isinstance(part, str):
+        return textwrap.fill(part, _WIDTH, break_long_words=False, break_on_hyphens=False)
+    if isinstance(part, dict):
+        indent = max(map(len, part)) + 2
+        return "\n".join(
+            textwrap.fill(
+                value,
+                _WIDTH,
+                initial_indent=name.ljust(indent),
+                subsequent_indent=" " * indent,
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+            for name, value in part.items()
+        )
+    lines = _shortened(part)
+    first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
+    return "\n".join(
+        "  ".join([label.ljust(first), *map(str.rjust, cells, widths)]).rstrip()
+        for label, *cells in lines
+    )
+
+
+def _as_html(part: Part) -> str:
+    def cell(tag: str, text: str, align: str = "right") -> str:
+        return f'<{tag} style="text-align:{align}">{html.escape(text)}</{tag}>'
+
+    if isinstance(part, str):
+        return f"<p>{html.escape(part)}</p>"
+    if isinstance(part, dict):
+        rows = [cell("th", name, "left") + cell("td", text, "left") for name, text in part.items()]
+    else:
+        rows = [
+            cell("th", label, "left") + "".join(cell("td" if i else "th", text) for text in cells)
+            for i, (label, *cells) in enumerate(_shortened(part))
+        ]
+    return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"

@@ -1,0 +1,1 @@
+"""Simulation of tests: null laws, sizes, power and sample size."""
