@@ -73,7 +73,10 @@ def _as_doubles(values: Any, group: int) -> tuple[FloatArray, float]:
 
 def _from_objects(array: Any, group: int) -> FloatArray:
     doubles = np.full(array.shape, np.nan)
-    for index, value in np.ma.ndenumerate(np.ma.asarray(array)):
+    masked = np.ma.getmaskarray(array)
+    for index, value in np.ndenumerate(np.asarray(array)):
+        if masked[index]:
+            continue
         if isinstance(value, numbers.Real | Decimal):
             try:
                 doubles[index] = float(value)

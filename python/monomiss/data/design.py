@@ -98,7 +98,7 @@ class Design:
 
     def _as_observed(self) -> "Design":
         """The design that data would show: blocks that no row stops between are one block."""
-        kept = self._ending.any(axis=0)
+        kept = np.asarray(self._ending.any(axis=0))
         kept[-1] = True
         if kept.all():
             return self

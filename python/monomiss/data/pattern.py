@@ -81,7 +81,7 @@ def _close_gaps(
     closed, rows, values = [], 0, 0
     for array in arrays:
         lost = _after_gap(array)
-        has_gap = lost.any(axis=1)
+        has_gap = np.asarray(lost.any(axis=1))
         if gaps == "drop":
             lost = has_gap[:, None] & ~np.isnan(array)
         closed.append(np.where(lost, np.nan, array))

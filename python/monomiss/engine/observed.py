@@ -123,7 +123,7 @@ def _evaluate_together(statistics: Sequence[Statistic], batch: Batch, out: Float
 
 def _evaluate_by_blocks(statistics: Sequence[Statistic], batch: Batch, out: FloatArray) -> None:
     lengths = _row_lengths(batch)
-    for sets in _equal_items(lengths[:, :, 1:].any(axis=1)):
+    for sets in _equal_items(lengths[:, :, 1:].sum(axis=1) > 0):
         chosen = slice(None) if len(sets) == batch.size else sets
         _evaluate(statistics, batch, chosen, _block_ends(lengths[sets[:1]]), out)
 

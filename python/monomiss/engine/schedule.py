@@ -147,7 +147,7 @@ def _dispatch(
 
 def _capacity(executor: Executor) -> int:
     """How many tasks an executor runs at once. The interface does not say, so ask known kinds."""
-    client = getattr(executor, "_client", None)  # Dask
+    client: Any = getattr(executor, "_client", None)  # Dask
     known = sum(client.nthreads().values()) if hasattr(client, "nthreads") else None
     return int(known or getattr(executor, "_max_workers", None) or 32)
 

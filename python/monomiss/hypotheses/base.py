@@ -29,7 +29,7 @@ from monomiss.hypotheses.procedure import (
     Reference,
     Resampling,
 )
-from monomiss.hypotheses.result import Context, Fits, TestResult, plain_float
+from monomiss.hypotheses.result import Context, Fields, Fits, TestResult, plain_float
 from monomiss.report.values import counted
 
 _UNCORRECTED = ("exact", "chi2", "monte-carlo", "permutation")
@@ -216,9 +216,7 @@ class Hypothesis(ABC):
         """The variables' labels, if its own parameters have any."""
         return None
 
-    def _result(
-        self, fields: tuple[Any, ...], estimates: list[Any], source: Sample | Batch
-    ) -> TestResult:
+    def _result(self, fields: Fields, estimates: list[Any], source: Sample | Batch) -> TestResult:
         return TestResult(*fields)
 
     # Shared machinery.
@@ -274,7 +272,8 @@ class Hypothesis(ABC):
         statistic, *estimates = found.values.reshape(len(found.values), *batch.shape)
         fields = (
             statistic,
-            *tails.reshape(2, *batch.shape),
+            tails[0].reshape(batch.shape),
+            tails[1].reshape(batch.shape),
             bound._df(batch.n_groups, batch.n_variables),
             method,
             (resampling.n_resamples or default) if resampled else None,

@@ -92,8 +92,8 @@ class EqualPopulations(LikelihoodRatio):
             without, with_all = map(self._bartlett_factor, ends)
             rho = interpolate(without, with_all, weight)
             return corrected_chi2(df, rho, method, "the interpolated")
-        without, with_all = map(_percentile_coefficients, ends)
-        law = Percentile(df, *interpolate(without, with_all, weight).tolist())
+        first, second = map(_percentile_coefficients, ends)
+        law = Percentile(df, *interpolate(first, second, weight).tolist())
         return Reference(law, "percentile interpolated between complete designs")
 
     def _fits(self, sample: Sample) -> Fits:

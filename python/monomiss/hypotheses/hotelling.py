@@ -29,7 +29,7 @@ from monomiss.hypotheses.base import Hypothesis
 from monomiss.hypotheses.hotelling_result import Geometry, HotellingResult
 from monomiss.hypotheses.interpolation import Bracket
 from monomiss.hypotheses.procedure import Reference
-from monomiss.hypotheses.result import Fits, TestResult
+from monomiss.hypotheses.result import Fields, Fits, TestResult
 from monomiss.report.values import counted, listed
 
 
@@ -182,9 +182,7 @@ class Hotelling(Hypothesis):
             np.repeat(variances, design.blocks, axis=1),
         )
 
-    def _result(
-        self, fields: tuple[Any, ...], estimates: list[Any], source: Sample | Batch
-    ) -> TestResult:
+    def _result(self, fields: Fields, estimates: list[Any], source: Sample | Batch) -> TestResult:
         if isinstance(source, Sample):
             pairs = self._pairs(source.design.n_groups)
             return HotellingResult(*fields, pairs, self._geometry(source))

@@ -27,7 +27,7 @@ from monomiss.hypotheses.likelihood_ratio import (
 )
 from monomiss.hypotheses.mean_result import MeanTestResult
 from monomiss.hypotheses.procedure import Reference
-from monomiss.hypotheses.result import Fits, TestResult
+from monomiss.hypotheses.result import Fields, Fits, TestResult
 from monomiss.report.values import counted, listed
 
 
@@ -96,9 +96,7 @@ class EqualMeans(LikelihoodRatio):
         alternative = estimate(sample, Request(given=self.given)).to_fit()
         return Fits(fit_sample(sample, "all"), alternative)
 
-    def _result(
-        self, fields: tuple[Any, ...], estimates: list[Any], source: Sample | Batch
-    ) -> TestResult:
+    def _result(self, fields: Fields, estimates: list[Any], source: Sample | Batch) -> TestResult:
         if isinstance(source, Batch):
             return TestResult(*fields)
         return MeanTestResult(*fields, estimate(source, Request(given=self.given)), None)
@@ -166,9 +164,7 @@ class GivenMean(LikelihoodRatio):
         alternative = estimate(sample, self._request(self.given)).to_fit()
         return Fits(estimate(sample, self._request(len(self.mean))).to_fit(), alternative)
 
-    def _result(
-        self, fields: tuple[Any, ...], estimates: list[Any], source: Sample | Batch
-    ) -> TestResult:
+    def _result(self, fields: Fields, estimates: list[Any], source: Sample | Batch) -> TestResult:
         if isinstance(source, Batch):
             return TestResult(*fields)
         return MeanTestResult(*fields, estimate(source, self._request(self.given)), self.mean)

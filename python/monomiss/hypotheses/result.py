@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,9 @@ from monomiss.engine.observed import BatchValues
 from monomiss.estimation.fit import Fit
 from monomiss.report.document import Part, Printable
 from monomiss.report.values import counted, from_log, number, plain
+
+Fields: TypeAlias = tuple[Any, Any, Any, int, str, int | None, "Context"]
+"""Those of a TestResult, in order."""
 
 
 class Context(NamedTuple):

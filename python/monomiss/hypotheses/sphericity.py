@@ -23,7 +23,7 @@ from monomiss.hypotheses.likelihood_ratio import (
     terms,
     weighted_log_variance,
 )
-from monomiss.hypotheses.result import Fits, TestResult
+from monomiss.hypotheses.result import Fields, Fits, TestResult
 from monomiss.report.document import Grid, Part
 from monomiss.report.values import number
 
@@ -128,9 +128,7 @@ class Sphericity(LikelihoodRatio):
         identity = np.eye(sample.design.n_variables)
         return Fits(fit_known_covariance(sample, identity, scaled=True), alternative)
 
-    def _result(
-        self, fields: tuple[Any, ...], estimates: list[Any], source: Sample | Batch
-    ) -> TestResult:
+    def _result(self, fields: Fields, estimates: list[Any], source: Sample | Batch) -> TestResult:
         return SphericityResult(*fields, *estimates)
 
 

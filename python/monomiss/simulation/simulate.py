@@ -86,7 +86,7 @@ class Simulation(Printable):
         level = probability(alpha, "alpha")
         values = self._uncorrected(procedure)
         thresholds = self._experiment.thresholds(procedure, level, self._resources)
-        return self._experiment.rate([np.count_nonzero(values > each) for each in thresholds])
+        return self._experiment.rate([int(np.sum(values > each)) for each in thresholds])
 
     def _procedure(self, method: str | None) -> Procedure:
         if method is None:
