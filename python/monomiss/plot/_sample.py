@@ -1,0 +1,135 @@
+"""Pictures of a sample: its dropout, and its means."""
+
+from __future__ import annotations
+
+import math
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from monomiss._arguments import one_of, probability
+from monomiss._types import FloatArray
+from monomiss.data.batch import Batch, sample_or_batch
+from monomiss.data.sample import Sample
+from monomiss.distributions.classical import ScaledChi2
+from monomiss.errors import DataError
+from monomiss.estimation.fit import fit
+from monomiss.plot import _canvas as canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BAND = 0.88  # the height of a group's band, the bands being 1 apart
+_LEGEND_LINES = 16
+_MOST_IN_LEGEND = 48
+
+
+def pattern(*data: Any, ax: Axes | None = None) -> Axes:
+    """Draw the dropout: for each group, the share and number of rows that observe each variable.
+
+    Parameters
+    ----------
+    *data : Sample, or one array or frame per group
+        The variables are drawn in monotone order.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    outline = _one_sample(data)._outline
+    observed = outline.design.observed
+    m, p = observed.shape
+    groups = [canvas.literal(name) for name in outline.group_names()]
+    lines = max(name.count("\n") for name in groups) + 1
+    ax = canvas.axes(ax, height=max(canvas.HEIGHT, 1.5 + 0.2 * m * (lines + 0.5)))
+    across, down = canvas.room(ax)
+    counts_fit = p * (len(str(observed.max())) + 1) <= across and m <= down
+    edges = np.arange(p + 1) - 0.5
+    for g, colour in enumerate(canvas.colours(m)):
+        floor = g + _BAND / 2  # the y axis points down
+        levels = floor - _BAND * observed[g] / observed[g, 0]
+        ax.stairs(levels, edges, baseline=floor - _BAND, fill=True, color=canvas.GREY, alpha=0.15)
+        ax.stairs(levels, edges, baseline=floor, fill=True, color=colour, alpha=0.55)
+        if counts_fit:
+            for j, count in enumerate(observed[g]):
+                ax.text(j, floor - 0.05, str(count), ha="center", va="bottom", fontsize="small")
+    ax.set(xlim=(edges[0], edges[-1]), ylim=(m - 0.5, -0.5))
+    step = canvas.stride(m, down / lines)
+    ax.set_yticks(range(0, m, step), groups[::step])
+    ax.tick_params(axis="y", length=0)
+    names = outline.column_names()
+    canvas.label_variables(ax, range(p), [names[j] for j in outline.order or range(p)])
+    canvas.title(ax, "Rows still observed (grey: dropped out)")
+    return ax
+
+
+def profiles(
+    *data: Any, confidence_level: float = 0.95, common: str = "covariance", ax: Axes | None = None
+) -> Axes:
+    """Draw each group's maximum likelihood means, with pointwise large-sample intervals.
+
+    The means allow for dropout, so they differ from the averages of the observed values.
+
+    Parameters
+    ----------
+    *data : Sample, or one array or frame per group
+        Variables labelled by rising numbers are placed at those numbers.
+    confidence_level : float
+    common : {"covariance", "none"}
+        Whether the groups share a covariance, as the tests of means assume. "none" needs more
+        complete rows than variables in each group.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    level = probability(confidence_level, "confidence_level")
+    sample = _one_sample(data)
+    fitted = fit(sample, common=one_of(common, "common", ("covariance", "none")))
+    reach = math.sqrt(ScaledChi2(1).ppf(level)) * fitted.standard_error
+    m = len(fitted.mean)
+    groups = [canvas.literal(name) for name in sample._outline.group_names()]
+    has_legend = 1 < m <= _MOST_IN_LEGEND
+    lines = sum(name.count("\n") + 1 for name in groups) if has_legend else 0
+    columns = math.ceil(lines / _LEGEND_LINES)
+    column_width = 0.7 + 0.08 * max(len(line) for name in groups for line in name.split("\n"))
+    ax = canvas.axes(ax, width=max(canvas.WIDTH, 5.2 + columns * column_width))
+
+    x = _positions(sample)
+    closest = np.diff(x).min() if len(x) > 1 else 1.0
+    shifts = (np.arange(m) - (m - 1) / 2) * closest * min(0.08, 0.6 / m)
+    size = 4 if len(x) <= 30 else 2
+    handles = []
+    for g, colour in enumerate(canvas.colours(m)):
+        at, mean = x + shifts[g], fitted.mean[g]
+        ax.vlines(at, mean - reach[g], mean + reach[g], color=colour, linewidth=1, alpha=0.8)
+        handles += ax.plot(at, mean, "o-", color=colour, markersize=size, label=groups[g])
+    ax.set_xlim(x[0] - closest / 2, x[-1] + closest / 2)
+    canvas.label_variables(ax, x, sample._outline.column_names())
+    ax.set_ylabel("Mean")
+    shared = " (common covariance)" if common == "covariance" and m > 1 else ""
+    canvas.title(ax, f"Means with pointwise {100 * level:g}% intervals{shared}")
+    if has_legend:
+        canvas.legend(ax, handles, loc="upper left", bbox_to_anchor=(1, 1), ncols=columns)
+    return ax
+
+
+def _one_sample(data: tuple[Any, ...]) -> Sample:
+    source = sample_or_batch(data)
+    if isinstance(source, Batch):
+        raise DataError("A plot shows one data set, and this is a batch. Pass one of its sets.")
+    return source
+
+
+def _positions(sample: Sample) -> FloatArray:
+    labels = sample.columns
+    if all(isinstance(label, Real) for label in labels):
+        times = np.array(labels, dtype=np.float64)
+        if np.isfinite(times).all() and (np.diff(times) > 0).all():
+            return times
+    return np.arange(len(labels), dtype=np.float64)

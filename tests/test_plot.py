@@ -1,0 +1,208 @@
+import subprocess
+import sys
+
+import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from scipy.integrate import trapezoid
+
+import monomiss as mm
+from monomiss import plot
+
+matplotlib.use("Agg")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")  # such as a collapsed layout
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+def make_sample(groups=("drug", "placebo"), columns=("m0", "m6", "m12"), shift=0.5):
+    """20 rows a group, of which 5 lack the last column and 2 of those all but the first."""
+    values = np.random.default_rng(1).normal(size=(len(groups), 20, len(columns)))
+    values[0, :, -1] += shift
+    values[:, :5, -1] = values[:, :2, 1:] = np.nan
+    frame = pd.DataFrame(values.reshape(-1, len(columns)), columns=columns)
+    frame["arm"] = pd.Categorical(np.repeat(groups, 20), groups)
+    return mm.Sample.from_frame(frame, columns, "arm")
+
+
+def texts(items):
+    return [item.get_text() for item in items]
+
+
+def test_pattern_counts_in_monotone_order():
+    frame = pd.DataFrame({"late": [1, None, None, 2], "early": [1, 2, 3, 4]})
+    ax = plot.pattern(frame)
+    assert texts(ax.get_xticklabels()) == ["early", "late"]
+    assert texts(ax.texts) == ["4", "2"]
+    levels, _, floor = ax.patches[1].get_data()
+    assert (floor - levels[1]) / (floor - levels[0]) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("common", ["covariance", "none"])
+def test_profiles_draw_the_fit(common):
+    sample = make_sample(columns=(0, 2, 10))
+    ax = plot.profiles(sample, confidence_level=0.9, common=common)
+    fit = mm.fit(sample, common=common)
+    np.testing.assert_allclose([line.get_ydata() for line in ax.lines], fit.mean)
+    ends = np.array([bars.get_segments() for bars in ax.collections])[..., 1]
+    np.testing.assert_allclose(ends[..., 1] - fit.mean, stats.norm.ppf(0.95) * fit.standard_error)
+    assert list(ax.get_xticks()) == [0, 2, 10]
+
+
+def test_forest_draws_each_interval_beside_its_label():
+    sample = make_sample(("high", "low", "placebo"), shift=3)
+    result = mm.Hotelling(control="placebo").test(sample, method="ys-f")
+    intervals = result.confidence_interval()
+    ax = plot.forest(result)
+    label_at = dict(zip(ax.get_yticks(), texts(ax.get_yticklabels()), strict=True))
+    assert list(label_at.values())[::4] == ["high − placebo", "low − placebo"]
+    segments = np.array([bars.get_segments() for bars in ax.collections[::2]])
+    np.testing.assert_allclose(segments[..., 0], np.stack([intervals.low, intervals.high], -1))
+    assert [label_at[y] for y in segments[..., 0, 1].ravel()] == ["m0", "m6", "m12"] * 2
+    filled = (ax.collections[1].get_facecolors() != 1).any(axis=1)
+    assert list(filled) == [False, False, True]
+
+
+@pytest.mark.parametrize(
+    ("h", "method"),
+    [
+        *((mm.EqualPopulations(), m) for m in mm.EqualPopulations.methods if m != "tau"),
+        *((mm.Hotelling(), m) for m in mm.Hotelling.methods),
+        (mm.EqualMeans(given=2), "exact"),
+    ],
+)
+def test_the_shaded_area_is_the_pvalue(h, method):
+    result = h.test(make_sample(("a", "b", "c")), method=method, n_resamples=4999)
+    ax = plot.null_distribution(result)
+    x, y = ax.collections[0].get_paths()[0].vertices.T
+    assert abs(trapezoid(y, x)) == pytest.approx(result.pvalue, abs=0.01)
+    _, chi2, observed = ax.lines
+    np.testing.assert_allclose(chi2.get_ydata(), stats.chi2.pdf(chi2.get_xdata(), result.df))
+    assert observed.get_xdata()[0] == result.statistic
+
+
+def test_the_exact_curve_is_the_density():
+    sample, h = make_sample(), mm.EqualCovariances()
+    x, y = plot.null_distribution(h.test(sample)).lines[0].get_data()
+    np.testing.assert_allclose(y, h.null_distribution(sample.design).pdf(x), atol=1e-4)
+
+
+def test_extreme_statistics():
+    far = mm.EqualMeans().test(make_sample(shift=100))
+    ax = plot.null_distribution(far)
+    assert ax.get_xlim()[1] < far.statistic / 2
+    assert "off scale" in texts(ax.get_legend().get_texts())[-1]
+    rows = make_sample().to_arrays()[0]
+    for method in ("exact", "permutation"):
+        zero = mm.EqualMeans().test(rows, rows, method=method, n_resamples=9)
+        assert "Observed 0, p = 1" in texts(plot.null_distribution(zero).get_legend().get_texts())
+
+
+def make_plan(retention):
+    mean = [[0, 0, 0], [0, 0.6, 0.6]]
+    return mm.sample_size(mm.EqualMeans(), retention=retention, mean=mean, n=4000, workers=1)
+
+
+def test_power_curve():
+    plan = make_plan([1, 0.8, 0.4])
+    size = plan.design.n_rows[0]
+    every, complete = plot.power_curve(plan, sizes=[size, 1, 100], workers=1).lines[:2]
+    assert list(every.get_xdata()) == [1, size, 100]
+    assert np.isnan([every.get_ydata()[0], complete.get_ydata()[0]]).all()
+    assert every.get_ydata()[1] == plan.power.value
+    # 40 complete rows a group: Hotelling's noncentral F.
+    exact = stats.ncf.sf(stats.f.isf(0.05, 3, 76), 3, 76, 20 * 0.72)
+    assert complete.get_ydata()[2] == pytest.approx(exact, abs=0.02)
+
+
+def test_power_curve_without_dropout_has_one_curve():
+    plan = make_plan([1, 1, 1])
+    ax = plot.power_curve(plan, workers=1)
+    assert "Complete rows only" not in texts(ax.get_legend().get_texts())
+    assert ax.lines[0].get_xdata()[-1] == 2 * plan.design.n_rows[0]
+
+
+def pictures(sample):
+    control = mm.Hotelling(control=0).test(sample, method="chi2")
+    return [
+        plot.pattern(sample),
+        plot.profiles(sample),
+        plot.forest(control),
+        plot.null_distribution(mm.EqualMeans(given=1).test(sample)),
+    ]
+
+
+def test_labels_stay_text():
+    axes = pictures(make_sample(("_placebo", r"$\bad{$"), (r"$\worse{$", "$5 to $10")))
+    for ax in axes:
+        ax.figure.canvas.draw()  # which fails if they are read as mathematics
+    assert texts(axes[1].get_legend().get_texts())[0] == "_placebo"
+
+
+@pytest.mark.parametrize(("n_groups", "n_columns"), [(3, 5), (14, 3)])
+def test_long_labels_stay_inside_the_figure(n_groups, n_columns):
+    groups = [f"Escitalopram {g} mg once daily plus behavioural therapy" for g in range(n_groups)]
+    columns = [f"Hamilton depression total score at week {i}" for i in range(n_columns)]
+    for ax in pictures(make_sample(groups, columns)):
+        ax.figure.canvas.draw()
+        drawn, page = ax.get_tightbbox(), ax.figure.bbox.padded(2)
+        assert page.contains(*drawn.min)
+        assert page.contains(*drawn.max)
+
+
+def test_draws_on_the_given_axes():
+    sample, (figure, axes) = make_sample(), plt.subplots(5)
+    result = mm.Hotelling().test(sample, method="ys-f")
+    inputs = [sample, sample, result, result, make_plan([1, 1, 1])]
+    draws = [plot.pattern, plot.profiles, plot.forest, plot.null_distribution, plot.power_curve]
+    for draw, given, ax in zip(draws, inputs, axes, strict=True):
+        assert draw(given, ax=ax) is ax
+    assert plt.get_fignums() == [figure.number]
+
+
+def test_refusals_leave_no_figure():
+    sample, batch = make_sample(), np.random.default_rng(0).normal(size=(2, 3, 10, 2))
+    batch_result = mm.Hotelling().test(*batch)
+    many = mm.Hotelling().test(make_sample(list("abcdefghij")), method="chi2")
+    for message, draw in [
+        ("batch", lambda: plot.pattern(*batch)),
+        ("batch", lambda: plot.forest(batch_result)),
+        ("batch", lambda: plot.null_distribution(batch_result)),
+        ("Hotelling", lambda: plot.forest(mm.EqualMeans().test(sample))),
+        ("135 intervals", lambda: plot.forest(many)),
+        ("got Sample", lambda: plot.null_distribution(sample)),
+        ("sample_size", lambda: plot.power_curve(sample.design)),
+        ("whole number", lambda: plot.power_curve(make_plan([1, 1, 1]), sizes=[2.5])),
+        ("one matplotlib Axes", lambda: plot.profiles(sample, ax="left")),
+    ]:
+        with pytest.raises(mm.DataError, match=message):
+            draw()
+    assert not plt.get_fignums()
+
+
+def test_without_matplotlib():
+    code = (
+        "import sys; sys.modules['matplotlib'] = None\n"
+        "from monomiss import plot\n"
+        "plot.pattern([[1.0, 2.0]])"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert 'pip install "monomiss[plot]"' in done.stderr.splitlines()[-1]
+
+
+def test_profiles_of_groups_too_small_for_their_own_covariance(data_dir):
+    chicks = mm.read(
+        data_dir / "chickweight_long.csv",
+        subject="Chick",
+        time="Time",
+        value="weight",
+        group="Diet",
+    )
+    assert plot.profiles(chicks).lines[2].get_ydata()[-1] == pytest.approx(270.3)
