@@ -1,0 +1,148 @@
+"""What a plan takes to be true: dropout, means and covariances, from flags or a pilot study."""
+
+import argparse
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+
+import monomiss as mm
+from monomiss._types import FloatArray
+from monomiss.cli.hypotheses import make_hypothesis
+from monomiss.cli.parser import NumberRows, UsageError
+from monomiss.cli.reading import add_reading_flags, reading_keywords
+from monomiss.cli.shapes import matrix, vector
+from monomiss.report.values import listed
+
+
+class Assumptions(NamedTuple):
+    """Each array has one entry for all the groups, or one for each."""
+
+    retention: FloatArray
+    mean: FloatArray
+    cov: FloatArray
+
+
+_PER_GROUP = {
+    "retention": "the share still observed at each variable, such as 1,0.9,0.8",
+    "mean": "the true mean of each variable, or one number for all",
+    "sd": "the standard deviation of each variable, or one number for all",
+    "correlation": "with --sd, the correlation between variables",
+    "cov": "in place of --sd, the covariance row by row, as in '4,1; 1,9'",
+}
+
+
+def add_assumption_flags(parser: argparse.ArgumentParser) -> None:
+    flags = parser.add_argument_group(
+        "the assumptions", "Give a list once for all groups, or repeat its flag for each group."
+    )
+    for name, text in _PER_GROUP.items():
+        flags.add_argument(f"--{name}", action=NumberRows, metavar="X", help=text)
+    flags.add_argument(
+        "--structure",
+        choices=("exchangeable", "ar1"),
+        help="the correlation holds between any two variables (default), or between neighbours "
+        "and falls geometrically",
+    )
+    flags.add_argument(
+        "--pilot", metavar="FILE", help="a data file, whose estimates fill in what is not given"
+    )
+    add_reading_flags(parser, "reading the pilot file")
+
+
+def read_pilot(args: argparse.Namespace) -> mm.Sample | None:
+    keywords = reading_keywords(args)
+    if args.pilot is None:
+        if keywords:
+            raise UsageError(f"--{next(iter(keywords))} is for reading a file. Add --pilot FILE.")
+        return None
+    pilot = mm.read(args.pilot, **keywords)
+    if pilot._outline.order is not None:
+        order = list(map(str, pilot._outline.ordered_columns))
+        raise mm.DataError(
+            f"A plan needs the variables in the order of dropout. Pass columns={order}."
+        )
+    return pilot
+
+
+def assume(args: argparse.Namespace, pilot: mm.Sample | None) -> Assumptions:
+    """The flags, then the pilot for what they leave out."""
+    if pilot is None and not args.retention:
+        raise UsageError("State the dropout with --retention, such as 1,0.9,0.8, or add --pilot.")
+    p = pilot.design.n_variables if pilot else len(args.retention[0])
+    retention = args.retention and [_retention(row, p) for row in args.retention]
+    mean = args.mean and [vector(row, p, "--mean") for row in args.mean]
+    cov = _covariances(args, p)
+    if pilot is not None:
+        observed = pilot.design.observed
+        retention = retention or list(observed / observed[:, :1])
+        if not (mean and cov):
+            fit = _fit(args, pilot)
+            mean = mean or list(fit.mean)
+            cov = cov or list(fit.cov[:1] if (fit.cov == fit.cov[0]).all() else fit.cov)
+    if not cov:
+        raise UsageError("State the covariance with --sd and --correlation, --cov or --pilot.")
+    if not mean:
+        if args.kind.hypothesis not in (mm.EqualCovariances, mm.Sphericity, mm.GivenCovariance):
+            raise UsageError("State the true means with --mean, once for each group, or --pilot.")
+        mean = [np.zeros(p)]  # which these tests ignore
+    return Assumptions(np.array(retention), np.array(mean), np.array(cov))
+
+
+def group_labels(
+    args: argparse.Namespace, assumed: Assumptions, pilot: mm.Sample | None
+) -> tuple[Hashable, ...]:
+    """The pilot's labels if the plan has its groups, and otherwise positions."""
+    stated = max(*map(len, assumed), len(args.allocation or ()))
+    m = stated if stated > 1 else args.kind.hypothesis._least_groups
+    return pilot.groups if pilot and len(pilot.groups) == m else tuple(range(m))
+
+
+def _fit(args: argparse.Namespace, pilot: mm.Sample) -> mm.Fit:
+    """The estimates under the test's own alternative, such as equal baselines with --given."""
+    if pilot.design.n_groups == 1:
+        return mm.fit(pilot)
+    if args.kind.hypothesis is mm.Hotelling:
+        return mm.fit(pilot, common="covariance")
+    return make_hypothesis(args, pilot.groups, pilot.design.n_variables).fit(pilot).alternative
+
+
+def _retention(shares: list[float], p: int) -> FloatArray:
+    if len(shares) != p or shares[0] != 1 or min(shares) <= 0 or (np.diff(shares) > 0).any():
+        raise UsageError(
+            f"--retention is the share still observed at each of the {p} variables. It must start "
+            f"at 1, never rise and stay above 0; got {','.join(f'{x:g}' for x in shares)}."
+        )
+    return np.array(shares)
+
+
+def _covariances(args: argparse.Namespace, p: int) -> list[FloatArray]:
+    """Empty if no flag states them."""
+    parts = [f"--{name}" for name in ("sd", "correlation", "structure") if getattr(args, name)]
+    if args.cov:
+        if parts:
+            raise UsageError(f"--cov is the whole covariance. Leave out {listed(parts)}.")
+        return [matrix(row, p, "--cov") for row in args.cov]
+    if not parts:
+        return []
+    if not args.sd or (p > 1 and not args.correlation):
+        raise UsageError("Give both --sd and --correlation; the power depends on each.")
+    sds = np.array([vector(row, p, "--sd") for row in args.sd])
+    if not ((sds > 1e-150) & (sds < 1e150)).all():
+        raise UsageError("--sd must be positive, and between 1e-150 and 1e150.")
+    correlations = [_correlation(row, args.structure, p) for row in args.correlation or [[0.0]]]
+    if len({1, len(sds), len(correlations)}) > 2:
+        raise UsageError("Give --sd and --correlation each once, or once for every group.")
+    return list(sds[:, :, None] * sds[:, None, :] * np.array(correlations))
+
+
+def _correlation(values: list[float], structure: str | None, p: int) -> FloatArray:
+    if len(values) != 1:
+        raise UsageError("--correlation takes one number. For any other structure, use --cov.")
+    least = -1.0 if structure == "ar1" else -1 / max(p - 1, 1)
+    if not least < values[0] < 1:
+        raise UsageError(
+            f"--correlation must lie strictly between {least:.3g} and 1; got {values[0]:g}."
+        )
+    lags = np.abs(np.subtract.outer(np.arange(p), np.arange(p)))
+    return np.asarray(values[0] ** (lags if structure == "ar1" else np.minimum(lags, 1)))

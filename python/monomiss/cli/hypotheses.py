@@ -1,0 +1,159 @@
+"""The hypotheses by their names on the command line, and the flags that make each."""
+
+import argparse
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import monomiss as mm
+from monomiss.cli.parser import NameRows, Numbers, UsageError, count, whole
+from monomiss.cli.shapes import matrix, vector
+from monomiss.report.values import listed
+
+
+class Kind(NamedTuple):
+    hypothesis: type[mm.Hypothesis]
+    null: str
+    keywords: tuple[str, ...] = ()
+
+
+KINDS = {
+    "equal-means": Kind(mm.EqualMeans, "the groups have the same mean", ("given",)),
+    "equal-covariances": Kind(mm.EqualCovariances, "the groups have the same covariance"),
+    "equal-populations": Kind(mm.EqualPopulations, "the groups have the same mean and covariance"),
+    "hotelling": Kind(
+        mm.Hotelling,
+        "the same mean, by the largest T^2 over pairs of groups",
+        ("control", "pairs", "pooling", "corrected"),
+    ),
+    "sphericity": Kind(
+        mm.Sphericity, "the covariance is a multiple of the identity", ("unbiased",)
+    ),
+    "given-mean": Kind(mm.GivenMean, "one group has a given mean", ("mean", "given")),
+    "given-covariance": Kind(
+        mm.GivenCovariance, "one group has a given covariance", ("cov", "modified")
+    ),
+    "given-population": Kind(
+        mm.GivenPopulation, "one group has a given mean and covariance", ("mean", "cov", "modified")
+    ),
+}
+
+# Each keyword's flag. The hypothesis's mean is --null-mean, as a plan's --mean is the truth.
+_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
+    "given": (
+        "--given",
+        {
+            "type": whole,
+            "metavar": "Q",
+            "help": "take the first Q means as known to agree, and adjust for them: 1 for a "
+            "randomised trial's baseline",
+        },
+    ),
+    "control": ("--control", {"metavar": "GROUP", "help": "compare the others with this group"}),
+    "pairs": (
+        "--pair",
+        {"action": NameRows, "metavar": "GROUP", "help": "two groups to compare; may be repeated"},
+    ),
+    "pooling": (
+        "--pooling",
+        {"choices": ("mle", "yagi-seo"), "help": "the estimate of the covariance (default: mle)"},
+    ),
+    "corrected": (
+        "--corrected",
+        {"action": "store_true", "help": "Yagi and Seo's T^2 for groups with two patterns"},
+    ),
+    "unbiased": (
+        "--unbiased",
+        {"action": "store_true", "help": "use n - 1 in place of each count n, as Mauchly does"},
+    ),
+    "mean": (
+        "--null-mean",
+        {
+            "action": Numbers,
+            "required": True,
+            "metavar": "X",
+            "help": "the mean of the hypothesis: a number for each variable, or one for all",
+        },
+    ),
+    "cov": (
+        "--null-cov",
+        {
+            "action": Numbers,
+            "required": True,
+            "metavar": "X",
+            "help": "the covariance of the hypothesis, row by row, as in '4,1; 1,9'",
+        },
+    ),
+    "modified": (
+        "--unmodified",
+        {"action": "store_false", "help": "use the plain likelihood ratio, which is biased"},
+    ),
+}
+
+
+def add_hypothesis_flags(
+    parser: argparse.ArgumentParser, kind: Kind, resampling: bool = True
+) -> None:
+    """Without `resampling`, only what a simulated power can use."""
+    parser.set_defaults(kind=kind)
+    flags = parser.add_argument_group("the test")
+    for keyword in kind.keywords:
+        flag, options = _FLAGS[keyword]
+        flags.add_argument(flag, dest=f"null_{keyword}", default=None, **options)
+    default, *others = (m for m in kind.hypothesis.methods if resampling or m != "permutation")
+    flags.add_argument(
+        "--method",
+        choices=(default, *others),
+        metavar="NAME",
+        help=f"{default} (default), {', '.join(others)}",
+    )
+    if resampling:
+        flags.add_argument(
+            "--n-resamples",
+            type=count,
+            metavar="N",
+            help="the replicates of a resampling method (default: 99999, or 9999 permutations)",
+        )
+        flags.add_argument("--seed", type=whole, help="for those replicates (default: a fixed one)")
+
+
+def make_hypothesis(
+    args: argparse.Namespace, groups: Sequence[Hashable], p: int, by_position: bool = False
+) -> mm.Hypothesis:
+    """The hypothesis for p variables. It holds groups' labels, or positions for a bare design."""
+
+    def group(name: str) -> Hashable:
+        label = _label(name, groups)
+        return groups.index(label) if by_position else label
+
+    kind: Kind = args.kind
+    given = {k: value for k in kind.keywords if (value := getattr(args, f"null_{k}")) is not None}
+    if "mean" in given:
+        given["mean"] = vector(given["mean"], p, "--null-mean")
+    if "cov" in given:
+        given["cov"] = matrix(given["cov"], p, "--null-cov")
+    if "control" in given and "pairs" in given:
+        raise UsageError("Give either --control or --pair, not both.")
+    if "control" in given:
+        given["control"] = group(given["control"])
+    if "pairs" in given:
+        if any(len(pair) != 2 for pair in given["pairs"]):
+            raise UsageError("--pair takes two groups. Repeat the flag for each pair.")
+        given["pairs"] = [[group(name) for name in pair] for pair in given["pairs"]]
+    return kind.hypothesis(**given)
+
+
+def run_test(args: argparse.Namespace, sample: mm.Sample) -> mm.TestResult:
+    h = make_hypothesis(args, sample.groups, sample.design.n_variables)
+    return h.test(sample, method=args.method, n_resamples=args.n_resamples, rng=args.seed)
+
+
+def _label(name: str, groups: Sequence[Hashable]) -> Hashable:
+    """The label that was typed, whatever its type in the file, and in any case if that is clear."""
+    found = [g for g in groups if str(g) == name]
+    found = found or [g for g in groups if str(g).casefold() == name.casefold()]
+    if len(found) == 1:
+        return found[0]
+    if len(groups) == 1:
+        raise mm.DataError(f"There is no group {name!r}: the data are one group. Add --group.")
+    names = listed(repr(str(g)) for g in groups)
+    raise mm.DataError(f"There is no group {name!r}. The groups are {names}.")

@@ -1,0 +1,97 @@
+"""The flags that say how to read a data file. They mirror the keywords of `read`."""
+
+import argparse
+from typing import Any
+
+from monomiss.cli.parser import Names, number
+from monomiss.data.files.read import read
+from monomiss.data.sample import Sample
+
+
+def _delimiter(text: str) -> str:
+    return "\t" if text in ("tab", r"\t") else text
+
+
+def _sheet(text: str) -> str | int:
+    """Up to two digits are a position; more, such as a year, are a name."""
+    return int(text) if text.isdecimal() and len(text) <= 2 else text
+
+
+_KEYWORDS: dict[str, dict[str, Any]] = {
+    "columns": {
+        "action": Names,
+        "metavar": "NAME",
+        "help": "the variables in time order (default: all but the group); in a long table, the "
+        "times to use",
+    },
+    "group": {"metavar": "NAME", "help": "the column of group labels"},
+    "subject": {"metavar": "NAME", "help": "long table: the column that says who was measured"},
+    "time": {"metavar": "NAME", "help": "long table: the column that says when"},
+    "value": {"metavar": "NAME", "help": "long table: the column of measurements"},
+    "baseline": {"metavar": "NAME", "help": "long table: a column with each subject's baseline"},
+    "gaps": {
+        "choices": ("raise", "truncate", "drop"),
+        "help": "for a row with a value after a missing one: refuse the data (default), discard "
+        "what follows the gap, or discard the row",
+    },
+    "missing": {
+        "action": Names,
+        "nargs": "*",
+        "metavar": "CODE",
+        "help": "codes for a missing value, such as -999, besides empty, NA, '.' and the like; "
+        "alone, it states that there are none",
+    },
+    "encoding": {"metavar": "NAME", "help": "the code page, such as cp1252, if not Unicode"},
+    "delimiter": {
+        "type": _delimiter,
+        "metavar": "CHAR",
+        "help": "the character between fields, or 'tab' (default: detected)",
+    },
+    "decimal": {
+        "choices": (".", ","),
+        "metavar": "MARK",
+        "help": "the decimal mark, '.' or ',' (default: detected)",
+    },
+    "sheet": {"type": _sheet, "help": "a worksheet's name, or its position from 0"},
+}
+KEYWORDS = tuple(_KEYWORDS)
+
+
+def add_reading_flags(parser: argparse.ArgumentParser, title: str) -> None:
+    flags = parser.add_argument_group(title, "Separate the items of a list by commas or spaces.")
+    for keyword, options in _KEYWORDS.items():
+        flags.add_argument(f"--{keyword}", **options)
+
+
+def add_data(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE [options]"
+    parser.add_argument(
+        "file", metavar="FILE", help="a text, Excel, Parquet, SAS, SPSS or Stata file"
+    )
+    parser.add_argument(
+        "--contrasts",
+        action="store_true",
+        help="analyse the orthonormal contrasts between the variables, for parallel profiles or "
+        "repeated-measures sphericity",
+    )
+    add_reading_flags(parser, "reading the file")
+
+
+def reading_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `read` that were given."""
+    keywords = {name: value for name in KEYWORDS if (value := getattr(args, name)) is not None}
+    if "missing" in keywords:
+        keywords["missing"] = [_code(text) for text in keywords["missing"]]
+    return keywords
+
+
+def read_data(args: argparse.Namespace) -> Sample:
+    sample = read(args.file, **reading_keywords(args))
+    return sample.contrasts() if args.contrasts else sample
+
+
+def _code(text: str) -> float | str:
+    try:
+        return number(text)
+    except argparse.ArgumentTypeError:
+        return text
