@@ -27,8 +27,20 @@ inline std::vector<double> copy_of(const Vector& array) {
                : std::vector<double>();
 }
 
+// The positions of the fields of two named tuples, which are much quicker to read than by name.
+enum RequestField : std::uint8_t {
+  kNames,
+  kGiven,
+  kOrigin,
+  kAboutOrigin,
+  kWhitening,
+  kPairs,
+  kSlopes
+};
+enum RowsField : std::uint8_t { kArrays, kOrder, kRounding };
+
 // `source` is a monomiss.engine.request.Request.
-inline Request request_of(const py::object& source, std::vector<Index> ends, Index groups) {
+inline Request request_of(const py::tuple& source, std::vector<Index> ends, Index groups) {
   Request request;
   request.ends = std::move(ends);
   request.groups = groups;
@@ -37,16 +49,16 @@ inline Request request_of(const py::object& source, std::vector<Index> ends, Ind
   for (Index b = 0; b < request.blocks(); ++b) {
     require(request.ends[b] > request.start(b), "ends must increase from 0");
   }
-  for (const py::handle name : source.attr("factors")) {
+  for (const py::handle name : source[kNames]) {
     const auto* found =
         std::find(kFactorNames.begin(), kFactorNames.begin() + kCounts, name.cast<std::string>());
     require(found != kFactorNames.begin() + kCounts, "unknown factor");
     request.wanted[found - kFactorNames.begin()] = true;
   }
-  request.given = source.attr("given").cast<Index>();
-  request.about_origin = source.attr("about_origin").cast<bool>();
-  request.own_slopes = source.attr("own_slopes").cast<bool>();
-  request.whitening = copy_of(source.attr("whitening").cast<Vector>());
+  request.given = source[kGiven].cast<Index>();
+  request.about_origin = source[kAboutOrigin].cast<bool>();
+  request.own_slopes = source[kSlopes].cast<bool>();
+  request.whitening = copy_of(source[kWhitening].cast<Vector>());
   const Index p = request.variables();
   require(
       request.whitening.empty() || static_cast<Index>(request.whitening.size()) == p * (p + 1) / 2,
@@ -54,7 +66,7 @@ inline Request request_of(const py::object& source, std::vector<Index> ends, Ind
   require(!request.wanted[kIntercepts] || (request.wanted[kResidual] && request.wanted[kBetween]),
           "intercepts needs residual and between");
   if (request.wanted[kDistances]) {
-    const auto pairs = source.attr("pairs").cast<Dense<std::int64_t>>();
+    const auto pairs = source[kPairs].cast<Dense<std::int64_t>>();
     for (Index i = 0; i + 1 < pairs.size(); i += 2) {
       const Index one = pairs.data()[i];
       const Index other = pairs.data()[i + 1];
@@ -79,27 +91,24 @@ inline Rows rows_of(const Strided& array, const Order& order) {
   const Index p = array.shape(axis + 1);
   require(!order || static_cast<Index>(order->size()) == p, "order must list every column");
   require(array.shape(axis) <= std::numeric_limits<std::uint32_t>::max(), "too many rows");
-  Rows rows{array.data(), array.shape(axis), axis == 1 ? stride(0) : 0, stride(axis), {}};
+  Rows rows{array.data(), array.shape(axis), axis == 1 ? stride(0) : 0, stride(axis), {}, true};
   rows.columns.reserve(p);
   for (Index i = 0; i < p; ++i) {
     const Index column = order ? (*order)[i] : i;
     require(column >= 0 && column < p, "no such column");
     rows.columns.push_back(column * stride(axis + 1));
+    rows.adjacent = rows.adjacent && rows.columns.back() == i;
   }
   return rows;
 }
 
 // `source` is a monomiss.data.rows.Rows. `arrays` keeps its buffers alive.
 struct HeldData {
-  HeldData(const py::object& source, const Vector& origin, Index p)
-      : arrays(source.attr("arrays").cast<std::vector<Strided>>()) {
+  HeldData(const py::tuple& source, const Vector& origin, Index p)
+      : arrays(source[kArrays].cast<std::vector<Strided>>()) {
     require(!arrays.empty(), "there must be a group");
-    const auto order = source.attr("order").cast<Order>();
-    data = {{},
-            sets_in(arrays[0]),
-            copy_of(origin),
-            source.attr("epsilon").cast<double>(),
-            source.attr("scanned").cast<bool>()};
+    const auto order = source[kOrder].cast<Order>();
+    data = {{}, sets_in(arrays[0]), copy_of(origin), source[kRounding].cast<double>()};
     require(!origin || origin->size() == p, "origin must have p values");
     for (const Strided& array : arrays) {
       data.groups.push_back(rows_of(array, order));

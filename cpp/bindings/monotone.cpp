@@ -32,7 +32,7 @@ py::dict factors_of(const Request& request, Index count, Compute compute) {
   return arrays;
 }
 
-Request resampling_request(const py::object& source, const std::vector<Index>& ends,
+Request resampling_request(const py::tuple& source, const std::vector<Index>& ends,
                            const Counts& counts, const Flag& stop) {
   require(counts.ndim() == 2 && counts.shape(1) == static_cast<Index>(ends.size()),
           "counts must have shape (groups, blocks)");
@@ -70,17 +70,16 @@ py::tuple scan_rows(const std::vector<Strided>& arrays, const Order& order) {
   return py::make_tuple(lengths, total.rows_with_gaps, total.infinities);
 }
 
-py::dict from_rows(const py::object& wanted, const std::vector<Index>& ends,
-                   const py::object& rows) {
-  Request request = request_of(wanted, ends, static_cast<Index>(py::len(rows.attr("arrays"))));
+py::dict from_rows(const py::tuple& wanted, const std::vector<Index>& ends, const py::tuple& rows) {
+  Request request = request_of(wanted, ends, static_cast<Index>(py::len(rows[kArrays])));
   request.wanted[kCounts] = true;
   request.wanted[kFault] = true;
-  const HeldData held(rows, wanted.attr("origin").cast<Vector>(), request.variables());
+  const HeldData held(rows, wanted[kOrigin].cast<Vector>(), request.variables());
   return factors_of(request, held.data.count,
                     [&](Outputs outputs) { factorise_rows(request, held.data, outputs); });
 }
 
-py::dict from_draws(const py::object& wanted, const std::vector<Index>& ends, const Counts& counts,
+py::dict from_draws(const py::tuple& wanted, const std::vector<Index>& ends, const Counts& counts,
                     const Dense<double>& means, const Dense<double>& factors, std::uint64_t key,
                     std::uint64_t first, Index count, const Flag& stop) {
   const Request request = resampling_request(wanted, ends, counts, stop);
@@ -96,10 +95,9 @@ py::dict from_draws(const py::object& wanted, const std::vector<Index>& ends, co
   });
 }
 
-py::dict from_permutations(const py::object& wanted, const std::vector<Index>& ends,
-                           const Counts& counts, const py::object& rows,
-                           const Dense<double>& origin, std::uint64_t key, std::uint64_t first,
-                           Index count, const Flag& stop) {
+py::dict from_permutations(const py::tuple& wanted, const std::vector<Index>& ends,
+                           const Counts& counts, const py::tuple& rows, const Dense<double>& origin,
+                           std::uint64_t key, std::uint64_t first, Index count, const Flag& stop) {
   const Request request = resampling_request(wanted, ends, counts, stop);
   const HeldData held(rows, origin, request.variables());
   Index left = held.data.groups[0].count;
@@ -113,13 +111,12 @@ py::dict from_permutations(const py::object& wanted, const std::vector<Index>& e
   });
 }
 
-py::tuple estimate_rows(const py::object& wanted, const std::vector<Index>& ends,
-                        const py::object& rows) {
-  const Request request =
-      request_of(wanted, ends, static_cast<Index>(py::len(rows.attr("arrays"))));
+py::tuple estimate_rows(const py::tuple& wanted, const std::vector<Index>& ends,
+                        const py::tuple& rows) {
+  const Request request = request_of(wanted, ends, static_cast<Index>(py::len(rows[kArrays])));
   const Index m = request.groups;
   const Index p = request.variables();
-  const HeldData held(rows, wanted.attr("origin").cast<Vector>(), p);
+  const HeldData held(rows, wanted[kOrigin].cast<Vector>(), p);
   require(held.data.count == 1, "there must be one data set");
   Dense<double> means({Index{4}, m, p});
   Dense<double> covariance({p, p});

@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "linalg/ldl.hpp"
+#include "linalg/transpose.hpp"
 #include "linalg/unpack.hpp"
 
 namespace monomiss {
@@ -11,16 +12,16 @@ namespace {
 // Relative to sqrt(a_ii a_jj); it admits matrices computed in single precision.
 constexpr double kSymmetryTolerance = 1e-6;
 
-// Packs the matrices at `offsets`, and calls fail(lane, i) where row i differs from column i.
+// Packs the matrices, and calls fail(lane, i) where row i differs from column i.
 template <class T, class Fail>
-void pack(const double* data, WordsOf<T> offsets, Index n, T* spread, T* packed, Fail fail) {
+void pack(const LanePointers<T>& matrices, Index n, T* spread, T* packed, Fail fail) {
   for (Index i = 0; i < n; ++i) {
-    const T diagonal = gather(data + i * n + i, offsets);
+    const T diagonal = load_one<T>(matrices, i * n + i);
     spread[i] = square_root(absolute(diagonal) * kSymmetryTolerance);
     unsigned bad = lanes_not_less(diagonal * 0.0, broadcast<T>(1.0));
     for (Index j = 0; j < i; ++j) {
-      const T below = gather(data + i * n + j, offsets);
-      const T above = gather(data + j * n + i, offsets);
+      const T below = load_one<T>(matrices, i * n + j);
+      const T above = load_one<T>(matrices, j * n + i);
       bad |= lanes_not_less(absolute(below - above), spread[i] * spread[j] + kSmallestPivot);
       *packed++ = below;
     }
@@ -43,11 +44,11 @@ std::optional<Refusal> factorise_packs(Stack a, Index q, Finish finish) {
         refusal = Refusal{first + lane, row, symmetric};
       }
     };
-    WordsOf<T> offsets{};
-    for (int lane = 0; lane < used; ++lane) {
-      set_lane(offsets, lane, lane * a.n * a.n);
+    LanePointers<T> matrices{};
+    for (int lane = 0; lane < kWidth<T>; ++lane) {
+      matrices[lane] = a.data + (first + std::min(lane, used - 1)) * a.n * a.n;
     }
-    pack(a.data + first * a.n * a.n, offsets, a.n, spread.data(), packed.data(),
+    pack(matrices, a.n, spread.data(), packed.data(),
          [&](int lane, Index row) { refuse(lane, row, false); });
     factor.factorise(packed.data(), q);
     for (Index i = 0; i < q; ++i) {
@@ -83,7 +84,7 @@ std::optional<Refusal> cholesky(Stack a, double* out) {
 
 std::optional<Refusal> log_determinants(Stack a, double* out) {
   return factorise_all(a, a.n, [&](auto* /*packed*/, const auto& factor, Index first, int used) {
-    store(factor.log_determinant(0, a.n), used, out + first);
+    store(factor.determinant(0, a.n).log(), used, out + first);
   });
 }
 

@@ -9,6 +9,7 @@
 #include <cstdint>
 #include <cstring>
 #include <type_traits>
+#include <utility>
 
 #ifdef __SSE2__
 #include <immintrin.h>
@@ -107,6 +108,10 @@ MONOMISS_INLINE unsigned lanes_not_less(Lanes a, Lanes b) {
 #endif
 }
 
+MONOMISS_INLINE int count_lanes(unsigned mask) {
+  return kLanes == 2 ? static_cast<int>(mask - (mask >> 1)) : __builtin_popcount(mask);
+}
+
 template <class Visit>
 MONOMISS_INLINE void for_each_lane(unsigned mask, Visit visit) {
   for (; mask != 0; mask &= mask - 1) {
@@ -114,18 +119,16 @@ MONOMISS_INLINE void for_each_lane(unsigned mask, Visit visit) {
   }
 }
 
-// base[offset] in each lane. Offsets are signed, in two's complement.
-MONOMISS_INLINE double gather(const double* base, std::uint64_t offset) {
-  return base[static_cast<Index>(offset)];
+template <class T, class Value, int... Lane>
+MONOMISS_INLINE T from_lanes(Value value, std::integer_sequence<int, Lane...> /*lanes*/) {
+  return T{value(Lane)...};
 }
-MONOMISS_INLINE Lanes gather(const double* base, Words offset) {
-#if defined(__AVX512F__)
-  return _mm512_mask_i64gather_pd(Lanes{}, 0xFF, __builtin_bit_cast(__m512i, offset), base, 8);
-#elif defined(__AVX2__)
-  return _mm256_i64gather_pd(base, __builtin_bit_cast(__m256i, offset), 8);
-#else
-  return Lanes{gather(base, offset[0]), gather(base, offset[1])};
-#endif
+
+// value(lane) in each lane, by plain loads: the gather instructions are several times slower on
+// many processors.
+template <class T, class Value>
+MONOMISS_INLINE T from_lanes(Value value) {
+  return from_lanes<T>(value, std::make_integer_sequence<int, kWidth<T>>());
 }
 
 // Writes the first `used` lanes side by side.

@@ -66,13 +66,15 @@ class Ldl {
     });
   }
 
-  // The log of the product of pivots [first, last).
-  [[nodiscard]] MONOMISS_INLINE T log_determinant(Index first, Index last) const {
+  // The product of pivots [first, last).
+  [[nodiscard]] MONOMISS_INLINE Product<T> determinant(Index first, Index last) const {
     Product<T> product;
+    const T* entry = row(first) + first;
     for (Index i = first; i < last; ++i) {
-      product.multiply(pivot(i));
+      product.multiply(*entry);
+      entry += i + 2;
     }
-    return product.log();
+    return product;
   }
 
   // x = L^-1 x on the first n entries: the residual of each on those before it.

@@ -38,13 +38,13 @@ MONOMISS_INLINE T logarithm_1p(T x) {
   return logarithm(rounded) + (x < 1e-2 ? lost * (2.0 - rounded) : T{});
 }
 
-// A product of up to 1,000 positive factors, as a mantissa and a power of two.
+// A product of up to 1,000 positive normal factors, as a mantissa and a power of two.
 template <class T>
 class Product {
  public:
   MONOMISS_INLINE void multiply(T factor) {
     const auto bits = to_bits(factor);
-    mantissa_ *= from_bits((bits & kMantissaMask) | kOneBits) + factor * 0.0;
+    mantissa_ *= from_bits((bits & kMantissaMask) | kOneBits);
     twos_ += (bits >> 52) - 1023;
   }
   [[nodiscard]] MONOMISS_INLINE T log() const { return logarithm(mantissa_, twos_); }

@@ -41,6 +41,7 @@ class Factoriser {
       }
       values_[factor].resize(size);
     }
+    determinants_.resize(values_[kSeparate].size() + values_[kWithin].size());
   }
 
   // Fills the outputs for the source's first `count` data sets.
@@ -59,9 +60,16 @@ class Factoriser {
   }
 
  private:
+  struct Determinant {
+    Product<T> product;
+    T* out;
+    Index block;
+  };
+
   [[nodiscard]] bool wants(Factor factor) const { return request_.wanted[factor]; }
 
   void factorise_pack() {
+    next_determinant_ = determinants_.data();
     if constexpr (Source::kObserved) {
       faults_.clear();
       faults_.record(source_.misfits(), kPattern, 0, 0);
@@ -85,6 +93,7 @@ class Factoriser {
       stop_.check();
       visit_block(b);
     }
+    take_logarithms();
     if constexpr (Source::kObserved) {
       std::copy_n(faults_.first().begin(), 3, values_[kFault].begin());
     }
@@ -98,8 +107,15 @@ class Factoriser {
     }
   }
 
-  [[nodiscard]] T log_determinant(Index b) const {
-    return factor_.log_determinant(request_.start(b), request_.ends[b]) + whitening_.log_scale(b);
+  // A logarithm is a long chain of operations, so they are all taken together, and overlap.
+  void keep_determinant(Index b, T& out) {
+    *next_determinant_++ = {factor_.determinant(request_.start(b), request_.ends[b]), &out, b};
+  }
+
+  void take_logarithms() {
+    for (const Determinant& determinant : determinants_) {
+      *determinant.out = determinant.product.log() + whitening_.log_scale(determinant.block);
+    }
   }
 
   void accumulate(Factor factor, Index g, Index b, T value) {
@@ -117,7 +133,7 @@ class Factoriser {
       factorise(summary_.scatter.data(), summary_.count, mean, g, b);
     }
     if (wants(kSeparate)) {
-      values_[kSeparate][at] = log_determinant(b);
+      keep_determinant(b, values_[kSeparate][at]);
     }
     if (wants(kTrace)) {
       accumulate(kTrace, g, b, whitening_.trace(b, summary_.scatter.data()));
@@ -144,7 +160,7 @@ class Factoriser {
       factorise(pool_.within(b), pool_.total(b), centre_.data(), kPooled, b);
     }
     if (wants(kWithin)) {
-      values_[kWithin][b] = log_determinant(b);
+      keep_determinant(b, values_[kWithin][b]);
     }
     if (wants(kDistances)) {
       measure_distances(b);
@@ -214,6 +230,8 @@ class Factoriser {
   std::vector<T> centre_;
   std::vector<T> residuals_;  // (groups, ends[b])
   std::array<std::vector<T>, kFactors> values_;
+  std::vector<Determinant> determinants_;
+  Determinant* next_determinant_ = nullptr;
 };
 
 }  // namespace monomiss

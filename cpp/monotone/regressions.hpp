@@ -41,7 +41,7 @@ class Regressions {
   // log |V|
   T log_residual(Index b) {
     factor_.factorise(residuals_[b].data(), request_.ends[b] - request_.start(b));
-    return factor_.log_determinant(0, factor_.size());
+    return factor_.determinant(0, factor_.size()).log();
   }
 
   // log |V + B| - log |V|, after log_residual(b). Overwrites `grand_mean`.

@@ -1,8 +1,7 @@
 // The source of summaries for real data: one data set per lane, each with its own counts.
 #pragma once
 
-#include <cmath>
-#include <cstdlib>
+#include <utility>
 #include <vector>
 
 #include "monotone/factors.hpp"
@@ -22,8 +21,8 @@ class RowSource {
         summariser_(request.variables(), most_rows(data)),
         origin_(request.variables()),
         lists_(request.groups * request.blocks()),
-        blocks_seen_(most_rows(data)),
-        next_(request.blocks() + 1) {
+        lengths_(most_rows(data)),
+        next_(request.variables() + 1) {
     Index rows = 0;
     for (const Rows& group : data.groups) {
       rows += group.count;
@@ -45,8 +44,7 @@ class RowSource {
     }
   }
 
-  // A bit for each lane with a value past a row's last whole block. (A gap inside the row's
-  // blocks becomes a NaN pivot.)
+  // A bit for each lane with a row that ends inside a block. (A gap becomes a NaN pivot.)
   [[nodiscard]] unsigned misfits() const { return misfits_; }
   [[nodiscard]] const T* origin() const { return origin_.data(); }
   [[nodiscard]] double epsilon() const { return data_.epsilon; }
@@ -76,55 +74,32 @@ class RowSource {
     return lists_[g * request_.blocks() + b];
   }
 
-  static Index count_values(const Rows& rows, const double* set) {
-    const auto p = static_cast<Index>(rows.columns.size());
-    const auto [low, high] = std::minmax_element(rows.columns.begin(), rows.columns.end());
-    Index count = 0;
-    if (*low == 0 && *high == p - 1 && rows.row_stride == p) {
-      for (Index i = 0; i < rows.count * p; ++i) {
-        count += std::isnan(set[i]) ? 0 : 1;
-      }
-      return count;
-    }
-    for (const Index column : rows.columns) {
-      for (Index r = 0; r < rows.count; ++r) {
-        count += std::isnan(set[column + r * rows.row_stride]) ? 0 : 1;
-      }
-    }
-    return count;
-  }
-
-  // A counting sort on the number of blocks whose last variable a row has.
-  void sort_rows(Index g, Index set, int lane, RowNumber* sorted) {
+  // A counting sort on the number of values in a row.
+  void sort_rows(Index g, Index set, int lane, RowNumber* __restrict sorted) {
     const Rows& rows = data_.groups[g];
-    const double* first = rows.data + set * rows.set_stride;
-    const Index values = data_.scanned ? 0 : count_values(rows, first);
-    const Index blocks = request_.blocks();
+    const Index count = rows.count;
+    std::uint16_t* __restrict lengths = lengths_.data();
+    RowNumber* __restrict next = next_.data();
     std::fill(next_.begin(), next_.end(), 0);
-    for (Index r = 0; r < rows.count; ++r) {
-      const double* row = first + r * rows.row_stride;
-      std::uint16_t seen = 0;
-      for (const Index end : request_.ends) {
-        seen += std::isnan(row[rows.columns[end - 1]]) ? 0 : 1;
-      }
-      blocks_seen_[r] = seen;
-      ++next_[seen];
+    for (Index r = 0; r < count; ++r) {
+      const Index length =
+          count_values(rows, rows.data + set * rows.set_stride + r * rows.row_stride);
+      lengths[r] = static_cast<std::uint16_t>(length);
+      ++next[length];
     }
-    Index placed = next_[0];
-    Index expected = 0;
-    next_[0] = 0;
-    for (Index b = 0; b < blocks; ++b) {
-      const Index count = next_[b + 1];
-      lists_[g * blocks + b][lane] = {set, sorted + placed, count};
-      next_[b + 1] = placed;
-      placed += count;
-      expected += count * request_.ends[b];
+    RowNumber placed = std::exchange(next[0], 0);
+    for (Index b = 0; b < request_.blocks(); ++b) {
+      const Index end = request_.ends[b];
+      lists_[g * request_.blocks() + b][lane] = {set, sorted + placed, next[end]};
+      placed += std::exchange(next[end], placed);
     }
-    for (Index r = 0; r < rows.count; ++r) {
-      sorted[next_[blocks_seen_[r]]++] = static_cast<RowNumber>(r);
-    }
-    if (!data_.scanned && values != expected) {
+    if (placed != count) {
       misfits_ |= 1U << lane;
+      std::fill_n(sorted, count, 0);
+      return;
+    }
+    for (Index r = 0; r < count; ++r) {
+      sorted[next[lengths[r]]++] = static_cast<RowNumber>(r);
     }
   }
 
@@ -156,8 +131,8 @@ class RowSource {
   std::vector<T> origin_;
   std::vector<typename Summariser<T>::Lists> lists_;  // (groups, blocks)
   std::vector<RowNumber> sorted_;
-  std::vector<std::uint16_t> blocks_seen_;
-  std::vector<Index> next_;
+  std::vector<std::uint16_t> lengths_;
+  std::vector<RowNumber> next_;
   unsigned misfits_ = 0;
 };
 

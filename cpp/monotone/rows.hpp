@@ -14,6 +14,7 @@ struct Rows {
   std::ptrdiff_t set_stride;
   std::ptrdiff_t row_stride;
   std::vector<std::ptrdiff_t> columns;  // each variable's offset in a row, in monotone order
+  bool adjacent;                        // columns is 0, 1, 2, ...
 };
 
 // One or more data sets with the same groups and variables.
@@ -22,7 +23,6 @@ struct DataSets {
   std::ptrdiff_t count;
   std::vector<double> origin;  // subtracted from every row; when empty, a complete row is
   double epsilon;              // the relative rounding of the values
-  bool scanned;                // every row is known to end with a block
 };
 
 struct Scan {

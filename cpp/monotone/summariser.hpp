@@ -5,7 +5,7 @@
 #include <array>
 #include <vector>
 
-#include "monotone/rows.hpp"
+#include "monotone/load_rows.hpp"
 #include "monotone/summary.hpp"
 
 namespace monomiss {
@@ -63,39 +63,30 @@ class Summariser {
             Index size, T taken) {
     T* __restrict sum = mean_.data();
     std::fill_n(sum, n, T{});
-    const Index* columns = rows.columns.data();
-    const bool adjacent = kWidth<T> == 1 && is_adjacent(columns, n);
     for (Index r = 0; r < size; ++r) {
-      WordsOf<T> offsets{};
+      LanePointers<T> from{};
       MONOMISS_UNROLL
       for (int lane = 0; lane < kWidth<T>; ++lane) {
-        const RowList& list = lists[lane];
-        const Index row = first + r < list.count ? list.rows[first + r] : 0;
-        set_lane(offsets, lane, list.set * rows.set_stride + row * rows.row_stride);
+        from[lane] = row_of(rows, lists[lane], first + r);
+      }
+      if constexpr (kWidth<T> == 1) {  // the rows of a pattern lie scattered
+        const double* later = row_of(rows, lists[0], first + r + 8);
+        for (Index i = 0; i < n && rows.adjacent; i += 8) {
+          __builtin_prefetch(later + i);
+        }
       }
       T* __restrict out = chunk_.data() + r * n;
-      const auto copy = [&](auto column) {
-        for (Index i = 0; i < n; ++i) {
-          const T value = gather(rows.data + column(i), offsets) - origin[i];
-          out[i] = if_taken(r, taken, value);
-          sum[i] += out[i];
-        }
-      };
-      if (adjacent) {  // lets the compiler copy a single data set's row as vectors
-        copy([](Index i) { return i; });
-      } else {
-        copy([&](Index i) { return columns[i]; });
-      }
+      load_rows<T>(rows, from, n, [&](Index i, T value) {
+        const T kept = if_taken(r, taken, value - origin[i]);
+        out[i] = kept;
+        sum[i] += kept;
+      });
     }
   }
 
-  static bool is_adjacent(const Index* columns, Index n) {
-    for (Index i = 0; i < n; ++i) {
-      if (columns[i] != i) {
-        return false;
-      }
-    }
-    return true;
+  static MONOMISS_INLINE const double* row_of(const Rows& rows, const RowList& list, Index at) {
+    const Index row = at < list.count ? list.rows[at] : 0;
+    return rows.data + list.set * rows.set_stride + row * rows.row_stride;
   }
 
   void centre(Index n, Index size, T taken) {

@@ -1,4 +1,3 @@
-// The rare paths of the generator, one lane at a time.
 #include "random/generator.hpp"
 
 #include <cmath>
@@ -20,7 +19,35 @@ bool accepts(const ChiSquare& law, double t, double u) {
 
 }  // namespace
 
-void Generator::resolve_normal(Words words, unsigned doubtful, Lanes& x) {
+// In two passes over short blocks, so that the layers have reached memory before each lane's is
+// read back on its own.
+void Generator::fill_normal(Lanes* __restrict out, Index n) {
+  constexpr Index kBlock = 16;
+  const Ziggurat& ziggurat = *ziggurat_;
+  Words layers[kBlock];
+  for (; n > 0; n -= kBlock, out += kBlock) {
+    const Index size = std::min(n, kBlock);
+    Xoshiro<Words> main = main_;
+    for (Index i = 0; i < size; ++i) {
+      const Words words = main.next();
+      out[i] = from_bits(words);
+      layers[i] = Ziggurat::layer_of(words);
+    }
+    main_ = main;
+    for (Index i = 0; i < size; ++i) {
+      const Words words = to_bits(out[i]);
+      const auto* layer = reinterpret_cast<const std::uint64_t*>(layers + i);
+      const auto widths = from_lanes<Lanes>([&](int lane) { return ziggurat.width(layer[lane]); });
+      unsigned doubtful = 0;
+      out[i] = Ziggurat::propose(words, widths, doubtful);
+      if (__builtin_expect(doubtful != 0, 0)) {
+        resolve_normal(words, doubtful, out[i]);
+      }
+    }
+  }
+}
+
+__attribute__((noinline)) void Generator::resolve_normal(Words words, unsigned doubtful, Lanes& x) {
   for_each_lane(doubtful, [&](int lane) {
     with_side_stream(
         lane, [&](Stream& stream) { x[lane] = ziggurat_->resolve(words[lane], x[lane], stream); });

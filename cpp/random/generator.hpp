@@ -33,19 +33,7 @@ class Generator {
 
   Words next_words() { return main_.next(); }
 
-  __attribute__((noinline)) void fill_normal(Lanes* __restrict out, Index n) {
-    const Ziggurat& ziggurat = *ziggurat_;
-    Xoshiro<Words> main = main_;
-    for (Lanes* const end = out + n; out != end; ++out) {
-      const Words words = main.next();
-      unsigned doubtful = 0;
-      *out = ziggurat.propose(words, doubtful);
-      if (__builtin_expect(doubtful != 0, 0)) {
-        resolve_normal(words, doubtful, *out);
-      }
-    }
-    main_ = main;
-  }
+  void fill_normal(Lanes* out, Index n);
 
   // Turns the standard normals entry(j), j < n, into roots of chi-squares with laws[j].
   template <class Entry>

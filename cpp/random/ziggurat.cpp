@@ -55,7 +55,7 @@ bool Ziggurat::under_curve(std::uint64_t layer, double x, Stream& stream) const 
 
 double Ziggurat::resolve(std::uint64_t word, double x, Stream& stream) const {
   for (;;) {
-    const std::uint64_t layer = word & (kLayers - 1);
+    const std::uint64_t layer = layer_of(word);
     if (layer == 0) {
       return std::abs(x) < width_[1] ? x : std::copysign(draw_tail(width_[1], stream), x);
     }
@@ -64,7 +64,7 @@ double Ziggurat::resolve(std::uint64_t word, double x, Stream& stream) const {
     }
     word = stream.next();
     unsigned doubtful = 0;
-    x = propose(word, doubtful);
+    x = propose(word, width(layer_of(word)), doubtful);
     if (doubtful == 0) {
       return x;
     }

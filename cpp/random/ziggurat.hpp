@@ -12,13 +12,19 @@ class Ziggurat {
  public:
   static const Ziggurat& instance();
 
-  // The candidate that a word stands for. `doubtful` gets a bit for each lane whose candidate
-  // may lie outside the curve; resolve() settles those.
   template <class Word>
-  MONOMISS_INLINE auto propose(Word word, unsigned& doubtful) const {
-    const auto width = gather(width_.data(), word & (kLayers - 1));
-    const auto position = from_bits((word >> 12) | to_bits(2.0)) - 3.0;  // in [-1, 1)
-    const auto margin = from_bits(to_bits(width) << (64 - kMarginBits));
+  static MONOMISS_INLINE Word layer_of(Word word) {
+    return word & (kLayers - 1);
+  }
+
+  [[nodiscard]] MONOMISS_INLINE double width(std::uint64_t layer) const { return width_[layer]; }
+
+  // The candidate that a word stands for, given its layer's width. `doubtful` gets a bit for each
+  // lane whose candidate may lie outside the curve; resolve() settles those.
+  template <class T>
+  static MONOMISS_INLINE T propose(WordsOf<T> word, T width, unsigned& doubtful) {
+    const T position = from_bits((word >> 12) | to_bits(2.0)) - 3.0;  // in [-1, 1)
+    const T margin = from_bits(to_bits(width) << (64 - kMarginBits));
     doubtful = lanes_not_less(margin, 1.0 - absolute(position));
     return position * width;
   }
@@ -29,7 +35,7 @@ class Ziggurat {
   double draw(Stream& stream) const {
     const std::uint64_t word = stream.next();
     unsigned doubtful = 0;
-    const double x = propose(word, doubtful);
+    const double x = propose(word, width(layer_of(word)), doubtful);
     return doubtful == 0 ? x : resolve(word, x, stream);
   }
 

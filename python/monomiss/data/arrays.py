@@ -22,15 +22,15 @@ def table_from_groups(groups: Sequence[Any]) -> Table:
     """A table of frames or arrays. Arrays of doubles are not copied, and may be batches."""
     if not groups:
         raise DataError(f"No data were given. {_ONE_EACH}")
-    frames = [type(group) is not np.ndarray and is_frame(group) for group in groups]
-    if all(frames):
-        return table_from_frames(groups)
-    if any(frames):
+    if any(type(group) is not np.ndarray and is_frame(group) for group in groups):
+        if all(map(is_frame, groups)):
+            return table_from_frames(groups)
         raise DataError(
             "Some groups are frames and some are arrays, so their columns cannot be matched. "
             "Pass all as frames or all as arrays."
         )
-    arrays, epsilons = zip(*[_as_doubles(group, g) for g, group in enumerate(groups)], strict=True)
+    arrays, epsilons = zip(*map(_as_doubles, groups, range(len(groups))), strict=True)
+    require_shape(len(arrays), arrays[0].shape[-1])
     for g, array in enumerate(arrays):
         if array.shape[-1] != arrays[0].shape[-1]:
             raise DataError(
@@ -49,12 +49,14 @@ def _as_doubles(values: Any, group: int) -> tuple[FloatArray, float]:
             f"Group {group} is not rectangular. Fill short rows with NaN. {_ONE_EACH}"
         ) from None
     if array.ndim == 0:
-        raise DataError(f"Group {group} is a {type(values).__name__}, not an array. {_ONE_EACH}")
+        raise DataError(
+            f"Group {group} is a {type(values).__name__}, not an array. {_ONE_EACH} A Sample "
+            "holds every group, so it comes alone; options such as method= go by name."
+        )
     if array.ndim == 1:
         array = array[:, None]
     if 0 in array.shape[-2:]:
         raise DataError(f"Group {group} is empty: its shape is {array.shape}. {_ONE_EACH}")
-    require_shape(group + 1, array.shape[-1])
     require_at_most(array.shape[-2], MOST_ROWS, "rows in a group", "Use fewer.")
     if type(array) is np.ndarray and array.dtype == _DOUBLE and array.flags.aligned:
         return array, DOUBLE_EPSILON

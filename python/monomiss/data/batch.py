@@ -37,7 +37,7 @@ class Batch(NamedTuple):
         return int(self.arrays[0].shape[2])
 
     def rows(self, sets: slice | IntArray) -> Rows:
-        return Rows(tuple(array[sets] for array in self.arrays), None, self.epsilon, False)
+        return Rows(tuple(array[sets] for array in self.arrays), None, self.epsilon)
 
     def sample(self, index: int) -> Sample:
         arrays = tuple(array[index] for array in self.arrays)
@@ -79,16 +79,10 @@ class Batch(NamedTuple):
 
 def sample_or_batch(data: Sequence[Any]) -> Sample | Batch:
     """What the `*data` of a public function holds."""
-    if any(isinstance(item, Sample) for item in data):
-        if len(data) > 1:
-            raise DataError(
-                "Pass either one Sample that holds every group, or one array or frame per group. "
-                "Options such as method= must be passed by name."
-            )
-        sample: Sample = data[0]
-        return sample
+    if len(data) == 1 and isinstance(data[0], Sample):
+        return data[0]
     table = table_from_groups(data)
-    if all(array.ndim == 2 for array in table.arrays):
+    if max([array.ndim for array in table.arrays]) == 2:
         return Sample._borrowing(table)
     shapes = [array.shape[:-2] for array in table.arrays]
     try:

@@ -52,7 +52,7 @@ def examine(table: Table, gaps: str) -> tuple[Rows, Outline]:
         )
     discarded = Discarded(lost_rows, lost_values, sum(without_values) - lost_rows)
     return (
-        Rows(arrays, order, table.epsilon, True),
+        Rows(arrays, order, table.epsilon),
         Outline(design, table.columns, table.groups, order, discarded, table.notes),
     )
 

@@ -6,14 +6,17 @@ from monomiss._types import FloatArray
 
 
 class Rows(NamedTuple):
+    """cpp/bindings/arguments.hpp reads the fields by position."""
+
     arrays: tuple[FloatArray, ...]
     """Per group, (rows, p) or (sets, rows, p), in the user's column order."""
     order: tuple[int, ...] | None
     """The columns in monotone order; None when that is the order given."""
     epsilon: float
     """The relative rounding of the values."""
-    scanned: bool
-    """Whether every row is known to be monotone and to end with a block."""
+
+    def copy(self) -> "Rows":
+        return Rows(tuple([array.copy() for array in self.arrays]), self.order, self.epsilon)
 
     def in_order(self, group: int) -> FloatArray:
         """One group's rows, with the columns in monotone order."""

@@ -52,7 +52,12 @@ class Sample(Printable):
 
     def _hold(self, table: Table, gaps: str) -> None:
         rows, self._outline = examine(table, gaps)
-        self._rows = rows._replace(arrays=tuple(np.array(a, order="C") for a in rows.arrays))
+        self._rows = rows.copy()
+
+    def _copy(self) -> "Sample":
+        sample = Sample.__new__(Sample)
+        sample._rows, sample._outline = self._rows.copy(), self._outline
+        return sample
 
     @classmethod
     def _from_table(cls, table: Table, gaps: str) -> Self:

@@ -15,7 +15,7 @@ from monomiss.data.outline import Outline
 from monomiss.data.sample import Sample
 from monomiss.engine.population import Population
 from monomiss.engine.request import Factors, Request, Statistic
-from monomiss.engine.requirements import require_rows, require_workspace
+from monomiss.engine.requirements import require_feasible
 from monomiss.errors import DataError
 
 Stop = NDArray[np.uint8]
@@ -34,8 +34,7 @@ class Job(ABC):
         self.design = design
         self.key = key
         self.request = functools.reduce(Request.merged, (s.request for s in statistics))
-        require_rows(Outline(design), self.request.fits_each_group)
-        self.workspace = require_workspace(self.request, design._ends, design.n_groups, _LANES)
+        self.workspace = require_feasible(self.request, Outline(design), _LANES)
 
     @abstractmethod
     def _factorise(self, first: int, count: int, stop: Stop) -> dict[str, FloatArray]: ...

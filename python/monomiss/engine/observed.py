@@ -14,7 +14,7 @@ from monomiss.data.design import Design, design_from_lengths
 from monomiss.data.sample import Sample
 from monomiss.engine.faults import SOUND, explain
 from monomiss.engine.request import Factors, Request, Statistic
-from monomiss.engine.requirements import has_enough_rows, require_rows, require_workspace
+from monomiss.engine.requirements import has_enough_rows, require_workspace
 from monomiss.errors import DataError
 
 _CHUNK_BYTES = 1 << 25  # of rows, so that Ctrl-C is noticed and temporaries stay small
@@ -22,13 +22,12 @@ _PROBE = 64  # data sets from which the blocks of a batch are first guessed
 
 
 def factorise(request: Request, sample: Sample) -> Factors:
-    design = sample.design
-    require_rows(sample._outline, request.fits_each_group)
-    require_workspace(request, design._ends, design.n_groups, lanes=1)
-    values = core.factorise_rows(request, design._ends, sample._rows)
+    """For a sample that has passed require_feasible()."""
+    ends = sample._outline.design._ends
+    values = core.factorise_rows(request, ends, sample._rows)
     if values["fault"][0, 0] != SOUND:
         raise explain(sample, values["fault"][:, 0].tolist())
-    return Factors(design._ends, values)
+    return Factors(ends, values)
 
 
 def value_of(statistic: Statistic, factors: Factors) -> float:

@@ -10,7 +10,10 @@ from monomiss.data.design import Design
 
 
 class Request(NamedTuple):
-    """The factors to compute. cpp/monotone/factors.hpp defines each of them, and these options."""
+    """The factors to compute. cpp/monotone/factors.hpp defines each of them, and these options.
+
+    cpp/bindings/arguments.hpp reads the fields by position.
+    """
 
     factors: tuple[str, ...] = ()
     given: int = 0

@@ -18,6 +18,12 @@ def has_enough_rows(request: Request, complete: FloatArray, p: int) -> BoolArray
     return np.asarray((complete >= least).all(axis=0) & (complete.sum(axis=0) >= p + len(complete)))
 
 
+def require_feasible(request: Request, outline: Outline, lanes: int = 1) -> int:
+    """Refuse a design with too few rows or too large a workspace; return the bytes of that."""
+    require_rows(outline, request.fits_each_group)
+    return require_workspace(request, outline.design._ends, outline.design.n_groups, lanes)
+
+
 def require_rows(outline: Outline, each_group: bool, one_mean: bool = False) -> None:
     """Refuse a design too small for a covariance in each group, or for a common one."""
     design = outline.design
@@ -57,12 +63,6 @@ def require_workspace(request: Request, ends: tuple[int, ...], n_groups: int, la
     values = sum(end * (end // 2 + n_groups) for end in ends) + 5 * p * p
     values += (2 * pairs + 12 * n_groups) * len(ends) + 2 * n_groups * p
     n_bytes = 8 * lanes * values
-    require_memory(
-        n_bytes,
-        f"Working on {counted(p, 'variable')}, {counted(len(ends), 'block')} and "
-        f"{counted(n_groups, 'group')}"
-        if n_bytes > 1e6
-        else "",
-        "Use fewer of one of them.",
-    )
+    what = f"Working on {p:,} variables in {len(ends):,} blocks and {n_groups:,} groups"
+    require_memory(n_bytes, what, "Use fewer of one of them.")
     return n_bytes

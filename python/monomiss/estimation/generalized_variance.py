@@ -13,10 +13,12 @@ from monomiss._types import FloatArray
 from monomiss.data.batch import Batch, sample_or_batch
 from monomiss.data.design import Design
 from monomiss.data.outline import Outline
+from monomiss.data.sample import Sample
 from monomiss.distributions.chi2_product import LogChi2Product
 from monomiss.distributions.classical import ScaledChi2
 from monomiss.engine.observed import BatchValues, factorise, observe_batch
 from monomiss.engine.request import Factors, Request, Statistic, total
+from monomiss.engine.requirements import require_feasible
 from monomiss.errors import DataError
 from monomiss.estimation.interval import Interval
 from monomiss.report.document import Part, Printable
@@ -91,7 +93,7 @@ def generalized_variance(data: Any) -> GeneralizedVariance:
     """
     source = sample_or_batch([data])
     if isinstance(source, Batch):
-        found = observe_batch([_STATISTIC], source, lambda sample: [_STATISTIC], designs=True)
+        found = observe_batch([_STATISTIC], source, _statistics_for, designs=True)
         source.warn_of(found.failures)
         return GeneralizedVariance(found.values[0].reshape(source.shape), found)
     if source.design.n_groups != 1:
@@ -99,7 +101,7 @@ def generalized_variance(data: Any) -> GeneralizedVariance:
             f"generalized_variance takes one group, and this sample has {source.design.n_groups}. "
             "Pass one of the arrays of sample.to_arrays()."
         )
-    log_estimate = _log_determinant(factorise(_STATISTIC.request, source))
+    log_estimate = _log_determinant(factorise(_statistics_for(source)[0].request, source))
     return GeneralizedVariance(float(log_estimate[0]), source._outline)
 
 
@@ -108,6 +110,11 @@ def _log_determinant(factors: Factors) -> FloatArray:
 
 
 _STATISTIC = Statistic("log_determinant", Request(("separate",)), _log_determinant)
+
+
+def _statistics_for(sample: Sample) -> list[Statistic]:
+    require_feasible(_STATISTIC.request, sample._outline)
+    return [_STATISTIC]
 
 
 def _exp(value: Any) -> Any:

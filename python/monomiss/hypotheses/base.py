@@ -1,6 +1,7 @@
 """What every hypothesis can do, in terms of the few things that each must define."""
 
 import functools
+import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
 
@@ -18,7 +19,7 @@ from monomiss.distributions.base import Distribution
 from monomiss.distributions.simulated import SimulatedLaw
 from monomiss.engine.observed import BatchValues, factorise, observe_batch, value_of
 from monomiss.engine.request import Statistic
-from monomiss.engine.requirements import require_rows
+from monomiss.engine.requirements import require_feasible
 from monomiss.errors import DataError, MethodError
 from monomiss.estimation.fit import fit_batch
 from monomiss.hypotheses import batches
@@ -90,11 +91,12 @@ class Hypothesis(ABC):
             source._outline,
             law,
         )
-        design = source.design
+        design = procedure.design
+        pvalue = float(law.sf(statistic))
         fields = (
             statistic,
-            float(law.sf(statistic)),
-            float(law.logsf(statistic)),
+            pvalue,
+            math.log(pvalue) if 1e-300 < pvalue < 0.99 else float(law.logsf(statistic)),
             bound._df(design.n_groups, design.n_variables),
             method,
             law.size if isinstance(law, SimulatedLaw) else None,
@@ -288,7 +290,7 @@ def _prepare(hypothesis: Hypothesis, outline: Outline, method: str) -> tuple[Hyp
     design = outline.design
     bound = hypothesis._bound(outline)
     statistics = bound._statistics(method, design.n_groups, design.n_variables)
-    require_rows(outline, statistics[0].request.fits_each_group)
+    require_feasible(statistics[0].request, outline)
     if outline != Outline(design) or bound != hypothesis:
         return _prepare(bound, Outline(design), method)
     reference = bound._reference(method, design)

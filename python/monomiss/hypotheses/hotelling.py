@@ -22,10 +22,12 @@ from monomiss.data.outline import Outline
 from monomiss.data.sample import Sample
 from monomiss.distributions.approximations import Blend, Bonferroni, Tail
 from monomiss.distributions.classical import ScaledChi2, ScaledF
+from monomiss.engine.observed import BatchValues
 from monomiss.engine.request import Factors, Request, Statistic
 from monomiss.errors import DataError, MethodError
 from monomiss.estimation.fit import estimate, fit_sample
 from monomiss.hypotheses.base import Hypothesis
+from monomiss.hypotheses.deferred import Deferred
 from monomiss.hypotheses.hotelling_result import Geometry, HotellingResult
 from monomiss.hypotheses.interpolation import Bracket
 from monomiss.hypotheses.procedure import Reference
@@ -185,9 +187,11 @@ class Hotelling(Hypothesis):
     def _result(self, fields: Fields, estimates: list[Any], source: Sample | Batch) -> TestResult:
         if isinstance(source, Sample):
             pairs = self._pairs(source.design.n_groups)
-            return HotellingResult(*fields, pairs, self._geometry(source))
+            return HotellingResult(*fields, pairs, Deferred.of(self._geometry, source))
         kept = source._replace(arrays=tuple(array.copy() for array in source.arrays))
-        later = functools.partial(Geometry.of_batch, kept, self._geometry)
+        found = fields[-1].source
+        assert isinstance(found, BatchValues)
+        later = Deferred(lambda: Geometry.of_batch(kept, self._geometry, found))
         return HotellingResult(*fields, self._pairs(source.n_groups), later)
 
 

@@ -1,6 +1,5 @@
 """The result of a T^2 test, and its simultaneous confidence intervals."""
 
-import functools
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -19,6 +18,7 @@ from monomiss.engine.observed import BatchValues
 from monomiss.errors import DataError
 from monomiss.estimation.fit import estimates_grid
 from monomiss.estimation.interval import SimultaneousIntervals
+from monomiss.hypotheses.deferred import Deferred
 from monomiss.hypotheses.mean_result import effect_size_field
 from monomiss.hypotheses.result import TestResult
 from monomiss.report.document import Part
@@ -53,14 +53,11 @@ class HotellingResult(TestResult):
     _reported = ("pairs", "mean", "difference", "difference_standard_error", "effect_size")
 
     _pairs: IntArray
-    _estimates: Geometry | Callable[[BatchValues], Geometry]
+    _later: Deferred[Geometry]
 
-    @functools.cached_property
+    @property
     def _geometry(self) -> Geometry:
-        if isinstance(self._estimates, Geometry):
-            return self._estimates
-        assert isinstance(self._context.source, BatchValues)
-        return self._estimates(self._context.source)
+        return self._later.get()
 
     @property
     def pairs(self) -> tuple[tuple[Hashable, Hashable], ...]:

@@ -1,5 +1,6 @@
 """The result of a likelihood-ratio test of means, with the size of the difference."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from monomiss._matrices import lower_factors, solve_lower
 from monomiss._types import FloatArray
 from monomiss.data.outline import Outline
 from monomiss.estimation.fit import Estimates, Fit, estimates_grid
+from monomiss.hypotheses.deferred import Deferred
 from monomiss.hypotheses.result import TestResult
 from monomiss.report.document import Part
 from monomiss.report.values import listed, number, plain
@@ -23,13 +25,17 @@ class MeanTestResult(TestResult):
 
     _reported = ("difference", "difference_standard_error", "effect_size")
 
-    _estimates: Estimates
+    _later: Deferred[Estimates]
     _given_mean: FloatArray | None
+
+    @property
+    def _estimates(self) -> Estimates:
+        return self._later.get()
 
     @property
     def fit(self) -> Fit:
         """The estimates under the alternative, with standard errors."""
-        return self._estimates.to_fit()
+        return copy.deepcopy(self._estimates).to_fit()
 
     @property
     def difference(self) -> FloatArray:

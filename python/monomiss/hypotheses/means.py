@@ -17,6 +17,7 @@ from monomiss.distributions.cumulant import Terms
 from monomiss.engine.request import Factors, Request, Statistic, total
 from monomiss.errors import DataError, MethodError
 from monomiss.estimation.fit import estimate, fit_sample
+from monomiss.hypotheses.deferred import Deferred
 from monomiss.hypotheses.given import Given
 from monomiss.hypotheses.interpolation import Bracket
 from monomiss.hypotheses.likelihood_ratio import (
@@ -99,7 +100,8 @@ class EqualMeans(LikelihoodRatio):
     def _result(self, fields: Fields, estimates: list[Any], source: Sample | Batch) -> TestResult:
         if isinstance(source, Batch):
             return TestResult(*fields)
-        return MeanTestResult(*fields, estimate(source, Request(given=self.given)), None)
+        later = Deferred.of(lambda sample: estimate(sample, Request(given=self.given)), source)
+        return MeanTestResult(*fields, later, None)
 
 
 @dataclass(frozen=True, init=False)
@@ -167,7 +169,8 @@ class GivenMean(LikelihoodRatio):
     def _result(self, fields: Fields, estimates: list[Any], source: Sample | Batch) -> TestResult:
         if isinstance(source, Batch):
             return TestResult(*fields)
-        return MeanTestResult(*fields, estimate(source, self._request(self.given)), self.mean)
+        later = Deferred.of(lambda sample: estimate(sample, self._request(self.given)), source)
+        return MeanTestResult(*fields, later, self.mean)
 
 
 def mean_ratio(factors: Factors) -> FloatArray:

@@ -1,0 +1,1 @@
+"""Speed beside competent peers. Run it with `make benchmark`."""
