@@ -5,7 +5,7 @@ The public interface is the names below, and the modules `linalg`, `random` and 
 
 from importlib.metadata import version as _version
 
-from monomiss import linalg, random
+from monomiss import linalg, plot, random
 from monomiss._config import show_config
 from monomiss.data.design import Design
 from monomiss.data.files.read import read
@@ -80,6 +80,7 @@ __all__ = [
     "generalized_variance",
     "linalg",
     "mcar_test",
+    "plot",
     "power",
     "random",
     "read",

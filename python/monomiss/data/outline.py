@@ -22,6 +22,10 @@ class Discarded(NamedTuple):
     """Rows without any value."""
 
 
+def group_name(label: Hashable) -> str:
+    return label if isinstance(label, str) else f"group {label}"
+
+
 class Outline(NamedTuple):
     design: Design
     column_labels: tuple[Hashable, ...] | None = None
@@ -50,7 +54,7 @@ class Outline(NamedTuple):
 
     def group_names(self) -> list[str]:
         """Headings for the groups."""
-        return [g if isinstance(g, str) else f"group {g}" for g in self.groups]
+        return [group_name(label) for label in self.groups]
 
     def to_user_order(self, values: FloatArray, axes: int = 1) -> FloatArray:
         """An array whose last one or two axes are in monotone order, in the user's order."""

@@ -36,6 +36,8 @@ class Population(NamedTuple):
                 f"cov must have shape ({p}, {p}) or ({m}, {p}, {p}), a matrix per group; got "
                 f"{covs.shape}."
             )
+        if covs.ndim == 3 and (covs == covs[0]).all():
+            covs = covs[0]
         return cls(np.broadcast_to(means, (m, p)), lower_factors(covs, "cov").reshape(-1, p, p))
 
     def standardised(self, request: Request) -> "Population":

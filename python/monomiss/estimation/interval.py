@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from monomiss._types import FloatArray
+from monomiss.data.outline import group_name
 from monomiss.report.document import Grid, Part, Printable
 from monomiss.report.values import from_log, number, plain
 
@@ -74,7 +75,10 @@ class SimultaneousIntervals(Printable):
             return f"{title} for a batch, of shape {self.estimate.shape}", []
         ends = (self.estimate, self.low, self.high)
         rows = [
-            [f"{one} - {other}: {name}", *(number(values[i, j], 5) for values in ends)]
+            [
+                f"{group_name(one)} - {group_name(other)}: {name}",
+                *(number(values[i, j], 5) for values in ends),
+            ]
             for i, (one, other) in enumerate(self.pairs)
             for j, name in enumerate(self.contrasts)
         ]

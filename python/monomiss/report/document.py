@@ -31,16 +31,26 @@ class Printable(ABC):
 
     def __repr__(self) -> str:
         title, parts = self._report()
-        return "\n\n".join(_as_text(part) for part in (title, *parts) if part)
+        return "\n\n".join(_as_text(part) for part in (title, *_with_hints(parts)))
 
     def _repr_html_(self) -> str:
         title, parts = self._report()
-        body = "".join(_as_html(part) for part in parts if part)
+        body = "".join(_as_html(part) for part in _with_hints(parts))
         # The classes stop notebooks from reading a label's dollar signs as mathematics.
         return (
             '<div class="tex2jax_ignore mathjax_ignore">'
             f"<p><strong>{html.escape(title)}</strong></p>{body}</div>"
         )
+
+
+def _with_hints(parts: list[Part]) -> list[Part]:
+    cut = any(
+        isinstance(part, Grid)
+        and (len(part.rows) > _MOST_ROWS + 1 or len(part.header) > _MOST_COLUMNS + 1)
+        for part in parts
+    )
+    hint = "Long tables are shortened here; the attributes and to_dict() have everything."
+    return [part for part in (*parts, hint * cut) if part]
 
 
 def _shortened(grid: Grid) -> list[list[str]]:

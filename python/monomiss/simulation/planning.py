@@ -43,6 +43,10 @@ class Scenario:
     n: int
     key: int
 
+    def outline(self, design: Design) -> Outline:
+        mean = parameter(0.0 if self.mean is None else self.mean, "mean", 1)
+        return Outline(design, self.h._labels() or mean.labels)
+
     def design(self, size: int) -> Design:
         """With `size` subjects in the smallest group."""
         enrolled = np.ceil(size * self.allocation - 1e-9)
@@ -86,7 +90,7 @@ class Plan(Printable):
         return dict(
             plain(
                 {
-                    "hypothesis": scenario.h._null(Outline(self.design)),
+                    "hypothesis": scenario.h._null(scenario.outline(self.design)),
                     "method": scenario.method,
                     "alpha": scenario.alpha,
                     "target": self.target,
@@ -98,7 +102,8 @@ class Plan(Printable):
         )
 
     def _report(self) -> tuple[str, list[Part]]:
-        scenario, rows, outline = self._scenario, self.design.n_rows, Outline(self.design)
+        scenario, rows = self._scenario, self.design.n_rows
+        outline = scenario.outline(self.design)
         split = f" ({listed(f'{n:,}' for n in rows)} in the groups)" if len(rows) > 1 else ""
         fields = {
             "H0": scenario.h._null(outline),
