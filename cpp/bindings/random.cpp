@@ -43,6 +43,13 @@ void bind_random(py::module_& module) {
       draw_wishart({key, first, count}, df, factor.data(), n, out);
     });
   });
+  module.def("draw_and_discard",
+             [](Index count, const std::vector<std::pair<double, Index>>& patterns) {
+               for (const auto& [rows, n] : patterns) {
+                 require(rows >= 1 && rows <= 1e15 && n >= 1 && n <= kMostVariables, "bad pattern");
+               }
+               draw_and_discard({0, 0, count}, patterns);
+             });
   module.def("words", [](std::uint64_t key, std::uint64_t first, Index count, Index n) {
     return draw_into<std::uint64_t>(
         {count, n}, [&](std::uint64_t* out) { draw_words({key, first, count}, n, out); });

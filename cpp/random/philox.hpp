@@ -29,12 +29,12 @@ MONOMISS_INLINE Words multiply_low(Words a, std::uint64_t b) {
 
 // Encrypts the counters (index, first_block + n) for n < N, and returns two words for each.
 // Each 32-bit value sits in the low half of a word; the high halves are ignored until the end.
-template <int N>
+template <std::size_t N>
 MONOMISS_INLINE std::array<Words, 2 * N> philox(std::uint64_t key, Words index,
                                                 std::uint64_t first_block) {
   Words x[N][4];
   MONOMISS_UNROLL
-  for (int n = 0; n < N; ++n) {
+  for (std::size_t n = 0; n < N; ++n) {
     x[n][0] = index;
     x[n][1] = index >> 32;
     x[n][2] = Words{} + (first_block + n);
@@ -44,7 +44,7 @@ MONOMISS_INLINE std::array<Words, 2 * N> philox(std::uint64_t key, Words index,
   Words key_high = key_low >> 32;
   for (int round = 0; round < 10; ++round) {
     MONOMISS_UNROLL
-    for (int n = 0; n < N; ++n) {
+    for (std::size_t n = 0; n < N; ++n) {
       const Words first = multiply_low(x[n][0], 0xD2511F53);
       const Words second = multiply_low(x[n][2], 0xCD9E8D57);
       x[n][0] = (second >> 32) ^ x[n][1] ^ key_low;
@@ -57,7 +57,7 @@ MONOMISS_INLINE std::array<Words, 2 * N> philox(std::uint64_t key, Words index,
   }
   std::array<Words, 2 * N> words{};
   MONOMISS_UNROLL
-  for (int n = 0; n < 2 * N; ++n) {
+  for (std::size_t n = 0; n < 2 * N; ++n) {
     words[n] = (x[n / 2][2 * (n % 2)] & kLowHalf) | (x[n / 2][2 * (n % 2) + 1] << 32);
   }
   return words;

@@ -58,4 +58,20 @@ void draw_words(Replicates replicates, Index n, std::uint64_t* out) {
   });
 }
 
+void draw_and_discard(Replicates replicates,
+                      const std::vector<std::pair<double, Index>>& patterns) {
+  std::vector<Bartlett> factors;
+  Index p = 0;
+  for (const auto& [rows, n] : patterns) {
+    factors.emplace_back(rows - 1, n);
+    p = std::max(p, n);
+  }
+  std::vector<Lanes> drawn(p + triangle(p));
+  for_each_seeded_pack(replicates, [&](Generator& generator, Index /*first*/, int /*used*/) {
+    for (std::size_t i = 0; i < factors.size(); ++i) {
+      factors[i].draw(generator, drawn.data() + p, patterns[i].second);
+    }
+  });
+}
+
 }  // namespace monomiss

@@ -3,6 +3,8 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <utility>
+#include <vector>
 
 #include "random/replicates.hpp"
 
@@ -18,5 +20,10 @@ void draw_wishart(Replicates replicates, double df, const double* factor, std::p
 
 // out (count, n): the first words of each main stream, for known-answer tests.
 void draw_words(Replicates replicates, std::ptrdiff_t n, std::uint64_t* out);
+
+// Draws each replicate's mean and Bartlett factor for patterns of (rows, variables), and discards
+// them: the floor under the time of a simulation.
+void draw_and_discard(Replicates replicates,
+                      const std::vector<std::pair<double, std::ptrdiff_t>>& patterns);
 
 }  // namespace monomiss
