@@ -1,0 +1,1 @@
+"""Reproduces the tables of the five papers through the public API."""
