@@ -15,6 +15,7 @@ _PHRASES = {
     'EqualMeans, Hotelling(pooling="mle") and fit(common="covariance") do.': (
         "equal-means and compare do, as do describe and mcar with --common covariance."
     ),
+    "use mcar_test with": "use mcar with",
     "Test each on its own, or use an Equal... hypothesis": (
         "Leave out --group, or use an equal-... hypothesis"
     ),

@@ -42,7 +42,12 @@ def table_from_groups(groups: Sequence[Any]) -> Table:
 
 def _as_doubles(values: Any, group: int) -> tuple[FloatArray, float]:
     """An array with at least two axes, and the relative rounding of the input."""
+    items = values if isinstance(values, list | tuple) else ()
+    if items and is_frame(items[0]):
+        raise DataError(f"Group {group} is a list of frames. {_ONE_EACH}")
     try:
+        if any(map(np.ma.isMaskedArray, items)):
+            values = np.ma.stack(values)  # asanyarray would drop the masks
         array = np.asanyarray(values)
     except (ValueError, TypeError):
         raise DataError(

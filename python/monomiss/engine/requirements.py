@@ -9,6 +9,8 @@ from monomiss.engine.request import Request
 from monomiss.errors import TooFewRowsError
 from monomiss.report.values import counted, listed
 
+_SHARING = 'EqualMeans, Hotelling(pooling="mle") and fit(common="covariance") do'
+
 # The complete rows observe every variable, so enough of them are enough for every block.
 
 
@@ -24,8 +26,13 @@ def require_feasible(request: Request, outline: Outline, lanes: int = 1) -> int:
     return require_workspace(request, outline.design._ends, outline.design.n_groups, lanes)
 
 
-def require_rows(outline: Outline, each_group: bool, one_mean: bool = False) -> None:
-    """Refuse a design too small for a covariance in each group, or for a common one."""
+def require_rows(
+    outline: Outline, each_group: bool, one_mean: bool = False, sharing: str = _SHARING
+) -> None:
+    """Refuse a design too small for a covariance in each group, or for a common one.
+
+    `sharing` tells the user how to get a common one.
+    """
     design = outline.design
     p, m = design.n_variables, design.n_groups
     complete = [counts[0] for counts in design.counts]
@@ -52,7 +59,7 @@ def require_rows(outline: Outline, each_group: bool, one_mean: bool = False) -> 
     raise TooFewRowsError(
         f"A covariance of {variables} for each group needs at least {least} complete rows in "
         f"each, but {listed(short)}. {fewer}; or assume a common covariance, which needs fewer "
-        'rows: EqualMeans, Hotelling(pooling="mle") and fit(common="covariance") do.'
+        f"rows: {sharing}."
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from monomiss._types import FloatArray
-from monomiss.data.outline import group_name
+from monomiss.data.outline import Outline, group_name
 from monomiss.report.document import Grid, Part, Printable
 from monomiss.report.values import from_log, number, plain
 
@@ -63,15 +63,17 @@ class SimultaneousIntervals(Printable):
     pairs: tuple[tuple[Hashable, Hashable], ...]
     contrasts: tuple[str, ...]
     confidence_level: float
-    _context: tuple[Part, ...]
+    _method: str
+    _outline: Outline | None
 
     def to_dict(self) -> dict[str, Any]:
-        """The attributes in the types of JSON."""
-        return dict(plain({k: v for k, v in vars(self).items() if k != "_context"}))
+        """The attributes and the sample's description, in the types of JSON."""
+        values = {name: value for name, value in vars(self).items() if name[0] != "_"}
+        return dict(plain({**values, **(self._outline.facts() if self._outline else {})}))
 
     def _report(self) -> tuple[str, list[Part]]:
         title = f"Simultaneous {100 * self.confidence_level:g}% confidence intervals"
-        if self.estimate.ndim > 2:
+        if self._outline is None:
             return f"{title} for a batch, of shape {self.estimate.shape}", []
         ends = (self.estimate, self.low, self.high)
         rows = [
@@ -82,4 +84,5 @@ class SimultaneousIntervals(Printable):
             for i, (one, other) in enumerate(self.pairs)
             for j, name in enumerate(self.contrasts)
         ]
-        return title, [Grid(["Difference", "Estimate", "Low", "High"], rows), *self._context]
+        grid = Grid(["Difference", "Estimate", "Low", "High"], rows)
+        return title, [grid, {"Method": self._method}, *self._outline.report()]

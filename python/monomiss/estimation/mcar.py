@@ -11,6 +11,7 @@ from monomiss.data.batch import Batch, sample_or_batch
 from monomiss.data.outline import Outline
 from monomiss.data.sample import Sample
 from monomiss.distributions.classical import ScaledChi2
+from monomiss.engine.requirements import require_rows
 from monomiss.errors import DataError
 from monomiss.estimation.fit import fit_sample
 from monomiss.report.document import Part, Printable
@@ -89,6 +90,9 @@ def _test(sample: Sample, common: str) -> McarResult:
     design = sample.design
     if len(design.blocks) == 1:
         raise DataError("No value is missing, so there is no dropout to test. Skip this test.")
+    require_rows(
+        sample._outline, common == "none", sharing='use mcar_test with common="covariance"'
+    )
     fit = fit_sample(sample, common)
     order = list(sample._outline.order or range(design.n_variables))
     statistic, df = 0.0, -design.n_groups * design.n_variables

@@ -5,6 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from monomiss._arguments import probabilities
@@ -33,7 +34,8 @@ from monomiss.hypotheses.procedure import (
 from monomiss.hypotheses.result import Context, Fields, Fits, TestResult, plain_float
 from monomiss.report.values import counted
 
-_UNCORRECTED = ("exact", "chi2", "monte-carlo", "permutation")
+_RESAMPLED = ("monte-carlo", "permutation")
+_UNCORRECTED = ("exact", "chi2", *_RESAMPLED)
 
 
 class Hypothesis(ABC):
@@ -262,7 +264,9 @@ class Hypothesis(ABC):
         tails = batches.tail_probabilities(found, procedure_for, batch, resampling)
         batch.warn_of(found.failures)
         references = [procedure_for(design).reference for design in list(found.designs)[:2]]
-        resampled = any(reference.law is None for reference in references)
+        resampled: Any = False
+        if method in _RESAMPLED:  # even so, some designs may have an exact law
+            resampled = found.per_design(lambda d: procedure_for(d).reference.law is None) == 1
         default = PERMUTATIONS if method == "permutation" else SIMULATIONS
         context = Context(
             self._null(outline),
@@ -270,6 +274,7 @@ class Hypothesis(ABC):
             references[0].explanation if len(references) == 1 else "for each data set's own design",
             found,
             functools.partial(self._law, method, resampling),
+            resampled,
         )
         statistic, *estimates = found.values.reshape(len(found.values), *batch.shape)
         fields = (
@@ -278,7 +283,7 @@ class Hypothesis(ABC):
             tails[1].reshape(batch.shape),
             bound._df(batch.n_groups, batch.n_variables),
             method,
-            (resampling.n_resamples or default) if resampled else None,
+            (resampling.n_resamples or default) if np.any(resampled) else None,
             context,
         )
         return bound._result(fields, estimates, batch)

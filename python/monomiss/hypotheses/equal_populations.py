@@ -20,6 +20,7 @@ from monomiss.hypotheses.likelihood_ratio import (
     COMMON_METHODS,
     LikelihoodRatio,
     corrected_chi2,
+    difference,
     terms,
 )
 from monomiss.hypotheses.means import mean_ratio
@@ -114,7 +115,7 @@ def _block_ratios(factors: Factors, pooled: FloatArray, rows: FloatArray) -> Flo
     """For each block, n log |pooled / n| less the sum of n_g log |R_g / n_g|."""
     n = rows.sum(axis=0)
     constant = factors.widths * ((rows * np.log(rows)).sum(axis=0) - n * np.log(n))
-    return np.asarray(n * pooled - (rows * factors["separate"]).sum(axis=0) + constant)
+    return difference(factors, n * pooled + constant, (rows * factors["separate"]).sum(axis=0))
 
 
 def _tau_factors(factors: Factors) -> FloatArray:

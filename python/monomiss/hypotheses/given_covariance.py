@@ -114,6 +114,7 @@ class _KnownCovariance(LikelihoodRatio):
         return Fits(fit_known_covariance(sample, factor, self._null_population()[0]), alternative)
 
 
+@dataclass(frozen=True, init=False, repr=False)
 class GivenCovariance(_KnownCovariance):
     """One group has the given covariance, whatever its mean.
 
@@ -141,6 +142,7 @@ class GivenCovariance(_KnownCovariance):
         return "-2 log(A)" if self.modified else super()._symbol(method)
 
 
+@dataclass(frozen=True, init=False, repr=False)
 class GivenPopulation(_KnownCovariance):
     """One group has the given mean and the given covariance.
 

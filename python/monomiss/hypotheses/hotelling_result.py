@@ -137,9 +137,9 @@ class HotellingResult(TestResult):
         estimate = self.difference @ weights.T
         multiplier = np.sqrt(self.critical_value(1 - level))
         reach = np.asarray(multiplier)[..., None, None] * self._standard_errors(weights)
-        context = ({"Method": self._verdict()["Method"]}, *(outline.report() if outline else ()))
+        low, high, method = estimate - reach, estimate + reach, self._verdict()["Method"]
         return SimultaneousIntervals(
-            estimate, estimate - reach, estimate + reach, self.pairs, tuple(names), level, context
+            estimate, low, high, self.pairs, tuple(names), level, method, outline
         )
 
     def _standard_errors(self, weights: FloatArray) -> FloatArray:

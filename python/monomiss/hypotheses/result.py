@@ -29,6 +29,8 @@ class Context(NamedTuple):
     source: Outline | BatchValues
     law: Tail | Callable[[Design], Tail]
     """For a batch, the law of each design."""
+    resampled: Any = True
+    """If there are resamples, which data sets of a batch rest on them."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,7 +67,7 @@ class TestResult(Printable):
         """The Monte Carlo error of a resampled p-value; 0 for any other."""
         if self.n_resamples is None:
             return 0.0 * self.pvalue
-        return (self.pvalue * (1 - self.pvalue) / self.n_resamples) ** 0.5
+        return self._context.resampled * (self.pvalue * (1 - self.pvalue) / self.n_resamples) ** 0.5
 
     @property
     def design(self) -> Any:

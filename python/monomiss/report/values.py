@@ -10,7 +10,8 @@ import numpy as np
 def number(value: Any, digits: int = 6) -> str:
     """A number to `digits` significant digits, or the corners of an array of them."""
     if np.ndim(value):
-        return np.array2string(np.asarray(value), precision=digits - 2, threshold=6, separator=", ")
+        each: Any = {"all": lambda item: number(item, digits)}
+        return np.array2string(np.asarray(value), formatter=each, threshold=6, separator=", ")
     return f"{float(value) + 0.0:.{digits}g}"
 
 
@@ -20,7 +21,8 @@ def from_log(log_value: Any, digits: int = 4) -> str:
         with np.errstate(over="ignore"):
             return number(np.exp(log_value), digits)
     exponent, fraction = divmod(log_value / math.log(10), 1)
-    return f"{10**fraction:.{digits}g}e{int(exponent):+d}"
+    mantissa, carry = f"{10**fraction:.{digits - 1}e}".split("e")  # it may round up to 10
+    return f"{float(mantissa):.{digits}g}e{int(exponent) + int(carry):+d}"
 
 
 def with_error(value: float, standard_error: float) -> str:

@@ -106,7 +106,7 @@ def _named_variables(
 
 def _all_variables(source: Source, group_column: int | None, n_groups: int) -> dict[int, Numbers]:
     """Every column but the group, provided that all of them look like measurements."""
-    variables, doubts = {}, []
+    variables, doubts, faults = {}, [], []
     for column, name in enumerate(source.names):
         if column == group_column:
             continue
@@ -117,6 +117,9 @@ def _all_variables(source: Source, group_column: int | None, n_groups: int) -> d
         except NotNumericError as error:
             doubts.append(f"{show(name)} {error.finding}")
             continue
+        except DataError as error:  # a suspect value matters once the variables are settled
+            faults.append(error)
+            numbers = Numbers(np.empty(0))
         doubt = suspicion(name, numbers.values, n_groups)
         if doubt or source.is_categorical(column):
             doubts.append(f"{show(name)} {doubt or 'is categorical'}")
@@ -130,6 +133,8 @@ def _all_variables(source: Source, group_column: int | None, n_groups: int) -> d
             f"Correct any stray value, or name the variables, as in columns={names or '[...]'}"
             + (", and any column of groups with group=." if group_column is None else ".")
         )
+    if faults:
+        raise faults[0]
     if not variables:
         raise DataError("The table has no column besides the group. Add the measurements.")
     return variables
