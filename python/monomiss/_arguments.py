@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from monomiss._limits import require_memory
 from monomiss._types import FloatArray, Seed
 from monomiss.errors import DataError
 
@@ -16,7 +17,7 @@ def whole_number(value: Any, name: str, least: int = 0, most: int | None = None)
     whole = isinstance(value, numbers.Integral) or (
         isinstance(value, numbers.Real) and math.isfinite(value) and value == math.floor(value)
     )
-    if whole and not isinstance(value, bool):
+    if whole and not isinstance(value, bool | np.timedelta64):
         number = int(value)
         if number >= least and (most is None or number <= most):
             return number
@@ -25,12 +26,14 @@ def whole_number(value: Any, name: str, least: int = 0, most: int | None = None)
 
 
 def finite_array(value: Any, name: str) -> FloatArray:
+    if isinstance(value, np.ndarray):  # a broadcast view can be of any size
+        require_memory(8 * value.size, name, "Check its shape.")
     try:
         array = np.asarray(value)
         if array.dtype.kind not in "biufO" or np.ma.is_masked(value):
             raise TypeError
         array = np.asarray(array, dtype=np.float64)
-    except (TypeError, ValueError, OverflowError):
+    except (TypeError, ValueError, OverflowError, MemoryError):
         raise DataError(f"{name} must be a number or a rectangular array of numbers.") from None
     if not np.isfinite(array).all():
         raise DataError(f"{name} has a missing or infinite value. Give a finite number for each.")

@@ -44,7 +44,8 @@ def memory_budget() -> int:
 
 def require_memory(n_bytes: int, what: str, remedy: str) -> None:
     if n_bytes > memory_budget():
+        gigabytes = -(-n_bytes // 10**9)  # rounded up, so that it never looks within the limit
         raise DataError(
-            f"{what} would need {n_bytes // 10**9:,} GB, and the limit here is half the memory, "
+            f"{what} would need {gigabytes:,} GB, and the limit here is half the memory, "
             f"{memory_budget() / 1e9:.1f} GB. {remedy}"
         )

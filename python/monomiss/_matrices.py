@@ -16,8 +16,10 @@ _Kernel = Callable[[FloatArray], tuple[FloatArray, tuple[int, int, bool] | None]
 
 def square_stack(value: Any, name: str) -> FloatArray:
     """An array of shape (..., p, p). The kernels find any value that is not finite."""
-    if type(value) is np.ndarray and value.size > 10**6:
-        require_memory(8 * value.size, name, "Pass fewer matrices at a time.")
+    if isinstance(value, np.ndarray) and value.size > 10**6:
+        ready = value.dtype == np.float64 and value.flags.c_contiguous
+        copies = 1 if ready else 2  # the result, and the input as the core reads it
+        require_memory(8 * copies * value.size, name, "Pass fewer matrices at a time.")
     plain = type(value) is np.ndarray and value.dtype == np.float64 and value.flags.aligned
     array: FloatArray = value if plain else np.array(finite_array(value, name))
     if array.ndim < 2 or not 0 < array.shape[-1] == array.shape[-2]:

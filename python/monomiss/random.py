@@ -4,6 +4,7 @@ Draw i depends on the seed and on i alone, so a larger `size` extends a smaller 
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,9 @@ from monomiss.data.parameters import parameter
 from monomiss.errors import DataError
 
 __all__ = ["normal", "wishart"]
+
+_NORMAL, _WISHART = 3, 4  # the purposes of their streams: one seed gives independent draws of each
+_PART_SECONDS = 0.2
 
 
 def normal(
@@ -45,9 +49,14 @@ def normal(
         raise DataError(f"mean must have shape ({p},), as cov does; got {centre.values.shape}.")
     shape = _checked_shape(size, p)
     means = np.broadcast_to(centre.values, p)
-    return core.normal(stream_key(rng), 0, math.prod(shape), means, packed(factor)).reshape(
-        *shape, p
+    key = stream_key(rng, _NORMAL)
+    root = packed(factor)
+    drawn = _in_parts(
+        lambda first, count: core.normal(key, first, count, means, root),
+        math.prod(shape),
+        seconds_each=1e-9 * (20 + 4 * p + 0.1 * p**2),
     )
+    return drawn.reshape(*shape, p)
 
 
 def wishart(
@@ -78,8 +87,25 @@ def wishart(
             f"1e15; got {df!r}."
         )
     shape = _checked_shape(size, p * p)
-    drawn = core.wishart(stream_key(rng), 0, math.prod(shape), float(degrees), packed(factor), p)
+    key = stream_key(rng, _WISHART)
+    root = packed(factor)
+    drawn = _in_parts(
+        lambda first, count: core.wishart(key, first, count, float(degrees), root, p),
+        math.prod(shape),
+        seconds_each=1e-9 * (20 + 4 * p**2 + 0.1 * p**3),
+    )
     return drawn.reshape(*shape, p, p)
+
+
+def _in_parts(draw: Callable[[int, int], FloatArray], n: int, seconds_each: float) -> FloatArray:
+    """draw(0, n), in calls short enough for Ctrl-C to be noticed between them."""
+    step = 8 * math.ceil(_PART_SECONDS / seconds_each / 8)
+    if n <= step:
+        return draw(0, n)
+    drawn = np.empty((n, *draw(0, 0).shape[1:]))
+    for first in range(0, n, step):
+        drawn[first : first + step] = draw(first, min(step, n - first))
+    return drawn
 
 
 def _one_factor(cov: FloatArray, name: str) -> FloatArray:

@@ -10,6 +10,9 @@ from monomiss.data.parameters import Labels, parameter
 from monomiss.engine.request import Request
 from monomiss.errors import DataError
 
+_FREE_OF_MEANS = {"separate", "within", "trace"}
+_SMALLEST_SPREAD = 1e-140  # below it, sums of squares meet the core's smallest pivot
+
 
 class Population(NamedTuple):
     means: FloatArray
@@ -38,7 +41,8 @@ class Population(NamedTuple):
             )
         if covs.ndim == 3 and (covs == covs[0]).all():
             covs = covs[0]
-        return cls(np.broadcast_to(means, (m, p)), lower_factors(covs, "cov").reshape(-1, p, p))
+        means = np.broadcast_to(means.copy(), (m, p))  # the caller may change theirs later
+        return cls(means, lower_factors(covs, "cov").reshape(-1, p, p))
 
     def standardised(self, request: Request) -> "Population":
         """The population in the coordinates that the request's statistics work in.
@@ -47,6 +51,8 @@ class Population(NamedTuple):
         covariance the identity then saves work and loses no digits to the units.
         """
         means = self.means - (self.means[0] if request.origin is None else request.origin)
+        if _FREE_OF_MEANS.issuperset(request.factors):
+            means = np.zeros_like(means)
         p = means.shape[1]
         if request.whitening is not None:
             whitening = np.zeros((p, p))
@@ -56,6 +62,8 @@ class Population(NamedTuple):
                 factors = np.eye(p)[None]
             return Population(means @ whitening.T, factors)
         if "trace" in request.factors:
+            if self.factors.diagonal(axis1=1, axis2=2).min() < _SMALLEST_SPREAD:
+                raise DataError("cov has a variance too small to simulate. Change its units.")
             return Population(means, self.factors)
         first = self.factors[0]
         factors = np.array(

@@ -138,7 +138,9 @@ def _dispatch(
                 pending[executor.submit(task, *span)] = span
             if not pending:
                 return
-            for future in wait(pending, timeout=0.25, return_when=FIRST_COMPLETED).done:
+            wait(pending, timeout=0.25, return_when=FIRST_COMPLETED)
+            # wait() never reports the futures that an executor cancels as it shuts down.
+            for future in [future for future in pending if future.done()]:
                 finish(*pending.pop(future), future.result())
     finally:
         for future in pending:

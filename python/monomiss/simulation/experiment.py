@@ -62,9 +62,10 @@ class Experiment(NamedTuple):
         if law is not None:
             return [float(law.isf(alpha)) / procedure.reference.factor]
         short = self.n <= SIMULATIONS + 1 and alpha >= 1e-3
+        if resources.progress:  # this step gets a bar of its own only if it is slow
+            resources = resources._replace(progress=None)
         simulated = procedure.simulated_law(
-            SIMULATIONS if short else _LONG_CALIBRATION,
-            resources=resources._replace(progress=False),
+            SIMULATIONS if short else _LONG_CALIBRATION, resources=resources
         )
         critical = float(simulated.isf(alpha))
         error = simulated.standard_error(alpha)

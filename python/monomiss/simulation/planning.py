@@ -1,5 +1,6 @@
 """The sample size that gives a test its power, under the dropout that is expected."""
 
+import copy
 import functools
 import math
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from monomiss._limits import MOST_REPLICATES
 from monomiss._types import FloatArray, Seed
 from monomiss.data.design import Design, design_from_lengths
 from monomiss.data.outline import Outline
-from monomiss.data.parameters import parameter
+from monomiss.data.parameters import Labels, parameter
 from monomiss.engine.schedule import Resources
 from monomiss.errors import DataError, MethodError, TooFewRowsError
 from monomiss.hypotheses.base import Hypothesis
@@ -44,8 +45,7 @@ class Scenario:
     key: int
 
     def outline(self, design: Design) -> Outline:
-        mean = parameter(0.0 if self.mean is None else self.mean, "mean", 1)
-        return Outline(design, self.h._labels() or mean.labels)
+        return Outline(design, _labels(self.h, self.mean, self.cov))
 
     def design(self, size: int) -> Design:
         """With `size` subjects in the smallest group."""
@@ -145,6 +145,8 @@ def sample_size(
     allocation : array_like, shape (groups,), optional
         The groups' relative sizes; by default equal.
     method : str, optional
+        An approximate method can reach the target in a very small study just by rejecting too
+        often. Check its true size with ``power(h, plan.design, method=method)``.
     n : int
         The replicates for each size that is tried.
     rng : int or numpy.random.Generator, optional
@@ -170,8 +172,8 @@ def sample_size(
         h,
         shares,
         weights,
-        mean,
-        cov,
+        copy.deepcopy(mean),  # the plan keeps them
+        copy.deepcopy(cov),
         alpha,
         h._checked_method(method),
         whole_number(n, "n", 1, MOST_REPLICATES),
@@ -214,20 +216,26 @@ def _smallest(reaches: Callable[[int], bool], largest: int) -> int:
     return high
 
 
+def _labels(h: Hypothesis, mean: Any, cov: Any) -> Labels | None:
+    """The variables in the order in which they are simulated, if anything labels them."""
+    centre = parameter(0.0 if mean is None else mean, "mean", 1)
+    return h._labels() or centre.labels or parameter(1.0 if cov is None else cov, "cov", 2).labels
+
+
 def _groups(
     h: Hypothesis, retention: Any, mean: Any, cov: Any, allocation: Any
 ) -> tuple[FloatArray, FloatArray]:
     """The retention (groups, p) and allocation (groups,), for as many groups as are implied."""
     centre = parameter(0.0 if mean is None else mean, "mean", 1)
-    shares = np.atleast_2d(
-        parameter(retention, "retention", 1).matched_to(h._labels() or centre.labels)
-    )
+    labels = _labels(h, mean, cov)
+    shares = np.atleast_2d(parameter(retention, "retention", 1).matched_to(labels))
     if shares.ndim > 2 or not shares.size:
         raise DataError(f"retention must have shape (p,) or (groups, p); got {shares.shape}.")
     if (shares[:, 0] != 1).any() or (np.diff(shares) > 0).any() or (shares <= 0).any():
         raise DataError(
             "retention is the share still observed at each variable, such as [1, 0.9, 0.75]. It "
-            f"must start at 1, never rise and stay above 0; got {retention!r}."
+            f"must start at 1, never rise and stay above 0; got {retention!r:.200}."
+            + (f" The variables are in the order {listed(map(repr, labels))}." if labels else "")
         )
     weights = np.ones(1) if allocation is None else finite_array(allocation, "allocation")
     if weights.ndim != 1 or not weights.size or not weights.min() > 1e-6 * weights.max():

@@ -73,10 +73,10 @@ class Simulation(Printable):
         shares = probabilities(q, "q")
         procedure = self._procedure(method)
         # The standard error is that of the share, times the slope of the quantile function.
-        error = np.sqrt(shares * (1 - shares) / self.n)
+        error = np.sqrt(shares * (1 - shares)) / self.n**0.5
         low, high = np.maximum(shares - 2 * error, 0), np.minimum(shares + 2 * error, 1)
-        found = np.quantile(self._uncorrected(procedure), [low, shares, high])
-        below, value, above = found * procedure.reference.factor
+        found = np.quantile(self._uncorrected(procedure), np.ravel([low, shares, high]))
+        below, value, above = found.reshape(3, *shares.shape) * procedure.reference.factor
         spread = error * (above - below) / (high - low)
         return Estimate(plain_float(value), plain_float(spread), self.n)
 
@@ -91,7 +91,7 @@ class Simulation(Printable):
     def _procedure(self, method: str | None) -> Procedure:
         if method is None:
             method = self._methods[0]
-        elif method not in self._methods:
+        elif not isinstance(method, str) or method not in self._methods:
             method = self._experiment.hypothesis._checked_method(method)
         return self._experiment.procedure(method)
 
