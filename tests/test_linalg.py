@@ -1,0 +1,140 @@
+import numpy as np
+import pytest
+
+import monomiss as mm
+from monomiss.linalg import cholesky, logdet, schur
+
+FUNCTIONS = pytest.mark.parametrize(
+    "function", [cholesky, logdet, lambda a: schur(a, 2)], ids=["cholesky", "logdet", "schur"]
+)
+
+
+def matrices(shape, p):
+    x = np.random.default_rng(p).standard_normal((*shape, p, 2 * p + 2))
+    return x @ x.swapaxes(-1, -2) / p
+
+
+def numpy_schur(a, q):
+    return a[..., q:, q:] - a[..., q:, :q] @ np.linalg.solve(a[..., :q, :q], a[..., :q, q:])
+
+
+def assert_close(found, expected):
+    assert np.shape(found) == np.shape(expected)
+    np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-12)
+
+
+@pytest.mark.parametrize("p", [*range(1, 14), 16, 17, 33])
+def test_against_numpy_around_the_tile_and_lane_widths(p):
+    for count in (1, 2, 3, 4, 5, 7, 8, 9, 17):
+        a = matrices([count], p)
+        assert_close(cholesky(a), np.linalg.cholesky(a))
+        assert_close(logdet(a), np.linalg.slogdet(a)[1])
+        for q in {0, 1, p // 2, p - 1, p}:
+            assert_close(schur(a, q), numpy_schur(a, q))
+
+
+@pytest.mark.parametrize("shape", [(), (1,), (2, 3), (2, 1, 2), (0,), (3, 0)])
+def test_shapes(shape):
+    a = matrices(shape, 3)
+    assert_close(cholesky(a), np.linalg.cholesky(a))
+    assert_close(logdet(a), np.linalg.slogdet(a)[1])
+    assert_close(schur(a, 1), numpy_schur(a, 1))
+    assert isinstance(logdet(a), np.ndarray if shape else float)
+
+
+@FUNCTIONS
+def test_a_batch_has_the_bits_of_its_loop(function):
+    a = matrices([11], 7)
+    np.testing.assert_array_equal(function(a), [function(one) for one in a])
+
+
+def unaligned(a):
+    return np.frombuffer(b"\0" + a.tobytes(), offset=1).reshape(a.shape)
+
+
+@FUNCTIONS
+@pytest.mark.parametrize(
+    "arranged",
+    [
+        np.asfortranarray,
+        unaligned,
+        np.ndarray.tolist,
+        np.ma.masked_invalid,
+        lambda a: a[::-2, ::-1, ::-1],
+        lambda a: a[:, 1:, 1:],
+        lambda a: np.broadcast_to(a[0], (2, 3, 5, 5)),
+        lambda a: a.astype(">f8"),
+        lambda a: a.astype(np.float32),
+        lambda a: (100 * a).astype(np.int16),
+    ],
+)
+def test_layout_and_type_do_not_matter_and_the_input_is_kept(function, arranged):
+    a = arranged(matrices([9], 5))
+    plain = np.array(a, dtype=np.float64, order="C")
+    np.testing.assert_array_equal(function(a), function(plain.copy()))
+    np.testing.assert_array_equal(a, plain)
+
+
+@pytest.mark.parametrize("powers", [[100] * 5, [-100] * 5, [100, -100, 0, -100, 100]])
+def test_units(powers):
+    a, units = matrices([9], 5), 10.0 ** np.array(powers)
+    scaled = a * np.outer(units, units)
+    assert_close(cholesky(scaled) / units[:, None], np.linalg.cholesky(a))
+    assert_close(logdet(scaled), np.linalg.slogdet(a)[1] + 2 * np.log(units).sum())
+    assert_close(schur(scaled, 2) / np.outer(units[2:], units[2:]), numpy_schur(a, 2))
+
+
+@pytest.mark.parametrize("value", [1e-290, 1.999999, 1e300])
+def test_the_largest_determinants_do_not_overflow(value):
+    assert logdet(value * np.eye(1000)) == pytest.approx(1000 * np.log(value), rel=1e-13)
+
+
+def test_the_logarithm_is_accurate_to_rounding():
+    x = np.concatenate([np.geomspace(1e-290, 1e308, 20_001), 1 + np.linspace(-0.5, 1, 20_001) ** 5])
+    np.testing.assert_allclose(logdet(x[:, None, None]), np.log(x), rtol=1e-15)
+
+
+def test_an_ill_conditioned_matrix_is_factorised_to_rounding():
+    hilbert = 1 / (np.arange(10) + np.arange(1, 11)[:, None])
+    factor = cholesky(hilbert)
+    np.testing.assert_allclose(factor @ factor.T, hilbert, rtol=1e-14)
+
+
+def test_only_the_leading_block_of_a_schur_complement_must_be_definite():
+    a = np.array([[2.0, 3, 1], [3, -1, 0], [1, 0, 0]])
+    assert_close(schur(a, 1), numpy_schur(a, 1))
+
+
+@FUNCTIONS
+@pytest.mark.parametrize(
+    ("cell", "value", "error", "message"),
+    [
+        ((1, 1), -1, mm.SingularError, "is not positive definite: variable 1"),
+        ((0, 0), 0, mm.SingularError, "is not positive definite: variable 0"),
+        ((0, 3), 0.5, mm.DataError, "is not symmetric: row 3"),
+        ((3, 2), np.nan, mm.DataError, "has a missing or infinite value"),
+        ((0, 1), np.inf, mm.DataError, "has a missing or infinite value"),
+        ((3, 3), np.inf, mm.DataError, "has a missing or infinite value"),
+    ],
+)
+def test_the_first_bad_matrix_is_named(function, cell, value, error, message):
+    a = np.tile(np.eye(4), (3, 7, 1, 1))
+    a[1, 2][cell] = value
+    a[1, 3, 0, 1] = a[2, 6, 0, 0] = -5
+    with pytest.raises(error, match=rf"a\[1, 2\] {message}"):
+        function(a)
+    with pytest.raises(error, match=f"a {message}"):
+        function(a[1, 2])
+
+
+@FUNCTIONS
+@pytest.mark.parametrize("shape", [(), (3,), (2, 3), (4, 3, 2), (0, 0)])
+def test_a_matrix_must_be_square(function, shape):
+    with pytest.raises(mm.DataError, match="must be square"):
+        function(np.ones(shape))
+
+
+@pytest.mark.parametrize("q", [-1, 4, 1.5])
+def test_q_must_lie_within_the_matrix(q):
+    with pytest.raises(mm.DataError, match="q must be a whole number from 0 to 3"):
+        schur(np.eye(3), q)
