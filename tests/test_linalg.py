@@ -138,3 +138,11 @@ def test_a_matrix_must_be_square(function, shape):
 def test_q_must_lie_within_the_matrix(q):
     with pytest.raises(mm.DataError, match="q must be a whole number from 0 to 3"):
         schur(np.eye(3), q)
+
+
+def test_a_stack_too_large_for_one_call():
+    stack = np.eye(400) * np.arange(1.0, 21)[:, None, None]
+    np.testing.assert_allclose(mm.linalg.logdet(stack), 400 * np.log(np.arange(1, 21)))
+    stack[18, 7, 7] = -1
+    with pytest.raises(mm.SingularError, match=r"a\[18\].*variable 7"):
+        mm.linalg.logdet(stack)

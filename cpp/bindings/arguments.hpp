@@ -112,6 +112,7 @@ struct HeldData {
     require(!origin || origin->size() == p, "origin must have p values");
     for (const Strided& array : arrays) {
       data.groups.push_back(rows_of(array, order));
+      require(data.groups.back().count > 0, "every group must have a row");
       require(sets_in(array) == data.count && array.shape(array.ndim() - 1) == p,
               "groups must have the same data sets and variables");
     }

@@ -81,9 +81,7 @@ class Estimator {
 
   void factorise(const double* scatter, Index b, Index n) {
     factor_.factorise(scatter, n);
-    std::vector<double> sizes(p_);
-    pool_.largest_means(b, sizes.data());
-    faults_.check(factor_, scatter, pool_.total(b), sizes.data(), source_, kPooled, b);
+    faults_.check(factor_, scatter, pool_.total(b), source_, kPooled, b);
   }
 
   // Updating the within-group factor keeps every digit when the means lie far apart. Where that

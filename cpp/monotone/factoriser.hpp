@@ -31,7 +31,7 @@ class Factoriser {
         pool_(request, pooled_),
         whitening_(request),
         regressions_(request),
-        own_slopes_(request),
+        own_slopes_(request, stop),
         centre_(request.variables()),
         residuals_(wants(kDistances) ? request.groups * request.variables() : 0) {
     for (int factor = 0; factor < kFactors; ++factor) {
@@ -86,11 +86,9 @@ class Factoriser {
       }
     }
     if (request_.own_slopes) {
-      factorise(own_slopes_.covariance(), Count{}, summary_.mean.data(), kOwnSlopes,
-                request_.blocks() - 1);
+      factorise(own_slopes_.covariance(), Count{}, kOwnSlopes, request_.blocks() - 1);
     }
     for (Index b = request_.blocks() - 1; b >= 0; --b) {
-      stop_.check();
       visit_block(b);
     }
     take_logarithms();
@@ -99,11 +97,13 @@ class Factoriser {
     }
   }
 
-  void factorise(const T* scatter, [[maybe_unused]] Count rows, [[maybe_unused]] const T* mean,
-                 [[maybe_unused]] Index matrix, Index b) {
+  void factorise(const T* scatter, [[maybe_unused]] Count rows, [[maybe_unused]] Index matrix,
+                 Index b) {
+    stop_.check();
     factor_.factorise(scatter, request_.ends[b]);
+    stop_.check();
     if constexpr (Source::kObserved) {
-      faults_.check(factor_, scatter, rows, mean, source_, matrix, b);
+      faults_.check(factor_, scatter, rows, source_, matrix, b);
     }
   }
 
@@ -130,7 +130,7 @@ class Factoriser {
       pool_.add(g, b, summary_);
     }
     if (own_) {
-      factorise(summary_.scatter.data(), summary_.count, mean, g, b);
+      factorise(summary_.scatter.data(), summary_.count, g, b);
     }
     if (wants(kSeparate)) {
       keep_determinant(b, values_[kSeparate][at]);
@@ -154,10 +154,7 @@ class Factoriser {
 
   void visit_block(Index b) {
     if (pooled_) {
-      if constexpr (Source::kObserved) {
-        pool_.largest_means(b, centre_.data());
-      }
-      factorise(pool_.within(b), pool_.total(b), centre_.data(), kPooled, b);
+      factorise(pool_.within(b), pool_.total(b), kPooled, b);
     }
     if (wants(kWithin)) {
       keep_determinant(b, values_[kWithin][b]);
@@ -203,14 +200,15 @@ class Factoriser {
         factor_.solve(residual, n);
       }
     }
-    const Count divisor = request_.own_slopes ? broadcast<Count>(1.0) : pool_.total(b);
+    const T divisor =
+        request_.own_slopes ? own_slopes_.is_definite(factor_) : broadcast<T>(pool_.total(b));
     Index at = b;
     for (const auto& [one, other] : request_.pairs) {
       for (Index i = request_.start(b); i < n; ++i) {
         centre_[i] = residuals_[one * n + i] - residuals_[other * n + i];
       }
-      values_[kDistances][at] =
-          divisor * factor_.weighted_squares(centre_.data(), request_.start(b), n);
+      const T squares = factor_.weighted_squares(centre_.data(), request_.start(b), n);
+      values_[kDistances][at] = divisor > 0.0 ? divisor * squares : T{};
       at += request_.blocks();
     }
   }

@@ -16,11 +16,10 @@ void run(const Request& request, Source source, Index count, Stop stop, const Ou
 }  // namespace
 
 void factorise_rows(const Request& request, const DataSets& data, Outputs outputs) {
-  constexpr std::uint8_t kNever = 0;
   if (data.count == 1) {
-    run<double>(request, RowSource<double>(request, data), 1, {&kNever}, outputs);
+    run<double>(request, RowSource<double>(request, data), 1, {}, outputs);
   } else {
-    run<Lanes>(request, RowSource<Lanes>(request, data), data.count, {&kNever}, outputs);
+    run<Lanes>(request, RowSource<Lanes>(request, data), data.count, {}, outputs);
   }
 }
 

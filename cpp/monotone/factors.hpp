@@ -39,7 +39,8 @@ struct Request {
   std::ptrdiff_t given = 0;
   bool about_origin = false;  // T is the scatter about the origin, not the grand mean
   std::vector<std::array<std::ptrdiff_t, 2>> pairs;
-  bool own_slopes = false;  // distances use the covariance of own_slopes.hpp, not the MLE
+  // Distances use the covariance of own_slopes.hpp, and are 0 where it is not positive definite.
+  bool own_slopes = false;
   // A packed lower triangular matrix, or empty. Log-determinants, traces and mean squares are
   // those of the rows multiplied by it.
   std::vector<double> whitening;

@@ -30,14 +30,13 @@ class Faults {
     failed_ |= lanes;
   }
 
-  // Checks the factor of a scatter of `rows` rows around source.origin() + mean. The complete
+  // Checks the factor of a scatter of `rows` rows. The complete
   // rows are part of every block's rows, so only they need the thorough check.
   template <class Source>
-  void check(const Ldl<T>& factor, const T* scatter, T rows, const T* mean, const Source& source,
-             Index matrix, Index block) {
+  void check(const Ldl<T>& factor, const T* scatter, T rows, const Source& source, Index matrix,
+             Index block) {
     check_.set_noise(scatter, factor.size(), [&](Index i) {
-      const T rounding = (absolute(source.origin()[i]) + absolute(mean[i])) * source.epsilon() +
-                         absolute(mean[i]) * (8 * kEpsilon);
+      const T rounding = source.rounding(matrix, i);
       return rows * rounding * rounding;
     });
     check_.run(factor, block + 1 == request_.blocks(),

@@ -16,8 +16,9 @@ namespace monomiss {
 template <class T, class Count>
 class OwnSlopesCovariance {
  public:
-  explicit OwnSlopesCovariance(const Request& request)
+  explicit OwnSlopesCovariance(const Request& request, Stop stop = {})
       : request_(request),
+        stop_(stop),
         p_(request.own_slopes ? request.variables() : 0),
         totals_(request.blocks()),
         covariance_(triangle(p_)),
@@ -27,6 +28,16 @@ class OwnSlopesCovariance {
         product_(p_) {}
 
   [[nodiscard]] const T* covariance() const { return covariance_.data(); }
+
+  // From the covariance's factor: 1 where it is positive definite, and otherwise 0.
+  [[nodiscard]] T is_definite(const Ldl<T>& factor) const {
+    T definite = broadcast<T>(1.0);
+    for (Index i = 0; i < p_; ++i) {
+      const T floor = absolute(covariance_[triangle(i + 1) - 1]) * kEpsilon + kSmallestPivot;
+      definite = factor.pivot(i) > 2.0 * floor ? definite : T{};
+    }
+    return definite;
+  }
 
   template <class Source>
   void clear(const Source& source) {
@@ -76,6 +87,7 @@ class OwnSlopesCovariance {
   // Adds H change and H change H' to the rows from n on.
   void add_extended_change(Index n) {
     for (Index i = n; i < p_; ++i) {
+      stop_.check();
       T* row = covariance_.data() + triangle(i);
       for (Index j = 0; j < n; ++j) {
         product_[j] = dot(slopes(i), change_.data() + j * n, n);
@@ -90,10 +102,12 @@ class OwnSlopesCovariance {
   // From slopes on the first n variables to slopes on the first `kept`.
   void shorten_extension(const Ldl<T>& factor, Index kept, Index n) {
     for (Index i = kept; i < n; ++i) {
+      stop_.check();
       std::copy_n(factor.row(i), kept, slopes(i));
       factor.solve_transposed(slopes(i), kept);
     }
     for (Index i = n; i < p_; ++i) {
+      stop_.check();
       for (Index k = kept; k < n; ++k) {
         const T through = slopes(i)[k];
         for (Index j = 0; j < kept; ++j) {
@@ -104,6 +118,7 @@ class OwnSlopesCovariance {
   }
 
   const Request& request_;
+  Stop stop_;
   Index p_;
   std::vector<Count> totals_;
   std::vector<T> covariance_;  // packed

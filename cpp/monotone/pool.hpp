@@ -49,16 +49,6 @@ class Pool {
     return sum;
   }
 
-  // The largest absolute mean of each variable, which sets the size of its rounding errors.
-  void largest_means(Index b, T* __restrict out) const {
-    std::fill_n(out, request_.ends[b], T{});
-    for (Index g = 0; g < request_.groups; ++g) {
-      for (Index i = 0; i < request_.ends[b]; ++i) {
-        out[i] = maximum(absolute(mean(g, b)[i]), out[i]);
-      }
-    }
-  }
-
   // Calls add(x, weight, last) with terms weight x x' whose sum is the scatter of the groups'
   // means about `centre`, which becomes the grand mean or, if the request says so, the origin.
   template <class Add>

@@ -20,6 +20,8 @@ class RowSource {
         data_(data),
         summariser_(request.variables(), most_rows(data)),
         origin_(request.variables()),
+        anchors_(request.groups * request.variables()),
+        anchored_mean_(request.variables()),
         lists_(request.groups * request.blocks()),
         lengths_(most_rows(data)),
         next_(request.variables() + 1) {
@@ -40,14 +42,22 @@ class RowSource {
         sort_rows(g, set, lane, sorted);
         sorted += data_.groups[g].count;
       }
-      choose_origin(lane);
     }
+    choose_anchors();
   }
 
   // A bit for each lane with a row that ends inside a block. (A gap becomes a NaN pivot.)
   [[nodiscard]] unsigned misfits() const { return misfits_; }
   [[nodiscard]] const T* origin() const { return origin_.data(); }
-  [[nodiscard]] double epsilon() const { return data_.epsilon; }
+
+  // The rounding error of variable i's values in group g or, for kPooled, in the worst group.
+  [[nodiscard]] T rounding(Index g, Index i) const {
+    T size{};
+    for (Index h = std::max<Index>(g, 0); h < (g < 0 ? request_.groups : g + 1); ++h) {
+      size = maximum(absolute(anchor(h)[i]), size);
+    }
+    return size * data_.epsilon;
+  }
 
   [[nodiscard]] T rows(Index g, Index b) const {
     T count{};
@@ -57,8 +67,18 @@ class RowSource {
     return count;
   }
 
+  // Rows are measured from their own group's anchor, so that the scatter keeps its digits
+  // however far the group lies from the origin or from the other groups.
   void add(Index g, Index b, Summary<T, T>& summary) {
-    summariser_.add(data_.groups[g], lists(g, b), origin_.data(), request_.ends[b], summary);
+    if (b + 1 == request_.blocks()) {
+      std::fill(anchored_mean_.begin(), anchored_mean_.end(), T{});
+    }
+    std::swap(summary.mean, anchored_mean_);
+    summariser_.add(data_.groups[g], lists(g, b), anchor(g), request_.ends[b], summary);
+    std::swap(summary.mean, anchored_mean_);
+    for (Index i = 0; i < request_.ends[b]; ++i) {
+      summary.mean[i] = anchored_mean_[i] + (anchor(g)[i] - origin_[i]);
+    }
   }
 
  private:
@@ -103,25 +123,32 @@ class RowSource {
     }
   }
 
-  // An origin among the data keeps the digits of the means, however far from zero they lie.
-  void choose_origin(int lane) {
-    if (!data_.origin.empty()) {
-      for (Index i = 0; i < request_.variables(); ++i) {
-        set_lane(origin_[i], lane, data_.origin[i]);
-      }
-      return;
+  [[nodiscard]] const T* anchor(Index g) const {
+    return anchors_.data() + g * request_.variables();
+  }
+
+  // A group's anchor is its first complete row, or another group's if it has none.
+  void choose_anchors() {
+    const Index p = request_.variables();
+    const Index last = request_.blocks() - 1;
+    std::fill(origin_.begin(), origin_.end(), T{});
+    for (Index g = request_.groups - 1; g >= 0; --g) {
+      const Rows& group = data_.groups[g];
+      const auto has_complete = rows(g, last) > 0.0;
+      T* values = anchors_.data() + g * p;
+      load_rows<T>(group, Summariser<T>::rows_at(group, lists(g, last), 0), p, [&](Index i, T x) {
+        values[i] = x;
+        origin_[i] = has_complete ? x : origin_[i];
+      });
     }
     for (Index g = 0; g < request_.groups; ++g) {
-      const RowList& complete = lists(g, request_.blocks() - 1)[lane];
-      if (complete.count > 0) {
-        const Rows& rows = data_.groups[g];
-        const double* row =
-            rows.data + complete.set * rows.set_stride + complete.rows[0] * rows.row_stride;
-        for (Index i = 0; i < request_.variables(); ++i) {
-          set_lane(origin_[i], lane, row[rows.columns[i]]);
-        }
-        return;
+      const auto has_complete = rows(g, last) > 0.0;
+      for (Index i = 0; i < p; ++i) {
+        anchors_[g * p + i] = has_complete ? anchors_[g * p + i] : origin_[i];
       }
+    }
+    for (std::size_t i = 0; i < data_.origin.size(); ++i) {
+      origin_[i] = broadcast<T>(data_.origin[i]);
     }
   }
 
@@ -129,6 +156,8 @@ class RowSource {
   const DataSets& data_;
   Summariser<T> summariser_;
   std::vector<T> origin_;
+  std::vector<T> anchors_;  // (groups, p)
+  std::vector<T> anchored_mean_;
   std::vector<typename Summariser<T>::Lists> lists_;  // (groups, blocks)
   std::vector<RowNumber> sorted_;
   std::vector<std::uint16_t> lengths_;

@@ -21,7 +21,7 @@ struct Rows {
 struct DataSets {
   std::vector<Rows> groups;
   std::ptrdiff_t count;
-  std::vector<double> origin;  // subtracted from every row; when empty, a complete row is
+  std::vector<double> origin;  // where means are measured from; when empty, a complete row
   double epsilon;              // the relative rounding of the values
 };
 

@@ -7,7 +7,8 @@ namespace monomiss {
 
 // Another thread sets *flag to abandon a long call.
 struct Stop {
-  const std::uint8_t* flag;
+  static constexpr std::uint8_t kNever = 0;
+  const std::uint8_t* flag = &kNever;
 
   void check() const {
     if (__atomic_load_n(flag, __ATOMIC_RELAXED) != 0) {

@@ -49,6 +49,18 @@ class Summariser {
     }
   }
 
+  // Each lane's row at one position of its list; past its end, the data set's first row.
+  static MONOMISS_INLINE LanePointers<T> rows_at(const Rows& rows, const Lists& lists, Index at) {
+    LanePointers<T> pointers{};
+    MONOMISS_UNROLL
+    for (int lane = 0; lane < kWidth<T>; ++lane) {
+      const RowList& list = lists[lane];
+      const Index row = at < list.count ? list.rows[at] : 0;
+      pointers[lane] = rows.data + list.set * rows.set_stride + row * rows.row_stride;
+    }
+    return pointers;
+  }
+
  private:
   static MONOMISS_INLINE T if_taken([[maybe_unused]] Index row, [[maybe_unused]] T taken, T value) {
     if constexpr (kWidth<T> == 1) {
@@ -58,19 +70,15 @@ class Summariser {
     }
   }
 
-  // Lanes that have run out of rows read their data set's first row, and keep zeros.
+  // Lanes that have run out of rows keep zeros.
   void load(const Rows& rows, const Lists& lists, const T* __restrict origin, Index n, Index first,
             Index size, T taken) {
     T* __restrict sum = mean_.data();
     std::fill_n(sum, n, T{});
     for (Index r = 0; r < size; ++r) {
-      LanePointers<T> from{};
-      MONOMISS_UNROLL
-      for (int lane = 0; lane < kWidth<T>; ++lane) {
-        from[lane] = row_of(rows, lists[lane], first + r);
-      }
+      const LanePointers<T> from = rows_at(rows, lists, first + r);
       if constexpr (kWidth<T> == 1) {  // the rows of a pattern lie scattered
-        const double* later = row_of(rows, lists[0], first + r + 8);
+        const double* later = rows_at(rows, lists, first + r + 8)[0];
         for (Index i = 0; i < n && rows.adjacent; i += 8) {
           __builtin_prefetch(later + i);
         }
@@ -82,11 +90,6 @@ class Summariser {
         sum[i] += kept;
       });
     }
-  }
-
-  static MONOMISS_INLINE const double* row_of(const Rows& rows, const RowList& list, Index at) {
-    const Index row = at < list.count ? list.rows[at] : 0;
-    return rows.data + list.set * rows.set_stride + row * rows.row_stride;
   }
 
   void centre(Index n, Index size, T taken) {

@@ -12,6 +12,7 @@ from monomiss._types import FloatArray
 from monomiss.errors import DataError, SingularError
 
 _Kernel = Callable[[FloatArray], tuple[FloatArray, tuple[int, int, bool] | None]]
+_WORK_PER_CALL = 10**9  # matrices times p^3: a fraction of a second, so that Ctrl-C is noticed
 
 
 def square_stack(value: Any, name: str) -> FloatArray:
@@ -31,10 +32,17 @@ def square_stack(value: Any, name: str) -> FloatArray:
 def apply_to_stack(kernel: _Kernel, stack: FloatArray, name: str) -> FloatArray:
     leading = stack.shape[:-2]
     flat = stack.reshape(-1, *stack.shape[-2:])
-    result, refusal = kernel(flat)
-    if refusal is None:
+    step = 8 * max(1, _WORK_PER_CALL // (8 * stack.shape[-1] ** 3))
+    parts = []
+    for first in range(0, max(len(flat), 1), step):
+        part, refusal = kernel(flat[first : first + step])
+        if refusal is not None:
+            break
+        parts.append(part)
+    else:
+        result = parts[0] if len(parts) == 1 else np.concatenate(parts)
         return result.reshape(leading + result.shape[1:])
-    matrix, row, symmetric = refusal
+    matrix, row, symmetric = first + refusal[0], *refusal[1:]
     if leading:
         name += str([int(i) for i in np.unravel_index(matrix, leading)])
     if symmetric:

@@ -86,8 +86,18 @@ def test_groups_that_lie_far_apart():
 
 
 def test_a_given_mean_that_swamps_the_values():
-    with pytest.raises(mm.DataError, match=r"Column 1 .*compared with.*wrong value or unit"):
-        mm.GivenMean([0, 1e30, 0, 0]).test(*groups_for(1))
+    (rows,) = groups_for(1)
+    near, far = (mm.GivenMean([size, 0, 0, 0]).statistic(rows) for size in (1e20, 1e30))
+    assert_allclose(far - near, len(rows) * np.log(1e20), rtol=1e-12)  # n log(t^2), to first order
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1e-30])
+def test_a_group_far_smaller_than_another_keeps_its_digits(scale):
+    x, y = np.random.default_rng(0).normal(size=(2, 20, 3))
+    logdet = [np.linalg.slogdet(np.cov(rows.T))[1] for rows in (x, y)]
+    expected = 20 * (logdet[0] - logdet[1] - 6 * np.log(2 * scale))  # the sum is x's scatter
+    for groups in ((x, y * scale), (y * scale, x)):
+        assert_allclose(mm.EqualCovariances().statistic(*groups), expected, rtol=1e-12)
 
 
 @each_analysis

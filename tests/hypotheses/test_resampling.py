@@ -169,3 +169,11 @@ def test_the_default_intervals_cover_at_their_level():
         error = (result.difference - truth)[..., None]
         worst = (error * np.linalg.solve(gamma, error)).sum(axis=(-2, -1)).max(axis=1)
         assert within_error(np.mean(worst <= 1), 0.8, n)
+
+
+def test_permutation_pvalue_ignores_row_order_when_values_tie():
+    rng = np.random.default_rng(5)
+    groups = rng.integers(0, 3, size=(2, 30, 5))
+    shuffles = [[rng.permutation(rows) for rows in groups] for _ in range(3)]
+    pvalues = {mm.EqualMeans().test(*data, method="permutation").pvalue for data in shuffles}
+    assert len(pvalues) == 1

@@ -121,3 +121,13 @@ def test_sphericity_estimates_have_their_moments():
     cells, df = 57, 57 - 6
     assert abs(found["variance_unbiased"].mean() - 3) < MOST_ERRORS * 3 * (2 / df / N) ** 0.5
     np.testing.assert_allclose(found["variance_mle"], found["variance_unbiased"] * df / cells)
+
+
+def test_replicates_whose_pooled_covariance_is_indefinite_never_reject():
+    h, design, n = mm.Hotelling(pooling="yagi-seo"), mm.Design((2, 2), [(5, 30), (30, 0)]), 20_000
+    with pytest.warns(mm.DegenerateDataWarning, match='not positive definite.*pooling="mle"'):
+        pvalues = h.test(*mm.draw(design, n, rng=1)).pvalue
+    refused = np.isnan(pvalues).mean()
+    simulated = np.mean(mm.simulate(h, design, 10 * n, rng=2).statistics() == 0)
+    assert abs(simulated - refused) < 4 * np.sqrt(1.1 * refused / n)
+    assert abs(np.mean(pvalues <= 0.05) - 0.05) < 4 * np.sqrt(1.2 * 0.05 * 0.95 / n)

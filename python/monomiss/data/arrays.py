@@ -75,7 +75,7 @@ def _as_doubles(values: Any, group: int) -> tuple[FloatArray, float]:
         raise DataError(f"Group {group} holds {array.dtype} values. Convert them to real numbers.")
     doubles[np.ma.getmaskarray(array)] = np.nan
     single = array.dtype.kind == "f" and array.dtype.itemsize < 8
-    return doubles, float(np.finfo(np.float32).eps) if single else DOUBLE_EPSILON
+    return doubles, float(np.finfo(array.dtype).eps) if single else DOUBLE_EPSILON
 
 
 def _from_objects(array: Any, group: int) -> FloatArray:

@@ -56,8 +56,8 @@ def explain(sample: Sample, fault: Sequence[float]) -> DataError:
     others = [repr(columns[i]) for i in _explanatory(centred / spread)]
     if not others:
         return SingularError(
-            f"{name} is constant{where}, up to rounding beside the size of its values or of those "
-            "they are compared with. Check for a wrong value or unit, or leave the column out."
+            f"{name} is constant{where}, up to rounding beside the size of its values. Check "
+            "for a wrong value or unit, or leave the column out."
         )
     return SingularError(
         f"{name} is collinear{where}: up to rounding, it is a linear combination of "

@@ -123,7 +123,7 @@ class Permutations(Job):
         rows = np.concatenate([sample._rows.in_order(g) for g in range(design.n_groups)])
         lengths = np.count_nonzero(~np.isnan(rows), axis=1)
         # Sorting on the values too makes the result independent of the order of the rows.
-        rows = rows[np.lexsort((*rows.T[:3], lengths))[np.count_nonzero(lengths == 0) :]]
+        rows = rows[np.lexsort((*rows.T, lengths))[np.count_nonzero(lengths == 0) :]]
         self._rows = sample._rows._replace(arrays=(rows,), order=None)
 
     @functools.cached_property

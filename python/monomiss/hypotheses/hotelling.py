@@ -51,7 +51,9 @@ class Hotelling(Hypothesis):
         unless it is one of the sample's group labels.
     pooling : {"mle", "yagi-seo"}
         The covariance estimate: maximum likelihood, or that of Yagi and Seo's Theorem 2.1, which
-        uses each group's own slopes and needs more complete rows than variables in each.
+        uses each group's own slopes and needs more complete rows than variables in each. When the
+        groups drop out very differently, theirs may not be positive definite. `test` then refuses
+        the data, and a simulated replicate has the statistic 0, so that it never rejects.
     corrected : bool
         Use their T^2 for groups with at most two patterns each, which allows for the error in
         the slopes. The default is their simplified T^2.
