@@ -6,7 +6,7 @@ CPP := $(shell find cpp -name '*.cpp' -o -name '*.hpp')
 PYTEST := $(BIN)/python -m pytest -q -n auto
 LEVELS = $$($(BIN)/python -c 'from monomiss._native import AVAILABLE_LEVELS as a; print(*a)')
 
-.PHONY: demo test test-levels sanitize lint format docs packages benchmark replicate studies clean
+.PHONY: demo test test-levels oldest sanitize lint format docs packages benchmark replicate studies clean
 
 demo: $(VENV)/.monomiss
 	$(BIN)/python examples/beat_the_blues.py
@@ -18,6 +18,14 @@ test: $(VENV)/.test
 test-levels: $(VENV)/.test
 	for level in $$(echo $(LEVELS) | sed 's/[a-z0-9]*$$//'); do \
 	  MONOMISS_SIMD=$$level $(PYTEST) || exit 1; done
+
+# The tests on the oldest dependencies allowed, for building too. It needs Python 3.11.
+oldest:
+	$(PYTHON) -m venv --clear build/oldest
+	build/oldest/bin/python -m pip install -q 'pip>=25.3'
+	build/oldest/bin/python -m pip install -q -c .ci/oldest.txt --build-constraint .ci/oldest.txt \
+	  --group test '.[cli,plot,dask,examples]'
+	build/oldest/bin/python -m pytest -q -n auto
 
 # The tests that reach the C++ core, on every level, under ASan and UBSan. It needs GCC on Linux.
 sanitize: $(VENV)/.test

@@ -71,7 +71,6 @@ def test_f_against_mpmath(dfn, dfd):
         (ScaledF(2, 9, 4.0), stats.f(2, 9, scale=4)),
         (ScaledF(5.5, 30), stats.f(5.5, 30)),
     ],
-    ids=repr,
 )
 def test_body_agrees_with_scipy(law, peer):
     q = np.linspace(0.001, 0.999, 21)

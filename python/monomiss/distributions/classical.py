@@ -4,7 +4,6 @@ import math
 import sys
 from abc import abstractmethod
 from collections.abc import Callable
-from types import ModuleType
 
 import numpy as np
 from scipy import special
@@ -140,7 +139,7 @@ class ScaledChi2(_ScaledLaw):
         return 2 * self._df * self._scale**2
 
     def _body(self, x: Values, upper: bool) -> Values:
-        source = _functions_for(x)
+        source = cython_special if isinstance(x, float) else special  # a ufunc call costs more
         return (source.chdtrc if upper else source.chdtr)(self._df, x / self._scale)
 
     def _log_kernel(self, x: FloatArray) -> FloatArray:
@@ -199,8 +198,18 @@ class ScaledF(_ScaledLaw):
         return 2 * self.mean() ** 2 * (self._dfn + self._dfd - 2) / (self._dfn * (self._dfd - 4))
 
     def _body(self, x: Values, upper: bool) -> Values:
-        source = _functions_for(x)
-        return (source.fdtrc if upper else source.fdtr)(*self._body_dfs, x / self._scale)
+        # The beta tails of the smaller of w and 1 − w. Before SciPy 1.17, its own F loses digits.
+        a, b = (df / 2 for df in self._body_dfs)
+        even = self._scale * b / a  # where w is 1/2
+        with np.errstate(under="ignore"):
+            odds = np.minimum(x, even) / np.maximum(x, even)
+            w = odds / (1 + odds)
+        is_low = x <= even
+        first, second = np.where(is_low, a, b), np.where(is_low, b, a)
+        tail = np.empty(np.shape(x))
+        special.betaincc(first, second, w, out=tail, where=is_low == upper)
+        special.betainc(first, second, w, out=tail, where=is_low != upper)
+        return tail[()]
 
     def _log_kernel(self, x: FloatArray) -> FloatArray:
         # 1/F is F with its degrees of freedom swapped, so r = min(F, 1/F) cannot overflow.
@@ -231,11 +240,6 @@ class ScaledF(_ScaledLaw):
 
     def _draw(self, count: int, rng: np.random.Generator) -> FloatArray:
         return self._scale * rng.f(self._dfn, self._dfd, count)
-
-
-def _functions_for(x: Values) -> ModuleType:
-    """SciPy's special functions; for a float, without the cost of a ufunc call."""
-    return cython_special if isinstance(x, float) else special
 
 
 def _positive(value: float, name: str) -> float:
