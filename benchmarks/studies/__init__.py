@@ -1,0 +1,1 @@
+"""The statistical studies behind the documentation's tables and pictures."""

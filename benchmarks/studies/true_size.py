@@ -1,0 +1,89 @@
+"""True size against sample size, for the exact tests and the papers' approximations."""
+
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
+from PIL import Image
+
+import monomiss as mm
+
+PICTURE = Path(__file__).resolve().parents[2] / "docs" / "images" / "true-size.png"
+REPLICATES = 200_000
+COLOURS = ("#999999", "#E69F00", "#56B4E9", "#009E73", "#CC79A7")
+
+
+class Panel(NamedTuple):
+    hypothesis: mm.Hypothesis
+    title: str
+    blocks: tuple[int, ...]
+    rows: tuple[int, ...]  # of each pattern, in each of two groups
+    approximations: tuple[str, ...]
+
+
+PANELS = (
+    Panel(
+        mm.EqualPopulations(),
+        "EqualPopulations()",
+        (4, 4, 4),
+        (15, 20, 28, 40, 56, 80, 160, 320),
+        ("chi2", "tau", "phi", "interpolated-bartlett", "interpolated-quantile"),
+    ),
+    Panel(
+        mm.Sphericity(),
+        "Sphericity()",
+        (4, 4),
+        (10, 14, 20, 28, 40, 80, 160, 320),
+        ("chi2", "expansion1", "expansion2", "bartlett", "bartlett-expansion"),
+    ),
+    Panel(
+        mm.EqualMeans(given=2),
+        "EqualMeans(given=2)",
+        (4, 4),
+        (5, 7, 10, 14, 20, 40, 80, 160),
+        ("chi2", "interpolated-bartlett", "bartlett"),
+    ),
+)
+
+
+def sizes(panel):
+    """For each method, its rejections in percent at each sample size."""
+    found = {method: [] for method in (*panel.approximations, "exact")}
+    for rows in panel.rows:
+        design = mm.Design(panel.blocks, [[rows] * len(panel.blocks)] * 2)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", mm.OriginWarning)  # the mean is 0
+            run = mm.simulate(panel.hypothesis, design, REPLICATES, methods=list(found), rng=rows)
+        for method, rates in found.items():
+            rates.append(100 * run.rejection_rate(0.05, method).value)
+    return found
+
+
+def draw(ax, panel):
+    found = sizes(panel)
+    for method, colour in zip(panel.approximations, COLOURS, strict=False):
+        ax.loglog(panel.rows, found[method], "o-", color=colour, markersize=3, label=method)
+    ax.loglog(panel.rows, found["exact"], "s-", color="black", markersize=3, label="exact")
+    ax.set_title(f"{panel.title}, blocks {panel.blocks}", fontsize=10)
+    ax.set_xlabel("Rows per pattern in each of two groups")
+    ticks = [rows for rows in (5, 10, 20, 40, 80, 160, 320) if rows in panel.rows]
+    ax.set_xticks(ticks, map(str, ticks))
+    ax.set_yticks([5, 10, 20, 50, 100], ["5", "10", "20", "50", "100"])
+    ax.minorticks_off()
+    ax.grid(color="#EEEEEE")
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(frameon=False, fontsize=8, loc="upper right")
+
+
+def run():
+    figure = Figure(figsize=(11.5, 3.8), layout="constrained")
+    axes = figure.subplots(1, len(PANELS), sharey=True)
+    for ax, panel in zip(axes, PANELS, strict=True):
+        draw(ax, panel)
+    axes[0].set_ylabel("True size (%) at a nominal 5%")
+    figure.savefig(PICTURE, dpi=110)
+    with Image.open(PICTURE) as picture:
+        small = picture.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE)
+    small.save(PICTURE, optimize=True)
+    print(f"Wrote {PICTURE}")
