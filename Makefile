@@ -47,7 +47,7 @@ format: $(VENV)/.lint
 	$(BIN)/clang-format -i $(CPP)
 
 docs: $(VENV)/.docs
-	$(BIN)/mkdocs build --strict --quiet
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict --quiet
 
 packages: $(VENV)/.packages
 	.ci/check-packages $(BIN)/python

@@ -1,5 +1,6 @@
 """Where the engine's time goes, and how time and memory grow. Each study gives one table."""
 
+import ctypes
 import os
 import re
 import subprocess
@@ -48,6 +49,7 @@ def extra_bytes(run):
     def status(field):
         return 1024 * int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
 
+    ctypes.CDLL(None).malloc_trim(0)  # or the call would reuse freed memory unseen
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
     before = status("VmRSS")
     run()
@@ -62,11 +64,11 @@ def study_of(p, groups):
 def growth():
     def row(p, groups):
         study = study_of(p, groups)
-        n = 8 * max(8, int(2e7 / (groups * p**2 * (1 + p / 30))) // 8)
+        n = 8 * max(2, int(1e8 / (groups * (p**2 + 50) * (1 + p / 30))) // 8)
         side = study.ours(n)
         memory = extra_bytes(side.run)
         each = median_seconds(side, 3)
-        return [str(p), str(groups), duration(each), duration(each / groups), f"{memory / 1e6:.0f}"]
+        return [str(p), str(groups), duration(each), duration(each / groups), f"{memory / 1e6:.1f}"]
 
     sizes = [(p, 2) for p in (3, 6, 12, 24, 48, 120, 501)] + [(12, m) for m in (20, 200, 1000)]
     header = ["Variables", "Groups", "A replicate", "Per group", "Extra memory, MB"]

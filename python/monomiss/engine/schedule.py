@@ -20,6 +20,7 @@ from monomiss.errors import DataError
 
 _THREAD_TASK_SECONDS = 0.05
 _EXECUTOR_TASK_SECONDS = 1.0
+_MOST_TASKS_A_SECOND = 40  # a large cluster gets longer tasks, so that its scheduler keeps up
 _MOST_TASK_VALUES = 1 << 21  # what a task sends back, when values are kept
 _MOST_THREADS = 1024
 
@@ -96,10 +97,12 @@ def run(task: _Task, work: Workload, n: int, collect: _Collect, resources: Resou
         slots = usable_cores() if executor is None else _capacity(executor)
     if executor is None:
         slots = max(1, min(slots, _MOST_THREADS, memory_budget() // work.workspace))
-    seconds = _THREAD_TASK_SECONDS if executor is None else _EXECUTOR_TASK_SECONDS
-    size = min(seconds / work.seconds, n / (8 * slots), work.largest_task)
-    step = work.chunk * max(1, math.ceil(size / work.chunk))
-    ranges = ((first, min(step, n - first)) for first in range(0, n, step))
+        seconds = _THREAD_TASK_SECONDS
+    else:
+        seconds = max(_EXECUTOR_TASK_SECONDS, slots / _MOST_TASKS_A_SECOND)
+    largest = min(seconds / work.seconds, work.largest_task, n / (4 * slots))
+    # Short last tasks let threads finish together; on an executor they would cost more than that.
+    ranges = _ranges(n, work.chunk, largest, 1 / (4 * slots) if executor is None else 1)
 
     with _progress_bar(n, resources.progress) as advance:
 
@@ -111,7 +114,7 @@ def run(task: _Task, work: Workload, n: int, collect: _Collect, resources: Resou
         quick = work.chunk * work.seconds < _THREAD_TASK_SECONDS
         if executor is not None:
             _dispatch(executor, task, ranges, 2 * slots, finish)
-        elif quick and (slots == 1 or n <= step):
+        elif quick and (slots == 1 or n <= work.chunk):
             for first, count in ranges:
                 finish(first, count, task(first, count))
         else:
@@ -122,6 +125,16 @@ def run(task: _Task, work: Workload, n: int, collect: _Collect, resources: Resou
             finally:
                 stop[0] = 1
                 threads.shutdown(cancel_futures=True)
+
+
+def _ranges(n: int, chunk: int, largest: float, share: float) -> Iterator[tuple[int, int]]:
+    """(first, count) of each task. None takes more than `share` of what is left."""
+    first = 0
+    while first < n:
+        size = min(largest, (n - first) * share)
+        count = min(chunk * max(1, math.ceil(size / chunk)), n - first)
+        yield first, count
+        first += count
 
 
 def _dispatch(

@@ -126,7 +126,8 @@ class GivenCovariance(_KnownCovariance):
         A frame's labels are matched to the data's columns.
     modified : bool
         Use each block's degrees of freedom in place of its rows, as Hao and Krishnamoorthy do
-        to remove the bias of the likelihood ratio.
+        to remove the bias of the likelihood ratio. Their "satterthwaite" is meant for this form,
+        and is conservative without it in small samples.
     """
 
     def __init__(self, cov: ArrayLike | Any, modified: bool = True) -> None:
