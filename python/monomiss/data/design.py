@@ -110,7 +110,10 @@ class Design:
 def _items(values: Any, name: str) -> list[Any]:
     if isinstance(values, str | bytes | set | dict) or not np.iterable(values):
         raise DataError(f"{name} must be a sequence of whole numbers; got {values!r}.")
-    items = list(itertools.islice(values, max(MOST_GROUPS, MOST_VARIABLES) + 1))
+    items = list(itertools.islice(values, MOST_GROUPS + 1))
+    if len(items) > MOST_GROUPS:
+        what, most = ("groups", MOST_GROUPS) if name == "counts" else ("variables", MOST_VARIABLES)
+        raise DataError(f"There are too many {what}, and the limit is {most:,}. Use fewer.")
     if not items:
         raise DataError(f"{name} is empty. Give at least one number.")
     return items
