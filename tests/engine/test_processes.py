@@ -86,12 +86,12 @@ def test_a_dask_worker_lost_in_mid_run(client):
         def submit(self, *task):
             future = self.executor.submit(*task)
             self.submitted += 1
-            if self.submitted == 7:
+            if self.submitted == 10:
                 client.sync(_kill, victim)
             return future
 
     executor = Unlucky()
-    found = mm.simulate(H, DESIGN, 10**6, **OPTIONS, executor=executor, workers=2)
+    found = mm.simulate(H, DESIGN, 10**6, **OPTIONS, executor=executor, workers=4)
     assert executor.submitted > 10
     assert not victim.is_alive()
     expected = mm.simulate(H, DESIGN, 10**6, **OPTIONS)

@@ -35,8 +35,9 @@ class Resources(NamedTuple):
 
     @classmethod
     def checked(cls, workers: Any, executor: Any, progress: Any) -> "Resources":
-        if not (isinstance(workers, int | np.integer) and workers == -1):
-            workers = whole_number(workers, "workers, unless it is -1 for all cores,", 1, 10**6)
+        workers = whole_number(workers, "workers (-1 for all cores)", -1, 10**6)
+        if workers == 0:
+            raise DataError("workers cannot be 0. Use -1 for all cores, or a positive number.")
         if executor is not None and not isinstance(executor, Executor):
             raise DataError(
                 f"executor must be a concurrent.futures.Executor; got {type(executor).__name__}. "
