@@ -1,11 +1,55 @@
 """The exceptions and warnings that monomiss raises."""
 
 import inspect
+import json
 import warnings
 from types import FrameType
+from typing import Any, NamedTuple, TypeAlias
 
 
-class DataError(ValueError):
+class Option(NamedTuple):
+    """A keyword argument that a message names. The command line shows it as its flag."""
+
+    name: str
+    value: Any = ...
+    """Left out, the message names the keyword alone. In a list, ... stands for more items."""
+
+    def __str__(self) -> str:
+        return f"{self.name}={'' if self.value is ... else _literal(self.value)}"
+
+
+class Wording(NamedTuple):
+    """Part of a message that reads differently in Python and on the command line."""
+
+    python: str
+    shell: str
+
+    def __str__(self) -> str:
+        return self.python
+
+
+Phrase: TypeAlias = str | Option | Wording
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_literal(k)}: {_literal(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_literal, value)) + "]"
+    if isinstance(value, str):
+        return json.dumps(value, ensure_ascii=False)
+    return "..." if value is ... else repr(value)
+
+
+class Explained(Exception):
+    """Its message is its phrases, joined without spaces."""
+
+    def __init__(self, *phrases: Phrase) -> None:
+        super().__init__("".join(map(str, phrases)))
+        self._phrases = phrases
+
+
+class DataError(Explained, ValueError):
     """Bad input. The message names the cause and the remedy."""
 
 
@@ -25,19 +69,19 @@ class MethodError(DataError):
     """A method does not exist for this hypothesis, or does not apply to this design."""
 
 
-class DegenerateDataWarning(UserWarning):
+class DegenerateDataWarning(Explained, UserWarning):
     """Some data sets of a batch could not be analysed, and gave NaN."""
 
 
-class OriginWarning(UserWarning):
+class OriginWarning(Explained, UserWarning):
     """The statistic changes when a constant is added to the data."""
 
 
-def warn(message: str, category: type[Warning]) -> None:
+def warn(warning: Warning) -> None:
     """Warn at the line of the user's code that called monomiss."""
     level = 1
     frame: FrameType | None = inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "monomiss":
         frame = frame.f_back
         level += 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(warning, stacklevel=level)

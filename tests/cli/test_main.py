@@ -113,7 +113,7 @@ def test_too_few_rows_points_to_commands(shell, trial):
     ],
 )
 def test_translation_spares_labels_and_paths(message, expected):
-    assert for_shell(message) == (expected or message)
+    assert for_shell(mm.DataError(message)) == (expected or message)
 
 
 def test_a_warning_is_one_line(shell, trial):

@@ -6,7 +6,7 @@ import monomiss as mm
 from monomiss.cli.answer import Answer, answer_with
 from monomiss.cli.parser import Choices, examples
 from monomiss.cli.reading import add_data, read_data
-from monomiss.errors import warn
+from monomiss.errors import DegenerateDataWarning, warn
 
 _MODELS = {
     "none": "a covariance for each group",
@@ -44,7 +44,7 @@ def _run(args: argparse.Namespace) -> Answer:
     except (mm.TooFewRowsError, mm.SingularError) as error:
         if args.common:
             raise
-        warn(f"There are no estimates. {error}", UserWarning)
+        warn(DegenerateDataWarning("There are no estimates. ", *error._phrases))
         estimates = dict.fromkeys(("mean", "cov", "standard_error", "loglik", "common"))
         return Answer(title, pattern, {**sample.to_dict(), **estimates})
     model = f", with {_MODELS[common]}" if sample.design.n_groups > 1 else ""

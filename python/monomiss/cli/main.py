@@ -39,7 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say("error", str(error))
         return _BAD_USAGE
     except (DataError, ImportError) as error:
-        _say("error", for_shell(str(error)))
+        _say("error", for_shell(error))
         return _BAD_DATA
     except MemoryError:
         _say("error", "There is not enough memory. Use fewer rows, variables or replicates.")
@@ -85,8 +85,8 @@ def _run(argv: Sequence[str]) -> None:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         answer = args.run(args)
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        _say("warning", for_shell(message))
+    for message in dict.fromkeys(for_shell(warning.message) for warning in caught):
+        _say("warning", message)
     print(json.dumps(answer.to_dict(), allow_nan=False) if args.json else answer)
 
 

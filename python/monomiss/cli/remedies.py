@@ -6,6 +6,7 @@ import shlex
 
 from monomiss.cli.hypotheses import KINDS
 from monomiss.cli.reading import KEYWORDS
+from monomiss.errors import Explained, Option, Phrase, Wording
 
 # Remedies that are more than a keyword.
 _PHRASES = {
@@ -39,8 +40,37 @@ _PYTHON = re.compile(
 )
 
 
-def for_shell(message: str) -> str:
-    """For example, gaps="truncate" becomes --gaps truncate."""
+def for_shell(problem: BaseException | str) -> str:
+    """The message of an error or a warning, in which gaps="truncate" reads --gaps truncate."""
+    if not isinstance(problem, Explained):
+        return str(problem)
+    return "".join(map(_spelled, problem._phrases))
+
+
+def _spelled(phrase: Phrase) -> str:
+    if isinstance(phrase, Wording):
+        return phrase.shell
+    if not isinstance(phrase, Option):
+        return _rewritten(phrase)
+    flag, value = "--" + phrase.name.replace("_", "-"), phrase.value
+    if value is ... or value is True:
+        return flag
+    if isinstance(value, dict):
+        return " ".join(f"{flag} {shlex.quote(f'{k}={_commas(v)}')}" for k, v in value.items())
+    if isinstance(value, list):
+        return shlex.join([flag, *map(_commas, value)])
+    return shlex.join([flag, str(value)])
+
+
+def _commas(value: object) -> str:
+    """As a list is typed: with commas between its items, and quotes round an item that has one."""
+    if isinstance(value, list):
+        return ",".join(map(_commas, value))
+    text = "..." if value is ... else "" if value is None else str(value)
+    return f'"{text}"' if "," in text else text
+
+
+def _rewritten(message: str) -> str:
     for phrase, replacement in _PHRASES.items():
         message = message.replace(phrase, replacement)
     return _PYTHON.sub(_as_flag, message)

@@ -71,9 +71,10 @@ class Batch(NamedTuple):
             first = min(failures)
             index = tuple(int(i) for i in np.unravel_index(first, self.shape))
             warn(
-                f"{len(failures):,} of {self.size:,} data sets gave NaN. The first is at index "
-                f"{index[0] if len(index) == 1 else index}: {failures[first]}",
-                DegenerateDataWarning,
+                DegenerateDataWarning(
+                    f"{len(failures):,} of {self.size:,} data sets gave NaN. The first is at "
+                    f"index {index[0] if len(index) == 1 else index}: {failures[first]}"
+                )
             )
 
 

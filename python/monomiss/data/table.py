@@ -4,6 +4,7 @@ from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 from monomiss._types import FloatArray
+from monomiss.data.covariates import Covariate
 
 DOUBLE_EPSILON = 2.0**-52
 
@@ -25,3 +26,6 @@ class Table(NamedTuple):
     """Sentences for every report, such as the order of the times or the columns left out."""
     epsilon: float = DOUBLE_EPSILON
     """Relative rounding of the input: larger when it came in single precision."""
+    covariates: tuple[Covariate, ...] = ()
+    covariate_arrays: tuple[FloatArray, ...] = ()
+    """If there are covariates, per group (rows, the sum of their widths)."""

@@ -58,9 +58,11 @@ class EqualPopulations(LikelihoodRatio):
         method = super()._checked_method(method)
         if method == "tau":
             warn(
-                "tau changes when the origin of the data moves, and its chi-square approximation "
-                'holds only for a true mean of 0. Use "exact" or "phi", which are invariant.',
-                OriginWarning,
+                OriginWarning(
+                    "tau changes when the origin of the data moves, and its chi-square "
+                    'approximation holds only for a true mean of 0. Use "exact" or "phi", which '
+                    "are invariant."
+                )
             )
         return method
 
