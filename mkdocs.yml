@@ -16,6 +16,7 @@ nav:
   - replication.md
   - performance.md
   - api.md
+  - stability.md
   - architecture.md
   - install.md
 markdown_extensions:

@@ -1,0 +1,52 @@
+"""Whatever a release offered still works, and gives the same results."""
+
+import base64
+import json
+import lzma
+import pickle
+
+import pytest
+
+from release import cases, inputs, interface
+from release.record import RECORDS
+from release.snapshots import differences
+
+RELEASES = {
+    path.name.removesuffix(".json.xz"): json.loads(lzma.decompress(path.read_bytes()))
+    for path in sorted(RECORDS.glob("*.json.xz"))
+}
+
+
+def each(part):
+    keys = [(version, name) for version, record in RELEASES.items() for name in record[part]]
+    return pytest.mark.parametrize(("version", "name"), keys)
+
+
+def assert_none(faults):
+    faults = list(faults)
+    assert not faults, "\n".join([f"{len(faults)} changes since the release:", *faults[:20]])
+
+
+def test_the_first_release_is_recorded():
+    assert "0.1.0" in RELEASES
+
+
+@pytest.mark.parametrize("version", RELEASES)
+def test_names_arguments_and_flags_stay(version):
+    assert_none(interface.breaks(RELEASES[version]["interface"], interface.describe()))
+
+
+@each("results")
+def test_results_stay(version, name):
+    with cases.surroundings():
+        assert_none(differences(RELEASES[version]["results"][name], cases.CASES[name]))
+
+
+@each("pickles")
+def test_pickles_load(version, name):
+    recorded = RELEASES[version]["pickles"][name]
+    loaded, fresh = pickle.loads(base64.b64decode(recorded["pickle"])), inputs.picklable()[name]
+    assert (type(loaded), loaded, hash(loaded)) == (type(fresh), fresh, hash(fresh))
+    assert repr(loaded) == repr(fresh)
+    assert pickle.loads(pickle.dumps(loaded)) == fresh
+    assert_none(differences(recorded["gives"], cases.use(name, loaded)))
