@@ -64,41 +64,109 @@ NEVER_RIGHT = [
     np.broadcast_to(np.eye(2, dtype=np.int8), (10**14, 2, 2)),
     range(10**15),
 ]
-SOMETIMES_RIGHT = [
-    None,
-    True,
-    np.True_,
-    0,
-    -1,
-    -2,
-    0.5,
-    Fraction(1, 2),
-    5e-324,
-    1 - 1e-16,
-    1e308,
-    -1e308,
-    2**63,
-    10**400,
-    b"1",
-    [],
-    [[]],
-    {},
-    {1, 2},
-    [None],
-    (2**40, 0, 2**40),
-    np.array(2),
-    np.zeros((0, 2)),
-    np.zeros((0, 2, 2)),
-    np.broadcast_to(1.0, (2, 2)),
-    [[1e308, -1e308], [-1e308, 1e308]],
-    1e308 * np.eye(2),
-    5e-324 * np.eye(2),
-]
+ODD = {
+    "None": None,
+    "True": True,
+    "np.True_": np.True_,
+    "0": 0,
+    "-1": -1,
+    "-2": -2,
+    "0.5": 0.5,
+    "1/2": Fraction(1, 2),
+    "tiny": 5e-324,
+    "nearly 1": 1 - 1e-16,
+    "huge": 1e308,
+    "-huge": -1e308,
+    "2^63": 2**63,
+    "10^400": 10**400,
+    "bytes": b"1",
+    "[]": [],
+    "[[]]": [[]],
+    "{}": {},
+    "set": {1, 2},
+    "[None]": [None],
+    "vast shape": (2**40, 0, 2**40),
+    "array(2)": np.array(2),
+    "no rows": np.zeros((0, 2)),
+    "no matrices": np.zeros((0, 2, 2)),
+    "ones": np.broadcast_to(1.0, (2, 2)),
+    "huge singular": [[1e308, -1e308], [-1e308, 1e308]],
+    "huge diagonal": 1e308 * np.eye(2),
+    "tiny diagonal": 5e-324 * np.eye(2),
+}
+TRUE = {"True", "np.True_"}
+SHARES = {"0.5", "1/2", "tiny", "nearly 1"}
+NUMBERS = TRUE | SHARES | {"0", "-1", "-2", "huge", "-huge", "2^63", "array(2)"}
+MEANS = NUMBERS | {"None", "ones", "tiny diagonal"}
+# The odd values that are right, by argument or by function and argument. All others are refused.
+RIGHT = {
+    "mean": MEANS,
+    "cov": {"None", "huge diagonal"},
+    "rng": {"None", "0", "huge", "2^63", "10^400"},
+    "workers": {"-1"},
+    "executor": {"None"},
+    "progress": TRUE | {"None"},
+    "alpha": SHARES,
+    "method": {"None"},
+    "methods": {"None", "[None]"},
+    "retention": {"ones"},
+    "power": SHARES - {"tiny"},
+    "allocation": {"None"},
+    "size": {"None", "0", "[]"},
+    "df": TRUE | {"array(2)"},
+    "scale": NUMBERS - {"0", "-1", "-2", "-huge", "tiny"} | {"huge diagonal"},
+    "a": {"no matrices", "huge diagonal"},
+    "sample_size mean": set(),
+    "sample_size cov": {"None"},
+    "sample_size alpha": SHARES - {"nearly 1"},
+    "draw mean": MEANS | {"huge singular", "huge diagonal"},
+    "quantile q": SHARES | {"[]", "[[]]", "no rows", "no matrices"},
+    "normal mean": NUMBERS,
+    "normal cov": {"huge diagonal"},
+    "schur a": {"no matrices", "huge diagonal", "ones", "huge singular"},
+    "schur q": {"0"},
+}
+NONE_MEANS = {
+    "mean": np.zeros(2),
+    "cov": np.eye(2),
+    "method": "exact",
+    "methods": ["exact"],
+    "allocation": [1, 1],
+    "size": (),
+}
+
+
+def ordinary(function, name, value):
+    """The usual way to write what an odd value means."""
+    if name in ("workers", "executor", "progress"):  # they never change a result
+        return RUN[name]
+    if value is None or name == "methods":
+        return NONE_MEANS[name]
+    if name == "size":
+        return tuple(np.ravel(value).astype(int))
+    if name == "rng" or (function, name) == (mm.linalg.schur, "q"):
+        return int(value)
+    plain = np.array(value, dtype=float)
+    if name == "scale":
+        return np.atleast_2d(plain)
+    return np.full(2, plain) if name == "mean" and not plain.ndim else plain[()]
+
+
+def numbers_in(result):
+    if isinstance(result, mm.Estimate):
+        return [result.value, result.standard_error]
+    if isinstance(result, mm.Plan):
+        return [result.design.counts, result.power.value]
+    if isinstance(result, mm.Simulation):
+        return [result.statistics()]
+    if isinstance(result, tuple):  # drawn groups, whose missing values are meant
+        return [part for rows in result for part in (rows.shape, rows[..., 0], rows[..., :5, :])]
+    return [result]
 
 
 @pytest.mark.parametrize("function", CALLS, ids=lambda function: function.__name__)
 def test_the_calls_are_right_to_begin_with(function):
-    function(**CALLS[function])
+    assert all(np.isfinite(part).all() for part in numbers_in(function(**CALLS[function])))
 
 
 @EVERY_ARGUMENT
@@ -110,10 +178,19 @@ def test_nonsense_is_refused(function, name):
 
 
 @EVERY_ARGUMENT
-def test_an_odd_value_works_or_is_refused(function, name):
-    for value in SOMETIMES_RIGHT:
+def test_an_odd_value_means_what_it_says_or_is_refused(function, name):
+    def call(value):
+        return numbers_in(function(**{**CALLS[function], name: value}))
+
+    accepted = {}
+    for label, value in ODD.items():
         with contextlib.suppress(mm.DataError):
-            function(**{**CALLS[function], name: value})
+            accepted[label] = call(value)
+    assert set(accepted) == RIGHT.get(f"{function.__name__} {name}", RIGHT.get(name, set()))
+    for label, found in accepted.items():
+        assert not any(np.isnan(part).any() for part in found), label
+        if (name, label) != ("rng", "None"):  # that asks for a fresh seed
+            np.testing.assert_equal(found, call(ordinary(function, name, ODD[label])), label)
 
 
 @pytest.mark.parametrize("name", ["n", "workers", "rng"])

@@ -6,7 +6,7 @@ import pytest
 
 import monomiss as mm
 from reference import likelihood
-from reference.cases import each_analysis, each_hypothesis, groups_for, run
+from reference.cases import each_analysis, each_hypothesis_where, groups_for, run
 from reference.rows import covariance, make_groups
 
 COLUMNS = ["m0", "m3", "m6", "m9"]
@@ -81,10 +81,8 @@ def test_a_fault_is_named_by_the_users_column_after_reordering():
         mm.fit(rows[:, [2, 3, 0, 1]])
 
 
-@each_hypothesis
+@each_hypothesis_where(lambda h, m: not getattr(h, "corrected", False))
 def test_the_fewest_rows_that_will_do(h, m):
-    if getattr(h, "corrected", False):
-        return
     shared = isinstance(h, mm.EqualMeans) or getattr(h, "pooling", "") == "mle"
     complete = [5] + [1 if shared else 5] * (m - 1)
     enough = make_groups((2, 2), [(n, 3) for n in complete])
@@ -97,6 +95,13 @@ def test_the_fewest_rows_that_will_do(h, m):
         h.test(*short)
     with pytest.raises(mm.TooFewRowsError, match=count):
         h.critical_value(mm.Sample(*short).design)
+
+
+def test_the_fewest_rows_for_the_corrected_t2():
+    h = mm.Hotelling(corrected=True)
+    assert 0 < run(h, *make_groups((2, 2), [(5, 3), (5, 3)])).pvalue <= 1
+    with pytest.raises(mm.MethodError, match="Use corrected=False"):
+        h.test(*make_groups((2, 2), [(4, 3), (5, 3)]))
 
 
 def test_small_groups_are_named_with_what_works_instead():
@@ -119,10 +124,8 @@ def test_a_group_without_complete_rows():
     assert mm.fit(*groups, common="all").loglik == pytest.approx(expected, rel=1e-12)
 
 
-@each_hypothesis
+@each_hypothesis_where(lambda h, m: not isinstance(h, mm.Sphericity))
 def test_the_wrong_number_of_groups(h, m):
-    if isinstance(h, mm.Sphericity):
-        return
     groups = groups_for(2 if m == 1 else 1)
     message = "takes one group, and got 2" if m == 1 else "compares two or more groups"
     for data in (groups, [rows[None] for rows in groups]):

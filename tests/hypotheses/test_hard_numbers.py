@@ -6,7 +6,13 @@ from numpy.testing import assert_allclose
 
 import monomiss as mm
 from reference import likelihood, sakai, sato, yagi
-from reference.cases import each_analysis, each_hypothesis, given_mean, groups_for, run
+from reference.cases import (
+    each_analysis,
+    each_hypothesis_where,
+    given_mean,
+    groups_for,
+    run,
+)
 from reference.rows import covariance, make_groups
 
 UNITS = {
@@ -185,11 +191,9 @@ def test_300_variables():
     assert "inf" not in str(determinant)
 
 
-@each_hypothesis
+@each_hypothesis_where(lambda h, m: m > 1 and not isinstance(h, mm.Sphericity))
 @pytest.mark.parametrize("shift", [0, 1e8])
 def test_identical_groups_give_0_and_1(h, m, shift):
-    if m == 1 or isinstance(h, mm.Sphericity):
-        return
     for seed in range(3):
         groups = [groups_for(1, seed)[0] + shift] * m
         for method in h.methods:

@@ -8,7 +8,7 @@ from scipy import stats
 
 import monomiss as mm
 from reference import likelihood, sakai
-from reference.cases import each_hypothesis, groups_for
+from reference.cases import each_hypothesis_where, groups_for
 from reference.rows import drop_out, lengths_of, make_groups
 
 each_resampled = pytest.mark.parametrize(
@@ -26,14 +26,23 @@ def within_error(found, expected, n):
     return abs(found - expected) < 4 * np.sqrt(expected * (1 - expected) / n) + 1 / n
 
 
-@each_hypothesis
+@each_hypothesis_where(lambda h, m: not isinstance(h, mm.Hotelling))
 def test_simulation_agrees_with_the_exact_law(h, m):
-    if isinstance(h, mm.Hotelling):
-        return
     design = mm.Sample(*groups_for(m)).design
     levels = np.array([0.5, 0.05])
     points = h.critical_value(design, levels, "monte-carlo", n_resamples=19_999)
     assert within_error(h.null_distribution(design).sf(points), levels, 19_999).all()
+
+
+@each_hypothesis_where(lambda h, m: isinstance(h, mm.Hotelling))
+def test_the_simulated_law_of_t2_agrees_with_raw_rows(h, m):
+    design, n = mm.Sample(*groups_for(m)).design, 9_999
+    levels = np.array([0.5, 0.05])
+    points = h.critical_value(design, levels, n_resamples=99_999)
+    rng = np.random.default_rng(1)
+    batch = [rng.standard_normal((n, *rows.shape)) + 0 * rows for rows in groups_for(m)]
+    found = np.mean(h.statistic(*batch)[:, None] > points, axis=0)
+    assert within_error(found, levels, n).all()
 
 
 @each_resampled

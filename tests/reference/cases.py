@@ -51,7 +51,13 @@ def run(h, *data, method=None):
         return h.test(*data, method=method, n_resamples=199)
 
 
-each_hypothesis = pytest.mark.parametrize(("h", "m"), hypotheses().values(), ids=list(hypotheses()))
+def each_hypothesis_where(applies):
+    chosen = {name: case for name, case in hypotheses().items() if applies(*case)}
+    assert chosen
+    return pytest.mark.parametrize(("h", "m"), chosen.values(), ids=list(chosen))
+
+
+each_hypothesis = each_hypothesis_where(lambda h, m: True)
 METHODS = [
     pytest.param(h, m, method, id=f"{name}, {method}")
     for name, (h, m) in hypotheses().items()
