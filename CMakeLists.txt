@@ -3,6 +3,7 @@ project(monomiss LANGUAGES CXX)
 
 option(MONOMISS_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 option(MONOMISS_WERROR "Treat warnings as errors" OFF)
+option(MONOMISS_ALL_LEVELS "Build every CPU level, not only the baseline and this processor's" ON)
 
 if(MSVC OR NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   message(FATAL_ERROR "monomiss uses the vector extensions of GCC 11+ and Clang 14+: set CXX to one")
@@ -38,24 +39,26 @@ if(MONOMISS_WERROR)
   add_compile_options(-Werror)
 endif()
 if(MONOMISS_SANITIZE)
-  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -O1 -g1)
+  # Optimising instrumented code would triple the time to compile it.
+  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -O0 -g1)
   add_link_options(-fsanitize=address,undefined)
 endif()
 
-# The binders hold no numerical code, so one build of them serves every level.
-add_library(binders OBJECT cpp/bindings/linalg.cpp cpp/bindings/monotone.cpp cpp/bindings/random.cpp)
+# Every source in cpp/bindings but the entry point is a binder. The rest of cpp/ is the core.
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cpp/*.cpp)
+file(GLOB_RECURSE binder_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+list(REMOVE_ITEM core_sources ${binder_sources})
+list(FILTER binder_sources EXCLUDE REGEX "/bindings/module\\.cpp$")
+
+# The binders hold no numerical code, so one build of them serves every level. They are compiled as
+# one unit, because pybind11 takes most of each one's time: their local names must differ.
+add_library(binders OBJECT ${binder_sources})
+set_target_properties(binders PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_link_libraries(binders PRIVATE pybind11::module)
 
 # One extension module per level: Eigen crashes when objects built for two levels share one.
 function(add_level level)
-  add_library(core_${level} OBJECT
-    cpp/linalg/batched.cpp
-    cpp/monotone/estimates.cpp
-    cpp/monotone/factors.cpp
-    cpp/monotone/rows.cpp
-    cpp/random/generator.cpp
-    cpp/random/sampling.cpp
-    cpp/random/ziggurat.cpp)
+  add_library(core_${level} OBJECT ${core_sources})
   target_compile_options(core_${level} PRIVATE ${ARGN})
   target_compile_definitions(core_${level} PRIVATE EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE)
   target_link_libraries(core_${level} PRIVATE Eigen3::Eigen)
@@ -74,6 +77,15 @@ add_level(baseline)
 include(CheckCXXSourceCompiles)
 check_cxx_source_compiles("#ifndef __x86_64__\n#error\n#endif\nint main() {}" MONOMISS_X86_64)
 if(MONOMISS_X86_64)
-  add_level(avx2 -mavx2 -mfma)
-  add_level(avx512 -mavx512f -mavx512dq -mavx512vl -mavx512bw -mfma)
+  if(NOT MONOMISS_ALL_LEVELS)
+    include(CheckCXXSourceRuns)
+    check_cxx_source_runs("int main() { return !__builtin_cpu_supports(\"avx2\"); }" RUNS_AVX2)
+    check_cxx_source_runs("int main() { return !__builtin_cpu_supports(\"avx512vl\"); }" RUNS_AVX512)
+  endif()
+  if(MONOMISS_ALL_LEVELS OR (RUNS_AVX2 AND NOT RUNS_AVX512))
+    add_level(avx2 -mavx2 -mfma)
+  endif()
+  if(MONOMISS_ALL_LEVELS OR RUNS_AVX512)
+    add_level(avx512 -mavx512f -mavx512dq -mavx512vl -mavx512bw -mfma)
+  endif()
 endif()

@@ -1,23 +1,51 @@
-# Every target sets up what it needs in .venv. It needs Python 3.11+ and GCC or Clang.
+# Every target sets up what it needs in .venv, and no more. It needs Python 3.11+ and GCC or Clang.
 PYTHON ?= python3
 VENV := .venv
 BIN := $(CURDIR)/$(VENV)/bin
 CPP := $(shell find cpp -name '*.cpp' -o -name '*.hpp')
-PYTEST := $(BIN)/python -m pytest -q -n auto
-LEVELS = $$($(BIN)/python -c 'from monomiss._native import AVAILABLE_LEVELS as a; print(*a)')
+INSTALL := $(BIN)/python -m pip install -q --no-compile
+# The tests already keep every core busy, so more threads in BLAS would only wait.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist worksteal
+# pip compiles no bytecode here, so Python must keep that of the modules which it imports.
+unexport PYTHONDONTWRITEBYTECODE
+MAKEFLAGS += --no-print-directory
 
-.PHONY: demo test test-levels oldest sanitize lint format docs packages benchmark replicate studies clean
+# What each target installs. The editable install is Python alone: `make core` adds the extensions.
+EDITABLE := --no-build-isolation -C wheel.cmake=false -e
+NEEDS_core := --group core
+NEEDS_library := $(EDITABLE) '.[plot]'
+NEEDS_demo := $(EDITABLE) '.[examples]'
+NEEDS_test := $(EDITABLE) '.[cli,plot,dask,examples]' --group test
+NEEDS_lint := $(EDITABLE) '.[cli,plot,dask]' --group lint
+NEEDS_docs := --group docs
+NEEDS_packages := --group packages
+NEEDS_benchmark := $(EDITABLE) '.[cli,plot,dask,examples]' --group benchmark
+SETS := core library demo test lint docs packages benchmark
 
-demo: $(VENV)/.monomiss
+# $(call compile,FOLDER,PREFIX,OPTIONS) compiles what has changed in FOLDER, and installs in PREFIX.
+define compile
+$(BIN)/cmake -S . -B $(1) -G Ninja --log-level=WARNING -DCMAKE_BUILD_TYPE=Release $(3) \
+  -DCMAKE_MAKE_PROGRAM=$(BIN)/ninja -DPython_EXECUTABLE=$(BIN)/python \
+  -Dpybind11_DIR="$$($(BIN)/python -m pybind11 --cmakedir)" >/dev/null
+$(BIN)/cmake --build $(1)
+rm -f $(2)/monomiss/_native/*.so
+$(BIN)/cmake --install $(1) --prefix $(2) >/dev/null
+endef
+
+.PHONY: demo test test-levels oldest sanitize lint format docs packages benchmark replicate studies
+.PHONY: core clean
+
+demo: ready-demo
 	$(BIN)/python examples/beat_the_blues.py
 
-test: $(VENV)/.test
+test: ready-test
 	$(PYTEST)
 
-# The levels below the one that `make test` uses.
-test-levels: $(VENV)/.test
-	for level in $$(echo $(LEVELS) | sed 's/[a-z0-9]*$$//'); do \
-	  MONOMISS_SIMD=$$level $(PYTEST) || exit 1; done
+# The tests that reach the core, on the levels below the one that `make test` uses.
+test-levels:
+	$(MAKE) ready-test ALL_LEVELS=ON
+	levels=$$($(BIN)/python -c 'from monomiss._native import AVAILABLE_LEVELS as a; print(*a[:-1])') \
+	  && for level in $$levels; do MONOMISS_SIMD=$$level $(PYTEST) @.ci/core-tests || exit 1; done
 
 # The tests on the oldest dependencies allowed, for building too. It needs Python 3.11.
 oldest:
@@ -27,13 +55,13 @@ oldest:
 	  --group test '.[cli,plot,dask,examples]'
 	build/oldest/bin/python -m pytest -q -n auto
 
-# The tests that reach the C++ core, on every level, under ASan and UBSan. It needs GCC on Linux.
-sanitize: $(VENV)/.test
-	rm -rf build/sanitized
-	$(BIN)/python -m pip install -q --no-deps --target build/sanitized . \
-	  -C cmake.define.MONOMISS_SANITIZE=ON -C cmake.define.MONOMISS_WERROR=ON \
-	  -C cmake.build-type=RelWithDebInfo -C install.strip=false
-	.ci/sanitized-tests $(BIN)/python build/sanitized $(LEVELS)
+# The tests that reach the core, on every level, under ASan and UBSan. It needs GCC on Linux.
+SANITIZED := -DMONOMISS_SANITIZE=ON -DMONOMISS_WERROR=ON -DCMAKE_BUILD_TYPE=RelWithDebInfo
+sanitize: $(VENV)/.core $(VENV)/.test
+	rm -rf build/sanitized && mkdir -p build/sanitized
+	tar -c -C python --exclude='*.so' --exclude=__pycache__ monomiss | tar -x -C build/sanitized
+	$(call compile,build/sanitized-core,build/sanitized,$(SANITIZED))
+	.ci/sanitized-tests $(BIN)/python build/sanitized
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -50,30 +78,40 @@ docs: $(VENV)/.docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict --quiet
 
 packages: $(VENV)/.packages
-	.ci/check-packages $(BIN)/python
+	.ci/check-packages $(BIN)/python build/packages
 
-benchmark: $(VENV)/.benchmark
+benchmark: ready-benchmark
 	cd benchmarks && $(BIN)/python -m speed $(ARGS)
 
-replicate: $(VENV)/.monomiss
+replicate: ready-library
 	cd benchmarks && $(BIN)/python -m replication $(ARGS)
 
-studies: $(VENV)/.monomiss
+studies: ready-library
 	cd benchmarks && $(BIN)/python -m studies $(ARGS)
 
+# Puts the extensions in python/monomiss/_native: compiled, or taken from WHEEL if that is given.
+ALL_LEVELS ?= OFF
+core: $(VENV)/.core
+ifdef WHEEL
+	rm -rf build/wheel python/monomiss/_native/*.so
+	$(BIN)/python -m zipfile -e $(WHEEL) build/wheel
+	cp build/wheel/monomiss/_native/*.so python/monomiss/_native
+else
+	@$(call compile,build/core,python,-DMONOMISS_ALL_LEVELS=$(ALL_LEVELS))
+endif
+
 clean:
-	rm -rf $(VENV) build dist site
+	rm -rf $(VENV) build dist site python/monomiss/_native/*.so
 
-$(VENV)/.pip:
+# The core compiles while pip installs.
+ready-%: $(VENV)/.core
+	@$(MAKE) -j2 core $(VENV)/.$*
+
+$(VENV)/.base:
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install -q 'pip>=25.1'
+	$(INSTALL) 'pip>=25.1' 'scikit-build-core>=0.11'
 	touch $@
 
-$(VENV)/.monomiss: $(VENV)/.pip pyproject.toml CMakeLists.txt $(CPP)
-	@echo "Installing monomiss in $(VENV). Compiling the core takes a few minutes."
-	$(BIN)/python -m pip install -q -e '.[cli,plot,dask,examples]'
-	touch $@
-
-$(addprefix $(VENV)/.,test lint docs benchmark packages): $(VENV)/.%: $(VENV)/.monomiss
-	$(BIN)/python -m pip install -q --group $*
+$(addprefix $(VENV)/.,$(SETS)): $(VENV)/.%: $(VENV)/.base pyproject.toml
+	$(INSTALL) $(NEEDS_$*)
 	touch $@

@@ -32,6 +32,7 @@ plugins:
         python:
           paths: [python]
           options:
+            allow_inspection: false
             docstring_style: numpy
             docstring_section_style: list
             filters: ["!^_"]

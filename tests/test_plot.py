@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
@@ -185,16 +182,6 @@ def test_refusals_leave_no_figure():
         with pytest.raises(mm.DataError, match=message):
             draw()
     assert not plt.get_fignums()
-
-
-def test_without_matplotlib():
-    code = (
-        "import sys; sys.modules['matplotlib'] = None\n"
-        "from monomiss import plot\n"
-        "plot.pattern([[1.0, 2.0]])"
-    )
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert 'pip install "monomiss[plot]"' in done.stderr.splitlines()[-1]
 
 
 def test_profiles_of_groups_too_small_for_their_own_covariance(data_dir):

@@ -1,5 +1,6 @@
 """Digests of everything seeded, to compare between processes. As a script, it prints them."""
 
+import functools
 import hashlib
 import json
 import warnings
@@ -47,6 +48,7 @@ def _results():
         yield f"schur {p}", mm.linalg.schur(matrices, p // 2)
 
 
+@functools.cache
 def fingerprints():
     return {name: hashlib.sha256(np.asarray(x).tobytes()).hexdigest() for name, x in _results()}
 
