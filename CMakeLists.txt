@@ -39,7 +39,7 @@ if(MONOMISS_WERROR)
   add_compile_options(-Werror)
 endif()
 if(MONOMISS_SANITIZE)
-  # Optimising instrumented code would triple the time to compile it.
+  # Only the core is optimised (in add_level), since instrumented code is slow to optimise.
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -O0 -g1)
   add_link_options(-fsanitize=address,undefined)
 endif()
@@ -59,7 +59,7 @@ target_link_libraries(binders PRIVATE pybind11::module)
 # One extension module per level: Eigen crashes when objects built for two levels share one.
 function(add_level level)
   add_library(core_${level} OBJECT ${core_sources})
-  target_compile_options(core_${level} PRIVATE ${ARGN})
+  target_compile_options(core_${level} PRIVATE ${ARGN} $<$<BOOL:${MONOMISS_SANITIZE}>:-O1>)
   target_compile_definitions(core_${level} PRIVATE EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE)
   target_link_libraries(core_${level} PRIVATE Eigen3::Eigen)
 

@@ -50,6 +50,7 @@ def test_too_much_is_refused_before_it_is_allocated(call, message):
         tracemalloc.stop()
 
 
+@pytest.mark.large
 def test_500_variables():
     design = mm.Design([500], [[300], [320]])
     x, y = mm.draw(design, rng=1)

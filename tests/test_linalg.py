@@ -85,6 +85,7 @@ def test_units(powers):
 
 
 @pytest.mark.parametrize("value", [1e-290, 1.999999, 1e300])
+@pytest.mark.large
 def test_the_largest_determinants_do_not_overflow(value):
     assert logdet(value * np.eye(1000)) == pytest.approx(1000 * np.log(value), rel=1e-13)
 

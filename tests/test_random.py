@@ -32,6 +32,7 @@ def test_standard_normals():
     assert_follows(normal(0, np.eye(20), 100_000, rng=1), stats.norm.isf, bins=500)
 
 
+@pytest.mark.large
 def test_the_normal_tail_beyond_the_ziggurat():
     start, n, tails = 4.04, 40 * 10**6, []
     for seed in range(40):
@@ -62,6 +63,7 @@ def test_mean_and_covariance_transform_the_standard_draws(p):
 
 
 @pytest.mark.parametrize("df", [0.1, 0.7, 1, 1.5, 2, 2.01, 3, 7.3, 30, 1e4])
+@pytest.mark.large
 def test_chi_squares(df):
     assert_follows(wishart(df, 1, 10**6, rng=4), stats.chi2(df).isf, bins=100)
 

@@ -9,6 +9,8 @@ import monomiss as mm
 from simulation import raw_rows
 from simulation.raw_rows import assert_same_law, uneven_cov
 
+pytestmark = pytest.mark.large
+
 RAW, DRAWN = 15_000, 45_000
 DESIGNS = {
     "unequal": mm.Design([2, 1, 2], [(9, 0, 4), (7, 3, 1), (12, 1, 6)]),

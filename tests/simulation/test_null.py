@@ -6,6 +6,8 @@ import pytest
 import monomiss as mm
 from simulation.raw_rows import MOST_ERRORS, assert_follows, assert_rate, uneven_cov
 
+pytestmark = pytest.mark.large
+
 N = 100_000
 SEVERAL_GROUPS = {
     "complete": mm.Design([3], [[9], [14]]),
