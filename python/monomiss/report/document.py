@@ -1,6 +1,7 @@
 """A report's content, and its rendering for terminals and notebooks."""
 
 import html
+import re
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -9,6 +10,8 @@ from typing import NamedTuple, TypeAlias
 _WIDTH = 88
 _MOST_ROWS = 30
 _MOST_COLUMNS = 9
+# Control characters, overrides of the writing direction, and bytes that could not be decoded.
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 class Grid(NamedTuple):
@@ -31,7 +34,7 @@ class Printable(ABC):
 
     def __repr__(self) -> str:
         title, parts = self._report()
-        return "\n\n".join(_as_text(part) for part in (title, *_with_hints(parts)))
+        return "\n\n".join(_as_text(part) for part in (escaped(title), *_with_hints(parts)))
 
     def _repr_html_(self) -> str:
         title, parts = self._report()
@@ -39,8 +42,22 @@ class Printable(ABC):
         # The classes stop notebooks from reading a label's dollar signs as mathematics.
         return (
             '<div class="tex2jax_ignore mathjax_ignore">'
-            f"<p><strong>{html.escape(title)}</strong></p>{body}</div>"
+            f"<p><strong>{html.escape(escaped(title))}</strong></p>{body}</div>"
         )
+
+
+def escaped(text: str) -> str:
+    """Text from the data, in a form that cannot steer a terminal."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def _printable(part: Part) -> Part:
+    if isinstance(part, str):
+        return escaped(part)
+    if isinstance(part, dict):
+        return {escaped(name): escaped(value) for name, value in part.items()}
+    header, *rows = ([escaped(cell) for cell in row] for row in (part.header, *part.rows))
+    return Grid(header, rows)
 
 
 def _with_hints(parts: list[Part]) -> list[Part]:
@@ -50,7 +67,7 @@ def _with_hints(parts: list[Part]) -> list[Part]:
         for part in parts
     )
     hint = "Long tables are shortened here; the attributes and to_dict() have everything."
-    return [part for part in (*parts, hint * cut) if part]
+    return [_printable(part) for part in (*parts, hint * cut) if part]
 
 
 def _shortened(grid: Grid) -> list[list[str]]:
