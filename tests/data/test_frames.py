@@ -96,14 +96,16 @@ def test_the_result_shares_no_memory_with_the_frame():
         (["arm 10", "Arm 2", "arm 1"], ("arm 1", "Arm 2", "arm 10")),
         (["0.5 mg", "0.25 mg", "1 mg"], ("0.25 mg", "0.5 mg", "1 mg")),
         ([b"DRUG", b"DRUG", b"CONTROL"], ("CONTROL", "DRUG")),
+        (["P10", "P9", "P100"], ("P9", "P10", "P100")),
+        (["2-01", "1-10", "1-02"], ("1-02", "1-10", "2-01")),
         ([True, False, True], (False, True)),
         ([2**60 + 1, 2**60, 2**60], (2**60, 2**60 + 1)),
     ],
 )
-def test_groups_are_plain_values_in_natural_order(frame, labels, expected):
-    groups = table_from_frame(frame({"g": labels, "x": [0.1, 0.2, 0.3]}), group="g").groups
-    assert groups == expected
-    assert list(map(type, groups)) == list(map(type, expected))
+def test_groups_are_plain_values_in_natural_order(labels, expected):
+    for frame in LIBRARIES.values():
+        groups = table_from_frame(frame({"g": labels, "x": [0.1, 0.2, 0.3]}), group="g").groups
+        assert repr(groups) == repr(expected)
 
 
 @pytest.mark.parametrize(
@@ -122,7 +124,60 @@ def test_categories_keep_their_order_and_lose_unused_levels(df, expected):
 @pytest.mark.parametrize(("ordered", "expected"), [(True, ("z", "a")), (False, ("a", "z"))])
 def test_arrow_dictionaries_count_only_when_ordered(ordered, expected):
     g = pa.DictionaryArray.from_arrays([2, 0], ["z", "unused", "a"], ordered=ordered)
-    assert table_from_frame(pa.table({"g": g, "x": [0.5, 1.5]}), group="g").groups == expected
+    table = pa.table({"g": g, "x": [0.5, 1.5]})
+    for df in (table, table.to_pandas(types_mapper=pd.ArrowDtype)):
+        assert table_from_frame(df, group="g").groups == expected
+
+
+def test_a_rare_label_beside_a_common_one_is_pointed_out():
+    df = pd.DataFrame({"g": ["placebo"] * 3 + ["plcebo", "drug"], "x": [3.5, 1, 7, 2, 9]})
+    assert table_from_frame(df, group="g").notes == (
+        "In column 'g', 'plcebo' has only 1 subject. Check that it is not 'placebo'.",
+    )
+
+
+def test_unusual_types():
+    for dtype in (pl.Int128, pl.UInt128):
+        assert_array_equal(
+            table_from_frame(pl.DataFrame({"x": [3, 7]}).cast(dtype)).arrays, [[[3], [7]]]
+        )
+    with pytest.raises(DataError, match="holds True in row 1"):
+        table_from_frame(pd.DataFrame({"x": [1, True, 2.5]}), "x")
+    with pytest.raises(DataError, match="cannot serve as labels"):
+        table_from_frame(pa.table({"g": [[1], [2]], "x": [0.5, 1.5]}), "x", "g")
+    with pytest.raises(DataError, match="not pandas's Series"):
+        table_from_frame(pd.Series([1.5]))
+
+
+def test_an_index_stored_in_arrow_is_not_a_variable():
+    table = pa.Table.from_pandas(pd.DataFrame({"x": [0.5, 1.5]}, pd.Index([19, 7], name="tag")))
+    assert table_from_frame(table).columns == ("x",)
+    assert table_from_frame(table, "tag").columns == ("tag",)
+
+
+@pytest.mark.parametrize(
+    ("names", "if_listed"),
+    [
+        (["week 10", "week 2", "week 4"], "refused"),
+        (["m0", "m12", "m6"], "noted"),
+        (["week 4", "week 2"], "noted"),
+        (["post", "pre"], "noted"),
+    ],
+)
+def test_variables_out_of_time_order_do_not_pass_silently(names, if_listed):
+    df = pd.DataFrame([np.arange(len(names)) + 0.5], columns=names)
+    with pytest.raises(DataError, match=r"contradicts the labels.*columns="):
+        table_from_frame(df)
+    if if_listed == "noted":
+        assert "used as stated" in table_from_frame(df, names).notes[0]
+    else:
+        with pytest.raises(DataError, match='"week 2", "week 4", "week 10"'):
+            table_from_frame(df, names)
+
+
+@pytest.mark.parametrize("names", [["x3", "x5", "x1"], ["y2", "y1"], [1, 0], ["day-14", "day-7"]])
+def test_other_orders_of_variables_are_free(names):
+    assert table_from_frame(pd.DataFrame([[0.5] * len(names)], columns=names)).notes == ()
 
 
 def test_labels_that_look_alike_are_pointed_out():
@@ -150,14 +205,15 @@ def test_pandas_labels_need_not_be_text():
         ({"columns": {"x", "y"}}, "has no order"),
         ({"columns": ["x"], "group": ["arm"]}, "takes a column's name"),
         ({"columns": ["remark"]}, "'remark' holds 'moved' in row 1"),
-        ({"columns": ["x"], "group": "remark"}, "no value in row 0 and 2 more"),
-        ({"columns": ["x"], "group": "y"}, "no value in row 1 and 1 more"),
-        ({"group": "arm"}, r"'remark' holds 'moved'.*columns=\['x', 'y'\]"),
+        ({"columns": ["x"], "group": "remark"}, "no value in row 0 and 1 more.*where="),
+        ({"columns": ["x"], "group": "y"}, "no value in row 1\\. "),
+        ({"group": "arm"}, r"'remark' holds 'moved'.*columns=..x., .y.]"),
     ],
 )
-def test_bad_arguments_are_named(frame, arguments, message):
-    with pytest.raises(DataError, match=message):
-        table_from_frame(frame(TRIAL), **arguments)
+def test_bad_arguments_are_named(arguments, message):
+    for frame in LIBRARIES.values():
+        with pytest.raises(DataError, match=message):
+            table_from_frame(frame(TRIAL), **arguments)
 
 
 def test_a_frame_without_rows_is_refused(frame):
@@ -209,7 +265,7 @@ MEASURED = [12, 7, 30, 7, 19, 4, 25, 11, 16, 3, 22, 9]
 )
 def test_identifiers_are_variables_only_when_named(name, values):
     df = pd.DataFrame({name: values, "x": MEASURED})
-    with pytest.raises(DataError, match=rf"'{name}' .*columns=\['x'\]"):
+    with pytest.raises(DataError, match=rf"'{name}' .*columns=..x.]"):
         table_from_frame(df)
     assert_array_equal(table_from_frame(df, [name]).arrays[0][:, 0], values)
 

@@ -50,11 +50,36 @@ def test_a_subject_with_only_a_baseline_is_kept():
     assert_array_equal(table.arrays[0][0], [27, np.nan, np.nan])
 
 
-def test_a_baseline_may_be_written_once():
-    long = LONG.assign(base=LONG["base"].where(LONG["visit"] == "week 10"))
-    assert_array_equal(
-        table_from_long(long, **ROLES, baseline="base").arrays[0][:, 0], WIDE["base"]
+def test_a_baseline_and_a_group_may_be_written_once():
+    long = LONG.copy()
+    long.loc[:3, "base"] = long.loc[4:, "arm"] = None
+    once, always = (
+        table_from_long(df, **ROLES, group="arm", baseline="base") for df in (long, LONG)
     )
+    assert_array_equal(once.arrays, always.arrays)
+    long.loc[3, "arm"] = None
+    with pytest.raises(DataError, match="group column 'arm' has no value in row 3"):
+        table_from_long(long, **ROLES, group="arm")
+
+
+def test_rows_without_a_value_need_no_labels_and_repeat_nothing():
+    empty = pd.DataFrame({"PATIENT": [2, None, 77], "visit": ["week 2", None, "week 2"]})
+    table = table_from_long(pd.concat([LONG, empty]), **ROLES, group="arm")
+    assert_array_equal(table.arrays, table_from_long(LONG, **ROLES, group="arm").arrays)
+    assert table.notes[1:] == ("Left out, with no group or value: 1 subject.",)
+
+
+@pytest.mark.parametrize("suffixes", [("_arm_1", "_arm_2"), (" (Arm 1: drug)", " (Arm 2: none)")])
+def test_events_of_different_arms_are_one_time(suffixes):
+    long = LONG.assign(visit=LONG["visit"] + np.where(LONG["arm"] == "drug", *suffixes))
+    table = table_from_long(long, **ROLES)
+    assert table.columns == ("week 2", "week 10")
+    assert_array_equal(table.arrays, table_from_long(LONG, **ROLES).arrays)
+
+
+def test_a_row_number_is_not_a_subject():
+    with pytest.raises(DataError, match=r"one row only.*subject="):
+        table_from_long(LONG.assign(PATIENT=range(8)), **ROLES)
 
 
 @pytest.mark.parametrize(
@@ -69,7 +94,6 @@ def test_a_baseline_may_be_written_once():
         ("base", 34, "PATIENT 3618 has two baselines.*33 in row 3 and 34 in row 7"),
         ("PATIENT", None, "subject column 'PATIENT' has no value in row 7"),
         ("visit", None, "time column 'visit' has no value in row 7"),
-        ("arm", " ", "group column 'arm' has no value in row 7"),
     ],
 )
 def test_conflicts_name_the_subject_and_rows(column, cell, message):
@@ -87,7 +111,7 @@ def test_each_role_needs_its_own_column():
 def test_times_that_nobody_shares_are_refused_before_allocating():
     n = np.arange(100_000)
     with pytest.raises(DataError, match="planned visit"):
-        table_from_long(pd.DataFrame({"PATIENT": n, "visit": n, "y": 1.5}), **ROLES)
+        table_from_long(pd.DataFrame({"PATIENT": n, "visit": n % 500, "y": 1.5}), **ROLES)
 
 
 def one_subject(times, library=pd.DataFrame):
@@ -118,6 +142,7 @@ def one_subject(times, library=pd.DataFrame):
         ["15DEC2023", "01FEB2024", "01APR2024"],
         ["8:30", "9:00", "10:15"],
         ["only"],
+        ["baseline_arm_1", "week_2_arm_1", "week_10_arm_1"],
     ],
     ids=str,
 )
@@ -145,6 +170,8 @@ def test_dates_sort_by_date(library, times):
     "times",
     [
         ["induction", "maintenance"],
+        ["Day-14", "Day-7", "Baseline"],
+        ["Baseline", "Day-14", "Day-7"],
         ["week 2", "week 4", "end of study"],
         ["pre", "post", "month 6"],
         ["pre", "baseline"],
@@ -172,6 +199,27 @@ def test_only_ordered_categories_state_the_order():
         assert table_from_long(frame, **ROLES).columns == ("maintenance", "induction")
     alphabetical = one_subject(pd.Categorical(["week 10", "week 2"]))
     assert table_from_long(alphabetical, **ROLES).columns == ("week 2", "week 10")
+
+
+@pytest.mark.parametrize(
+    ("declared", "expected"),
+    [
+        (["week 10", "week 2"], ("week 2", "week 10")),
+        (["Baseline", "Screening", "Week 2"], ("Screening", "Baseline", "Week 2")),
+        (["Day-14", "Day-7", "Baseline"], ("Day-14", "Day-7", "Baseline")),
+        (["dose 20", "dose 10"], ("dose 20", "dose 10")),
+        (["week 4", "week 8", "week 2"], "contradicts their numbers"),
+        ([2, 1], "contradicts their numbers"),
+        (["End of study", "Week 12", "Week 4"], "cannot be told"),
+    ],
+)
+def test_a_declared_order_may_not_contradict_its_labels(declared, expected):
+    df = one_subject(pd.Categorical(declared, declared, ordered=True))
+    if isinstance(expected, tuple):
+        assert table_from_long(df, **ROLES).columns == expected
+    else:
+        with pytest.raises(DataError, match=expected):
+            table_from_long(df, **ROLES)
 
 
 def test_a_gap_is_reported_by_subject():

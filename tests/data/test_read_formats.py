@@ -1,5 +1,7 @@
 import datetime
+import re
 import sys
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -60,13 +62,15 @@ def test_a_missing_reader_names_the_extra(tmp_path, monkeypatch):
         read_table(tmp_path / "trial.sav")
 
 
-def workbook(path, **sheets):
+def workbook(path, edit=None, **sheets):
     book = openpyxl.Workbook()
     book.remove(book.active)
     for title, rows in sheets.items():
         sheet = book.create_sheet(title)
         for row in rows:
             sheet.append(row)
+    if edit:
+        edit(sheet)
     book.save(path / "book.xlsx")
     return path / "book.xlsx"
 
@@ -84,6 +88,72 @@ def test_a_cell_without_a_number_is_not_a_missing_value(tmp_path, cell):
     path = workbook(tmp_path, data=[["x", "y"], [1.5, 2], [2.5, cell]])
     with pytest.raises(DataError, match=r"'y' holds .* in row 3"):
         read_table(path, columns=["x", "y"])
+
+
+def test_a_placeholder_for_the_result_of_a_formula_is_not_zero(tmp_path):
+    source, path = workbook(tmp_path, data=[["x"], [1.5], ["=A2+1"]]), tmp_path / "other.xlsx"
+    with zipfile.ZipFile(source) as old, zipfile.ZipFile(path, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, re.sub(rb"</f><v ?(/>|></v>)", b"</f><v>0</v>", old.read(name)))
+    with pytest.raises(DataError, match=r"formula without a saved result.* in row 3"):
+        read_table(path, columns="x")
+
+
+def test_merged_hidden_and_far_cells(tmp_path):
+    def edit(sheet):
+        for span in ("A1:A2", "B1:C1", "A3:A4", "C3:C4"):
+            sheet.merge_cells(span)
+        sheet.row_dimensions[4].hidden = True
+        sheet["XFD900000"].number_format = "0.0"
+
+    rows = [["arm", "Score"], [None, "x", "y"], ["a", 1.5, 2], [None, 2.5], ["b", 0.5, 7]]
+    table = read_table(workbook(tmp_path, edit, data=rows), group="arm")
+    assert_array_equal(table.arrays[0], [[1.5, 2], [2.5, np.nan]])
+    assert "Hidden in the sheet, but read all the same: 'row 4'." in table.notes
+
+
+def test_a_transport_file_cut_at_a_whole_record_is_refused(tmp_path):
+    path = tmp_path / "trial.xpt"
+    for version, width in [(5, 3), (8, 2)]:  # only version 8 can tell a cut between rows
+        df = pd.DataFrame(np.arange(1.5, 37).reshape(-1, width)).add_prefix("V")
+        pyreadstat.write_xport(df, path, file_format_version=version)
+        path.write_bytes(path.read_bytes()[:-160])
+        with pytest.raises(DataError, match="cut short"):
+            read_table(path)
+
+
+@pytest.mark.parametrize("encoding", ["latin-1", "L1", "windows_1252", "mac_roman"])
+def test_every_format_takes_every_spelling_of_an_encoding(trial_file, encoding):
+    assert_array_equal(
+        read_table(trial_file, group="arm", missing=-9, encoding=encoding).arrays, EXPECTED
+    )
+
+
+@pytest.mark.parametrize("extension", ["xpt", "sav", "dta"])
+def test_a_code_page_is_applied_to_labels(tmp_path, extension):
+    path = tmp_path / f"trial.{extension}"
+    WRITERS[extension](TRIAL.assign(ARM=["plac~bo", "a"] * 2), path)
+    path.write_bytes(path.read_bytes().replace(b"plac~bo", b"plac\x8ebo"))
+    assert read_table(path, group="arm", encoding="mac_roman").groups == ("a", "placébo")
+    with pytest.raises(DataError, match="encoding="):
+        read_table(path, group="arm")
+
+
+def test_a_labelled_code_is_not_silently_a_measurement(tmp_path):
+    df, path = pd.DataFrame({"y": [21.5, 18, 25, 15, -9]}), tmp_path / "trial.sav"
+    pyreadstat.write_sav(df, path, variable_value_labels={"y": {-9: "Refused", 15: "Lowest"}})
+    with pytest.raises(DataError, match=r"-9 \('Refused'\) in observation 5.*missing=-9"):
+        read_table(path)
+    assert "'15 = Lowest'" in read_table(path, missing=-9).notes[0]
+    pyreadstat.write_sav(
+        df, path, variable_value_labels={"y": {-9: "No"}}, missing_ranges={"y": [-9]}
+    )
+    assert read_table(path).notes == ()
+
+
+def test_a_stored_index_is_not_a_variable(tmp_path):
+    TRIAL.set_index(pd.Index([7, 19, 3, 40], name="tag")).to_parquet(tmp_path / "trial.parquet")
+    assert read_table(tmp_path / "trial.parquet", group="arm").columns == ("X", "Y")
 
 
 def test_two_sheets_of_data_need_a_choice(tmp_path):

@@ -1,8 +1,12 @@
+import os
+import sys
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 import monomiss as mm
+from monomiss.data.files import text
 from monomiss.data.files.read import read_table
 from monomiss.errors import DataError
 
@@ -120,10 +124,15 @@ def test_the_rest_of_the_file_may_show_the_decimal_mark(read, content):
         ("arm,x\nAA,1.5\nAa,2.5\n", "'AA' in line 2 and 'Aa' in line 3"),
         ("arm,x\n6,1.5\n06,2.5\n", "6 in line 2 and '06' in line 3"),
         (CLEAN + "Total,4350.5,5.25\n", "Line 6 is marked 'Total'"),
-        ("arm,x\n" + "a,1.5\n" * 8 + "a,12\n", "line 10 is the sum"),
+        ("arm,x\n" + "a,1.5\n" * 8 + "a,12\n", "Line 10 is the sum"),
         (bytes(range(256)), "not text"),
+        ("arm,x\n1,2\n3,4\n5,6,7,8,9\n", "Line 4 .* has 5 fields"),
+        (b"PK\x03\x04" + b"trial.csv" * 9, "compressed"),
+        (b"\xfd7zXZ\0", "compressed"),
+        ("arm," + ",".join(f"v{j}" for j in range(1001)) + "\n" + "1," * 1001 + "1", "1,001 var"),
         (CLEAN.encode("utf-16")[:-1], "Line 5 is not valid utf-16"),
     ],
+    ids=lambda value: str(value)[-30:],
 )
 def test_what_cannot_be_read_is_named(read, content, message):
     with pytest.raises(DataError, match=rf"trial\.CSV: .*{message}"):
@@ -190,7 +199,7 @@ def test_long_labels_become_numbers_unless_that_changes_them(read):
 
 
 def test_a_word_among_numbered_subjects_is_noted(read):
-    content = "s,t,y\n" + "".join(f"{s},1,{s % 3}\n" for s in range(12)) + "1O,2,5\n"
+    content = "s,t,y\n" + "".join(f"{s},1,{s % 3}\n" for s in range(12)) + "1O,1,5\n"
     assert "but also '1O'" in read(content, subject="s", time="t", value="y").notes[1]
 
 
@@ -200,9 +209,73 @@ def test_columns_states_the_order_of_times(read):
         read(content, **roles, value="y")
     table = read(content, **roles, value="y", columns=["dry", "Wet"])
     assert_array_equal(table.arrays[0], [[2, 1]])
-    assert "does not list them: 'odd'" in table.notes[1]
+    assert "not listed: 'odd'" in table.notes[1]
     with pytest.raises(DataError, match="no value has the time 'damp'"):
         read(content, **roles, value="y", columns=["damp"])
+
+
+def test_a_value_without_a_time_is_left_out_only_when_asked(read):
+    content, roles = "s,t,y\n1,2,7\n1,4,8\n1,,9\n", {"subject": "s", "time": "t", "value": "y"}
+    with pytest.raises(DataError, match=r'no value in line 4.*where={"t": \[2, 4]}'):
+        read(content, **roles)
+    for choice in ({"columns": [2, 4]}, {"where": {"t": [2, 4]}}):
+        table = read(content, **roles, **choice)
+        assert_array_equal(table.arrays, [[[7, 8]]])
+        assert "1 row" in table.notes[1]
+
+
+def test_a_pipe_is_read_whole():
+    source, sink = os.pipe()
+    os.write(sink, CLEAN.encode())
+    os.close(sink)
+    assert_array_equal(read_table(f"/dev/fd/{source}", group="arm").arrays, EXPECTED)
+    os.close(source)
+
+
+ROWS = [f"S{i:03},{'ab'[i % 2]},{i * 37 % 101 / 4},{i * 7 % 13}" for i in range(60)]
+REGULAR = {
+    "plain": "S900,a,1.5,2",
+    "missing": "S900,a,NA,",
+    "quoted": '"S,900","a","1.5", 2',
+    "other case": "S900,b ,1e1,02",
+    "a code": "S900,a,-999,2",
+    "a total": "Total,a,1,2",
+    "empty lines at the end": "S900,a,1.5,2\n\n",
+}
+IRREGULAR = {
+    "blank": ",,,\nS900,a,1.5,2",
+    "empty": "\nS900,a,1.5,2",
+    "two lines": '"S\n900",a,1.5,2',
+    "open quote": 'S900,a,1.5,"2',
+    "space before a quote": 'S900, "a",1.5,2',
+    "short": "S900,a,1.5",
+    "text": "S900,a,ND,2",
+    "not a number": "S900,a,-nan,2",
+    "thousands": 'S900,a,"1,234.5",2',
+    "code page": "S900,\udce9,1.5,2",
+}
+
+
+@pytest.mark.parametrize("name", [*REGULAR, *IRREGULAR])
+@pytest.mark.parametrize("marks", [",.", ";,"])
+def test_a_large_file_reads_alike_with_and_without_arrow(read, monkeypatch, name, marks):
+    lines = ["Trial 12", "id,arm,x,y", *ROWS, (REGULAR | IRREGULAR)[name], ""]
+    content = "\r\n".join(lines).translate(str.maketrans(",.", marks))
+    in_bulk, read_bulk = [], text.read_bulk
+    monkeypatch.setattr(text, "_BLOCK", 300)
+    monkeypatch.setattr(text, "read_bulk", lambda *a: in_bulk.append(read_bulk(*a)) or in_bulk[-1])
+
+    def outcome():
+        try:
+            table = read(content.encode(errors="surrogateescape"), columns=["x", "y"], group="arm")
+        except DataError as error:
+            return str(error)
+        return repr(table._replace(arrays=[array.tolist() for array in table.arrays]))
+
+    with_arrow = outcome()
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    assert outcome() == with_arrow
+    assert list(map(bool, in_bulk)) == [name in REGULAR, False]
 
 
 def test_read_passes_gaps_on(tmp_path):
@@ -214,13 +287,13 @@ def test_read_passes_gaps_on(tmp_path):
 
 
 def test_the_gallstone_text_file_agrees_with_its_csv(data_dir):
-    text, csv = (
+    txt, csv = (
         mm.read(data_dir / name, columns=columns, group="group", gaps="truncate")
         for name, columns in [
             ("ncgs.txt", [f"cholest{visit}" for visit in range(1, 6)]),
             ("ncgs_cholesterol.csv", [f"month{month}" for month in (0, 6, 12, 20, 24)]),
         ]
     )
-    assert text.groups == csv.groups == ("highdose", "placebo")
+    assert txt.groups == csv.groups == ("highdose", "placebo")
     assert np.vstack(csv.to_arrays()).shape == (103, 5)
-    assert_array_equal(np.vstack(text.to_arrays()), np.vstack(csv.to_arrays()))
+    assert_array_equal(np.vstack(txt.to_arrays()), np.vstack(csv.to_arrays()))

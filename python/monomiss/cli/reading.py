@@ -1,6 +1,7 @@
 """The flags that say how to read a data file. They mirror the keywords of `read`."""
 
 import argparse
+import csv
 from typing import Any
 
 from monomiss.cli.parser import Names, number
@@ -17,6 +18,20 @@ def _sheet(text: str) -> str | int:
     return int(text) if text.isdecimal() and len(text) <= 2 else text
 
 
+class _Conditions(argparse.Action):
+    """COLUMN=VALUE[,VALUE...], in which an empty value is a blank."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        where = getattr(namespace, self.dest) or {}
+        for condition in values:
+            column, equals, listed = condition.partition("=")
+            if not equals or not column.strip():
+                raise argparse.ArgumentError(self, f"{condition!r} is not COLUMN=VALUE")
+            items = next(csv.reader([" ".join(listed.splitlines())], skipinitialspace=True)) or [""]
+            where.setdefault(column.strip(), []).extend(item.strip() or None for item in items)
+        setattr(namespace, self.dest, where)
+
+
 _KEYWORDS: dict[str, dict[str, Any]] = {
     "columns": {
         "action": Names,
@@ -29,6 +44,13 @@ _KEYWORDS: dict[str, dict[str, Any]] = {
     "time": {"metavar": "NAME", "help": "long table: the column that says when"},
     "value": {"metavar": "NAME", "help": "long table: the column of measurements"},
     "baseline": {"metavar": "NAME", "help": "long table: a column with each subject's baseline"},
+    "where": {
+        "action": _Conditions,
+        "nargs": "*",
+        "metavar": "COLUMN=VALUE",
+        "help": "use only the rows with this value, or with one of several between commas; an "
+        "empty value is a blank; alone, it states that every row is an observation",
+    },
     "gaps": {
         "choices": ("raise", "truncate", "drop"),
         "help": "for a row with a value after a missing one: refuse the data (default), discard "

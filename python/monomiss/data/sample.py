@@ -1,6 +1,6 @@
 """One data set: groups of rows with monotone missing values."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -79,6 +79,8 @@ class Sample(Printable):
         columns: Sequence[Hashable] | None = None,
         group: Hashable | None = None,
         gaps: str = "raise",
+        *,
+        where: Mapping[Any, Any] | None = None,
     ) -> Self:
         """A sample from a wide frame, with a row per subject.
 
@@ -92,8 +94,11 @@ class Sample(Printable):
             The column that names each row's group. Groups are sorted, or follow their categories.
         gaps : {"raise", "truncate", "drop"}
             As for `Sample`.
+        where : dict, optional
+            Uses only the rows in which each column named has the value given, or one of a list
+            of values. None stands for a blank. Reports count the rows left out.
         """
-        return cls._from_table(table_from_frame(df, columns, group), gaps)
+        return cls._from_table(table_from_frame(df, columns, group, where=where), gaps)
 
     @classmethod
     def from_long(
@@ -105,6 +110,8 @@ class Sample(Printable):
         group: Hashable | None = None,
         baseline: Hashable | None = None,
         gaps: str = "raise",
+        *,
+        where: Mapping[Any, Any] | None = None,
     ) -> Self:
         """A sample from a long frame, with a row per subject and time.
 
@@ -121,9 +128,12 @@ class Sample(Printable):
             A column with one value per subject, which becomes the first variable.
         gaps : {"raise", "truncate", "drop"}
             As for `Sample`.
+        where : dict, optional
+            Uses only the rows in which each column named has the value given, or one of a list
+            of values. None stands for a blank. Reports count the rows left out.
         """
         table = table_from_long(
-            df, subject=subject, time=time, value=value, group=group, baseline=baseline
+            df, subject=subject, time=time, value=value, group=group, baseline=baseline, where=where
         )
         return cls._from_table(table, gaps)
 

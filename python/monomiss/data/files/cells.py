@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
-from monomiss.errors import DataError
+from monomiss.errors import DataError, Option
 
 MISSING_MARKERS = frozenset({"", "na", "n/a", "nan", "#n/a", "<na>", "null", ".", "*"})
 
@@ -86,7 +86,7 @@ def require_decoded(text: Any, where: str) -> None:
     if is_undecoded(text):
         western = text.encode(errors="surrogateescape").decode("cp1252", errors="replace")
         raise DataError(
-            f"{where} is not UTF-8, and the file does not state its encoding. If {western!r} is "
-            "right, pass encoding='cp1252'; if not, pass the file's code page, such as 'cp1250', "
-            "'cp1251', 'cp932', 'cp949' or 'gbk', or save it as UTF-8."
+            f"{where} is not UTF-8, and no encoding is stated. If {western!r} is right, pass ",
+            Option("encoding", "cp1252"),
+            "; if not, pass the file's code page, such as cp1250, cp1251, cp932, cp949 or gbk.",
         )

@@ -1,22 +1,24 @@
 """Reading a sample from a file."""
 
+import io
 import os
 import re
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
-from monomiss.data.files.contents import Contents
 from monomiss.data.files.excel import read_excel
 from monomiss.data.files.source import FileSource
 from monomiss.data.files.text import read_text
 from monomiss.data.files.typed import read_parquet, read_statistical
 from monomiss.data.frames.long import long_table
-from monomiss.data.frames.source import name_list
+from monomiss.data.frames.roles import Roles
+from monomiss.data.frames.source import Columns
 from monomiss.data.frames.wide import wide_table
 from monomiss.data.sample import Sample
 from monomiss.data.table import Table
-from monomiss.errors import DataError
+from monomiss.errors import DataError, Option
+from monomiss.report.document import escaped
 
 # A file's first bytes outrank its extension.
 _SIGNATURES = {
@@ -38,10 +40,14 @@ _EXTENSIONS = {
     ".por": "SPSS portable",
     ".dta": "Stata",
 }
-_UNREADABLE = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as plain .xlsx",
-    b"\x1f\x8b": "compressed, or an R data file. Unpack it, or save it as CSV",
-}
+_COMPRESSED = (
+    b"\x1f\x8b",
+    b"BZh91AY",
+    b"\xfd7zXZ",
+    b"\x28\xb5\x2f\xfd",
+    b"7z\xbc\xaf",
+    b"PK\x03\x04",
+)
 
 
 def read(
@@ -53,6 +59,7 @@ def read(
     time: str | None = None,
     value: str | None = None,
     baseline: str | None = None,
+    where: Mapping[str, Any] | None = None,
     gaps: str = "raise",
     missing: float | str | Iterable[float | str] | None = None,
     encoding: str | None = None,
@@ -78,6 +85,9 @@ def read(
         The columns of a long table that say who was measured, when, and with what result.
     baseline : str, optional
         A column of a long table that holds each subject's first measurement.
+    where : dict, optional
+        Uses only the rows in which each column named has the value given, or one of a list of
+        values. None stands for a blank. Reports count the rows left out.
     gaps : {"raise", "truncate", "drop"}
         What to do with a row that has a value after a missing one: refuse the data, discard
         what follows the gap, or discard the row.
@@ -108,62 +118,39 @@ def read(
     >>> read("trial.csv", columns=["m0", "m6", "m12"], group="arm")  # doctest: +SKIP
     >>> read("visits.xpt", subject="USUBJID", time="AVISIT", value="AVAL")  # doctest: +SKIP
     """
-    table = read_table(
-        path,
-        columns=columns,
-        group=group,
-        subject=subject,
-        time=time,
-        value=value,
-        baseline=baseline,
-        missing=missing,
-        encoding=encoding,
-        delimiter=delimiter,
-        decimal=decimal,
-        sheet=sheet,
-    )
-    return Sample._from_table(table, gaps)
+    keywords = {name: given for name, given in locals().items() if name != "gaps"}
+    return Sample._from_table(read_table(**keywords), gaps)
 
 
 def read_table(
     path: str | os.PathLike[str],
     *,
-    columns: Iterable[Hashable] | None = None,
-    group: str | None = None,
-    subject: str | None = None,
-    time: str | None = None,
-    value: str | None = None,
-    baseline: str | None = None,
-    missing: float | str | Iterable[float | str] | None = None,
+    missing: Any = None,
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     sheet: str | int | None = None,
+    **names: Any,
 ) -> Table:
     """Do the work of `read`, up to the pattern of missing values."""
-    file = _local_path(path)
-    _check_marks(delimiter, decimal)
-    listed = None if columns is None else name_list(columns)
-    roles: dict[str, Hashable | None] = {
-        "subject": subject,
-        "time": time,
-        "value": value,
-        "group": group,
-        "baseline": baseline,
-    }
-    is_long = any(name is not None for name in (subject, time, value, baseline))
-    wanted = [name for name in roles.values() if name is not None]
-    if not is_long:
-        wanted += listed or []
+    file, roles = _local_path(path), Roles(**names)
+    _check_options(encoding, delimiter, decimal)
     try:
-        source = FileSource(_contents(file, wanted, encoding, delimiter, sheet), missing, decimal)
-        if is_long:
-            return long_table(source, roles, listed, "List them in order, as in columns=[...].")
-        return wide_table(source, listed, group)
+        with _opened(file) as stream:
+            kind = _format(stream, file.suffix)
+            if sheet is not None and kind != "Excel":
+                raise DataError(Option("sheet"), f" is for Excel workbooks, not {kind} files.")
+            if kind == "text":
+                columns = read_text(stream, roles, encoding, delimiter, decimal)
+            else:
+                columns = _read_binary(stream, kind, roles, encoding, sheet)
+        source = FileSource(columns, missing, decimal)
+        if roles.is_long:
+            return long_table(source, roles, "List them in order in ", Option("columns"), ".")
+        return wide_table(source, roles)
     except DataError as error:
-        # Bytes that were not UTF-8 must not make the message unprintable.
-        message = f"{file}: {error}".encode(errors="backslashreplace").decode()
-        raise DataError(message) from error.__cause__
+        phrases = (escaped(x) if isinstance(x, str) else x for x in (f"{file}: ", *error._phrases))
+        raise DataError(*phrases) from error.__cause__
 
 
 def _local_path(path: object) -> Path:
@@ -173,63 +160,61 @@ def _local_path(path: object) -> Path:
             "For a data frame, use Sample.from_frame or Sample.from_long."
         )
     if isinstance(path, str) and re.match(r"[A-Za-z][\w+]+://", path):
-        raise DataError("read takes a local file, not a URL. Download the file first.")
+        raise DataError("monomiss reads a local file, not a URL. Download the file first.")
     return Path(os.path.expanduser(path))
 
 
-def _check_marks(delimiter: object, decimal: object) -> None:
+def _check_options(encoding: Any, delimiter: object, decimal: object) -> None:
+    try:
+        "a".encode("utf-8" if encoding is None else encoding)
+    except (LookupError, TypeError, ValueError):
+        raise DataError(Option("encoding", encoding), " is unknown. Try utf-8 or cp1252.") from None
     if decimal not in (None, ".", ","):
-        raise DataError(f"decimal= must be '.' or ',', not {decimal!r}.")
-    if delimiter is not None and (
-        not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n'
+        raise DataError(Option("decimal"), f" must be '.' or ',', not {decimal!r}.")
+    if delimiter is not None and not (
+        isinstance(delimiter, str) and re.fullmatch('[^"\r\n]', delimiter)
     ):
-        raise DataError(f"delimiter= must be one character, such as ';', not {delimiter!r}.")
+        raise DataError(Option("delimiter"), f" must be one character, not {delimiter!r}.")
 
 
-def _contents(
-    file: Path,
-    wanted: Sequence[Any],
-    encoding: str | None,
-    delimiter: str | None,
-    sheet: str | int | None,
-) -> Contents:
-    data = _bytes(file)
-    kind = _format(file, data)
-    if sheet is not None and kind != "Excel":
-        raise DataError(f"sheet= is for Excel workbooks, but this is a {kind} file. Leave it out.")
-    if kind == "text":
-        return read_text(data, wanted, encoding, delimiter)
+def _read_binary(
+    file: BinaryIO, kind: str, roles: Roles, encoding: str | None, sheet: str | int | None
+) -> Columns:
     try:
         if kind == "Excel":
-            return read_excel(data, wanted, sheet)
+            return read_excel(file, roles, sheet)
         if kind == "Parquet":
-            return read_parquet(data)
-        return read_statistical(data, kind, encoding)
+            return read_parquet(file, roles, encoding)
+        return read_statistical(file, kind, roles, encoding)
     except (DataError, ImportError, MemoryError):
         raise
     except Exception as error:  # each reader has its own ways to fail on a damaged file
-        reason = " ".join(str(error).split())
-        remedy = "Pass its encoding=" if re.search("encod|decod", reason) else "Export it again"
-        raise DataError(f"This is not a readable {kind} file ({reason}). {remedy}.") from error
+        fault = f"This is not a readable {kind} file ({' '.join(str(error).split())}). "
+        if re.search("encod|decod", str(error)):
+            raise DataError(fault, "Pass its ", Option("encoding"), ".") from error
+        raise DataError(fault, "Export it again.") from error
 
 
-def _bytes(file: Path) -> bytes:
+def _opened(file: Path) -> BinaryIO:
     try:
-        if file.is_dir():
-            raise DataError("This is a folder. Name a file in it.")
-        data = file.read_bytes()
+        return file.open("rb") if file.is_file() else io.BytesIO(file.read_bytes())  # as for a pipe
     except FileNotFoundError:
         raise DataError("There is no such file. Check its name and folder.") from None
+    except IsADirectoryError:
+        raise DataError("This is a folder. Name a file in it.") from None
     except OSError as error:
         raise DataError(f"The file cannot be opened ({error.strerror}).") from error
-    if not data:
+
+
+def _format(file: BinaryIO, suffix: str) -> str:
+    start = file.read(4096)
+    file.seek(0)
+    if not start:
         raise DataError("The file is empty. Export it again.")
-    return data
-
-
-def _format(file: Path, data: bytes) -> str:
-    for signature, problem in _UNREADABLE.items():
-        if data.startswith(signature):
-            raise DataError(f"The file is {problem}.")
-    by_extension = _EXTENSIONS.get(file.suffix.lower(), "text")
-    return next((kind for s, kind in _SIGNATURES.items() if data.startswith(s)), by_extension)
+    if start.startswith(b"\xd0\xcf\x11\xe0") or b"opendocument" in start[:80]:
+        raise DataError("The workbook is .xls, .ods or password-protected. Save it as plain .xlsx.")
+    kind = _EXTENSIONS.get(suffix.lower(), "text")
+    is_workbook = kind == "Excel" or re.search(rb"\[Content_Types]|xl/|_rels/|docProps/", start)
+    if start.startswith(_COMPRESSED) and not is_workbook:
+        raise DataError("The file is compressed, or an R data file. Unpack it, or save it as CSV.")
+    return next((found for s, found in _SIGNATURES.items() if start.startswith(s)), kind)

@@ -2,59 +2,62 @@
 
 import math
 import re
-from collections.abc import Hashable, Iterable, Sequence
-from decimal import Decimal
+from collections import Counter
+from collections.abc import Hashable
 from functools import cached_property
+from itertools import takewhile
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from monomiss._types import FloatArray, IntArray
+from monomiss._types import FloatArray
 from monomiss.data.files.cells import (
     MISSING_MARKERS,
     decimal_evidence,
+    is_number,
     parse_number,
     require_decoded,
     tidy,
 )
-from monomiss.data.files.contents import Contents
-from monomiss.data.files.layout import name_of
+from monomiss.data.files.layout import answering, name_of
 from monomiss.data.files.spelling import read_labels
-from monomiss.data.frames.labels import Factor, factorize, plain, show
-from monomiss.data.frames.source import Numbers, Source
-from monomiss.data.table import DOUBLE_EPSILON
-from monomiss.errors import DataError
+from monomiss.data.frames.labels import Factor, listing, plain
+from monomiss.data.frames.roles import as_list
+from monomiss.data.frames.source import Columns, Numbers, Source, as_number
+from monomiss.errors import DataError, Option, Wording
 
 _USUAL_CODES = (-99999, -9999, -999, -99, 999, 9999, 99999)
+_SUMMARY = re.compile(
+    r"((grand|sub) ?)?totals?|sum|summe|gesamt|mean|average|median|std\.? ?dev\.?", re.IGNORECASE
+)
 
 
 class FileSource(Source):
     """Files may hold numbers as text, and their names match in any letter case."""
 
-    def __init__(self, contents: Contents, missing: Any, decimal: str | None) -> None:
-        super().__init__(map(name_of, contents.names), len(contents.row_numbers))
-        self.row_noun = contents.row_noun
-        self.notes += contents.notes
-        self._contents = contents
+    def __init__(self, columns: Columns, missing: Any, decimal: str | None) -> None:
+        super().__init__(columns._replace(names=list(map(name_of, columns.names))))
         self._decimal = decimal
         self._spellings: dict[int, str] = {}
         self._codes_stated = missing is not None
         self._markers, self._codes = _missing_codes(missing, decimal)
+        given = f". The decimal mark was given as {decimal!r}." if decimal else "."
+        self.remedy = "Correct it or, if it means missing, add it to ", Option("missing"), given
 
-    def row_labels(self, rows: IntArray) -> list[Hashable]:
-        return [self._contents.row_numbers[row] for row in rows.tolist()]
-
-    def is_categorical(self, column: int) -> bool:
-        return column in self._contents.categories
+    def key(self, label: Any) -> Any:
+        spelled = name_of(label).casefold()
+        number = parse_number(spelled, self._decimal or ".")
+        whole = re.fullmatch("-?[0-9]{1,99}", spelled)
+        return int(spelled) if whole else (spelled or None) if number is None else number
 
     def matches(self, name: Hashable) -> list[int]:
-        text = name_of(name)
-        return super().matches(text) or [
-            i for i, own in enumerate(self.names) if str(own).casefold() == text.casefold()
-        ]
+        return super().matches(name_of(name)) or answering(self.names, [name])
 
     def find(self, name: Any, keyword: str) -> int:
+        if not str(name).isascii() and not self.matches(name):
+            for own in self.names:
+                require_decoded(own, "The header")
         column = super().find(name, keyword)
         self._spellings[column] = name_of(name)
         return column
@@ -64,44 +67,57 @@ class FileSource(Source):
         require_decoded(self.names[column], "The header")
         return self._spellings.get(column, self.names[column])
 
-    def hint(self, name: Hashable) -> str:
-        if not str(name).isascii():
-            for column in range(len(self.names)):
-                self.name(column)
-        return super().hint(name)
+    def is_categorical(self, column: int) -> bool:
+        if labels := self.columns.value_labels.get(column):
+            return set(self.factor(column).levels) <= set(map(plain, labels.values()))
+        return super().is_categorical(column)
+
+    def is_index(self, column: int) -> bool:
+        """A column without a name may be empty, or hold row names as R and pandas write them."""
+        if self.names[column] != "" or not isinstance(cells := self.cells(column), Factor):
+            return super().is_index(column)
+        names = list(map(name_of, cells.levels))
+        if not any(names) or any(self.names[:column]) or len(set(names)) < self.size:
+            return not any(names)
+        rising = all(map(str.isdecimal, names)) and names == sorted(names, key=float)
+        if found := rising or not any(map(is_number, names)):
+            self.notes.append("The first column has no name, and was taken as row names.")
+        return found
+
+    def marked_rows(self) -> dict[int, str]:
+        tail, marks = self.columns.tail, {}
+        for row, cells in enumerate(tail, start=len(self.columns.rows) - len(tail)):
+            for word in takewhile(lambda cell: not is_number(cell), cells):
+                if _SUMMARY.fullmatch(word := str(word).strip(" :")):
+                    marks[row] = word
+        # A word that fills much of a column is a label, such as the "Total" of a rating scale.
+        counts, kept = Counter(marks.values()), np.arange(len(self.columns.rows))[self.kept]
+        rare = [row for row, word in marks.items() if counts[word] <= max(1, len(tail) // 50)]
+        return {int(i): marks[kept[i]] for i in np.flatnonzero(np.isin(kept, rare))}
 
     def numbers(self, column: int) -> Numbers:
-        cells = self._contents.cells(column)
-        if set(map(type, cells)) <= {float, int, type(None)}:
-            values = np.array(cells, dtype=np.float64)
-        else:
-            values = self._parse(column, cells)
-        epsilon = self._contents.epsilons.get(column, DOUBLE_EPSILON)
+        values, epsilon = super().numbers(column)
         for code in self._codes:  # in single precision, -999.9 is not quite -999.9
-            values[np.abs(values - code) <= epsilon * abs(code)] = np.nan
+            values = np.where(np.abs(values - code) <= epsilon * abs(code), np.nan, values)
+        labels = self.columns.value_labels.get(column, {})
+        labels = {
+            x: label for x, label in labels.items() if as_number(x) is not None and x in values
+        }
         if not self._codes_stated:
-            self._refuse_unstated_code(column, values)
-        self._refuse_total(column, values)
+            self._refuse_unstated_code(column, values, labels)
+        if labels:
+            pairs = listing((f"{code:g} = {label}" for code, label in labels.items()), 5)
+            self.notes.append(f"Labelled codes in {self.title(column)} count as numbers: {pairs}.")
         return Numbers(values, epsilon)
 
-    def _parse(self, column: int, cells: Sequence[Any]) -> FloatArray:
-        tidied = {cell: tidy(cell) for cell in dict.fromkeys(c for c in cells if type(c) is str)}
-        texts = [tidied[cell] if type(cell) is str else cell for cell in cells]
-        distinct = dict.fromkeys(tidied.values())
-        present = [text for text in distinct if text.casefold() not in self._markers]
-        decimal = self._decimal or self._decimal_mark(column, present, texts)
-        number: dict[str, float | None] = dict.fromkeys(distinct, math.nan)
-        number.update((text, parse_number(text, decimal)) for text in present)
-        values = [number[text] if isinstance(text, str) else _stored(text) for text in texts]
-        if None in values:
-            row = values.index(None)
-            remedy = "Correct it or, if it marks a missing value, add it to missing=."
-            if self._decimal:
-                remedy += f" The decimal mark was given as {self._decimal!r}."
-            raise self.not_numeric(column, row, texts[row], remedy)
-        return np.array(values, dtype=np.float64)
+    def _parse(self, column: int, cells: Factor) -> list[float | None]:
+        tidied = cells._replace(levels=list(map(tidy, cells.levels)))
+        present = [x for x in tidied.levels if type(x) is str and x.casefold() not in self._markers]
+        decimal = self._decimal or self._decimal_mark(column, present, tidied)
+        number = {text: parse_number(text, decimal) for text in present}
+        return [number.get(x, math.nan) if type(x) is str else as_number(x) for x in tidied.levels]
 
-    def _decimal_mark(self, column: int, present: list[str], texts: list[Any]) -> str:
+    def _decimal_mark(self, column: int, present: list[str], cells: Factor) -> str:
         """The mark that a column's numbers show; "1,234" alone shows none."""
         certain, doubtful = decimal_evidence(present)
         examples = [*certain.values(), *doubtful.values()]
@@ -118,73 +134,67 @@ class FileSource(Source):
             return "."
         elif len(marks) == 1 and not _looks_grouped(present):
             elsewhere = self._marks_shown
-            delimiter = self._contents.delimiter
+            delimiter = self.columns.delimiter
             usual = delimiter == "," or (delimiter != ";" and not elsewhere)
             if elsewhere == marks or (marks == {"."} and usual):
                 return next(iter(marks))
-        found = " and ".join(f"{e!r} in {self.place(texts.index(e))}" for e in examples[:2])
+        rows = {text: cells.first_row(cells.levels.index(text)) for text in examples[:2]}
+        found = " and ".join(f"{text!r} in {self.place(row)}" for text, row in rows.items())
         raise DataError(
-            f"The decimal mark of column {show(self.names[column])} is unclear: it holds {found}. "
-            "Pass decimal='.' or decimal=','; the other mark then separates thousands."
+            f"The decimal mark of column {self.title(column)} is unclear: it holds {found}. Pass ",
+            *(Option("decimal", "."), " or ", Option("decimal", ",")),
+            "; the other mark then separates thousands.",
         )
 
     @cached_property
     def _marks_shown(self) -> set[str]:
-        """The decimal marks that numbers anywhere in the file leave no doubt about."""
-        top = (cell for j in range(len(self.names)) for cell in self._contents.cells(j)[:1000])
-        return set(decimal_evidence(tidy(cell) for cell in top if isinstance(cell, str))[0])
+        """The decimal marks that numbers at the top of the file leave no doubt about."""
+        top = {cell for row in self.columns.head for cell in row if isinstance(cell, str)}
+        return set(decimal_evidence(map(tidy, top))[0])
 
-    def _refuse_unstated_code(self, column: int, values: FloatArray) -> None:
-        """Refuse a value such as -999 that lies far from all the others."""
-        coded = np.isin(values, _USUAL_CODES)
-        rest = values[~coded & np.isfinite(values)]
-        if not coded.any() or len(rest) < 3:
+    def _refuse_unstated_code(
+        self, column: int, values: FloatArray, labels: dict[Any, str]
+    ) -> None:
+        """Refuse a value such as -999, or one with a label, that lies far from all the others."""
+        coded = np.isin(values, [*_USUAL_CODES, *labels])
+        if not coded.any() or len(rest := values[~coded & np.isfinite(values)]) < 3:
             return
         low, high = rest.min(), rest.max()
         reach = high - low
         far = (values < low - reach) | (values > high + reach) | ((values < 0) & (low >= 0))
         if (coded & far).any():
-            row = int(np.argmax(coded & far))
+            code = plain(values[row := np.argmax(coded & far)])
+            label = f" ({labels[code]!r})" if code in labels else ""
             raise DataError(
-                f"Column {show(self.names[column])} holds {values[row]:g} in {self.place(row)}, "
-                f"far from its other values ({low:g} to {high:g}). If it marks a missing value, "
-                f"pass missing={values[row]:g}; if it is a measurement, pass missing=[]."
+                f"Column {self.title(column)} holds {code}{label} in {self.place(row)}, far from "
+                f"its other values ({low:g} to {high:g}). If it marks a missing value, pass ",
+                *(Option("missing", code), "; if it is a measurement, pass "),
+                Wording("missing=[].", "--missing with no code."),
             )
 
-    def _refuse_total(self, column: int, values: FloatArray) -> None:
-        """Refuse a last row that has no label but adds up the others."""
-        above = values[:-1][np.isfinite(values[:-1]) & (values[:-1] != 0)]
-        if len(above) >= 6 and above.min() > 0 and math.isclose(values[-1], above.sum()):
-            raise DataError(
-                f"In column {show(self.names[column])}, {self.place(self.size - 1)} is the sum "
-                "of the values above, so it looks like a total and not a subject. Delete it."
-            )
-
-    def factor(self, column: int) -> Factor:
-        try:
-            factor = factorize(self._contents.cells(column))
-        except TypeError:
-            raise DataError(
-                f"Column {show(self.names[column])} holds lists or records, not labels."
-            ) from None
-        if categories := self._contents.categories.get(column):
-            return factor.following(categories, "ordered").relabel(lambda c: plain(categories[c]))
-        return read_labels(self, column, factor, self._decimal)
+    def _labels(self, column: int, cells: Factor) -> Factor:
+        """Value labels follow their codes, unless those are text or share a label."""
+        labels = self.columns.value_labels.get(column)
+        if labels and not any(isinstance(level, str) for level in cells.levels):
+            codes = cells.relabel(plain).sorted()._replace(order="ordered")
+            cells = codes.relabel(lambda code: plain(labels.get(code, code)))
+            cells = cells if len(cells.levels) == len(codes.levels) else codes
+            for level in cells.levels:
+                require_decoded(level, "A value label")
+        if cells.order == "ordered":
+            return cells.relabel(plain)
+        return read_labels(self, column, cells, self._decimal)
 
 
 def _missing_codes(missing: Any, decimal: str | None) -> tuple[set[str], list[float]]:
     """The texts and the numbers that stand for a missing measurement."""
-    if missing is None:
-        missing = []
-    elif isinstance(missing, str) or not isinstance(missing, Iterable):
-        missing = [missing]
     markers, codes = set(MISSING_MARKERS), []
-    for code in missing:
+    for code in [] if missing is None else as_list(missing):
         if isinstance(code, str):
             markers.add(tidy(code).casefold())
             code = parse_number(tidy(code), decimal or ".")
         elif not isinstance(code, Real) or isinstance(code, bool):
-            raise DataError(f"missing= takes numbers and text, such as [-999, 'ND'], not {code!r}.")
+            raise DataError(Option("missing"), f" takes numbers and text, not {code!r}.")
         if code is not None and math.isfinite(code):
             codes.append(float(code))
     return markers, codes
@@ -195,10 +205,3 @@ def _looks_grouped(texts: list[str]) -> bool:
     return any(re.fullmatch(r"-?[0-9]{3}", text) for text in texts) and not any(
         re.fullmatch(r"-?[0-9]{2,3}[.,][0-9]{3}", text) for text in texts
     )
-
-
-def _stored(cell: Any) -> float | None:
-    """A cell that is not text, as a measurement; None if it is not one."""
-    if cell is None:
-        return math.nan
-    return float(cell) if type(cell) in (int, float, Decimal) else None

@@ -16,13 +16,18 @@ from monomiss.data.files.cells import (
     require_decoded,
     tidy,
 )
-from monomiss.data.frames.labels import Factor, listing, plain, show
+from monomiss.data.frames.labels import Factor, have_one_form, listing, plain, show
 from monomiss.data.frames.source import Source
 from monomiss.errors import DataError
+
+# Identifiers such as S001, 01-701-1015 and 007, which may be many and need no tidying.
+_IDENTIFIER = re.compile(r"(([A-Za-z]|[0-9]+-)[\w-]*|0[0-9]*)[0-9]", re.ASCII)
 
 
 def read_labels(source: Source, column: int, cells: Factor, decimal: str | None) -> Factor:
     """Turn a column's distinct cells into the labels that they stand for."""
+    if have_one_form(cells.levels) and _IDENTIFIER.fullmatch(max(cells.levels)):
+        return cells
     factor = cells.relabel(_label)
     for i, level in enumerate(factor.levels):
         if is_undecoded(level):
@@ -31,7 +36,7 @@ def read_labels(source: Source, column: int, cells: Factor, decimal: str | None)
     words = [x for x in factor.levels if isinstance(x, str) and re.search(r"[^-\d., ]", x)]
     if 0 < len(words) <= len(factor.levels) / 10:
         source.notes.append(
-            f"Column {show(source.names[column])} holds numbers, but also {listing(words, 5)}."
+            f"Column {source.title(column)} holds numbers, but also {listing(words, 5)}."
         )
     return factor
 
@@ -53,14 +58,14 @@ def _one_spelling(source: Source, column: int, factor: Factor) -> Factor:
                 for i in positions[:2]
             )
             raise DataError(
-                f"Column {show(source.names[column])} holds {a} and {b}. If they are the same, "
+                f"Column {source.title(column)} holds {a} and {b}. If they are the same, "
                 "spell them alike; if not, rename one."
             )
         commonest = factor.levels[min(positions, key=lambda i: (-counts[i], factor.levels[i]))]
         spelling.update(dict.fromkeys(labels, commonest))
     if changed := [label for label, chosen in spelling.items() if label != chosen]:
         source.notes.append(
-            f"In column {show(source.names[column])}, letter case was ignored: "
+            f"In column {source.title(column)}, letter case was ignored: "
             f"{listing(changed)} read as {listing(spelling[label] for label in changed)}."
         )
     return factor.relabel(lambda level: spelling.get(level, level))

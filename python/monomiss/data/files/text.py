@@ -7,13 +7,21 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, BinaryIO, TextIO
 
+from monomiss.data.files.bulk import read_bulk
 from monomiss.data.files.cells import MISSING_MARKERS, is_blank, is_number, tidy
-from monomiss.data.files.contents import Contents
-from monomiss.data.files.layout import Grid, contents_of, from_header
-from monomiss.errors import DataError
+from monomiss.data.files.layout import (
+    END_ROWS,
+    Grid,
+    columns_of,
+    from_header,
+)
+from monomiss.data.frames.roles import Roles
+from monomiss.data.frames.source import Columns
+from monomiss.errors import DataError, Option
 
+_BLOCK = 1 << 20  # characters; a shorter file is not worth the import of Arrow
 _DELIMITERS = "\t;,| "  # in order of preference; a space stands for any run of spaces and tabs
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,48 +33,61 @@ _BYTE_ORDER_MARKS = (
 
 
 def read_text(
-    data: bytes, wanted: Sequence[Any], encoding: str | None, delimiter: str | None
-) -> Contents:
-    """Split a text file into columns."""
-    text = _decode(data, encoding).lstrip("\ufeff").rstrip("\x1a")
-    if re.search("[\x01-\x08\x0e-\x19]", text[:4096]):
-        raise DataError("The file is not text, nor in another known format. Save it as CSV.")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    if declared := re.match(r'"?sep=(.)"?(?=\n)', text):  # Excel's way to state the delimiter
-        delimiter, text = delimiter or declared[1], text[declared.end() :]
-    delimiter = delimiter or _find_delimiter(text)
-    grid = from_header(_below_title(_split(text, delimiter)), wanted)
-    if _has_unheaded_row_names(grid, text):
-        grid.rows[0] = ["", *grid.rows[0]]
-    _require_full_rows(grid, delimiter)
-    return contents_of(grid, delimiter)
-
-
-def _decode(data: bytes, encoding: str | None) -> str:
-    """Decode as the file or the user says, or else as UTF-8.
+    file: BinaryIO, roles: Roles, encoding: str | None, delimiter: str | None, decimal: str | None
+) -> Columns:
+    """Split a text file into columns, decoded as it or the user says, or else as UTF-8.
 
     No code page is guessed. Bytes that are not UTF-8 are kept as surrogates, and matter only
     if they turn up in a name or a label that is used.
     """
-    encoding = next((e for mark, e in _BYTE_ORDER_MARKS if data.startswith(mark)), encoding)
-    if encoding is None:
-        even, odd = data[0:400:2], data[1:400:2]
-        if odd.count(0) > len(odd) / 2 > even.count(0):
-            encoding = "utf-16-le"
-        elif even.count(0) > len(even) / 2 > odd.count(0):
-            encoding = "utf-16-be"
+    encoding = _evident_encoding(file.read(400)) or encoding
+    file.seek(0)
+    with io.TextIOWrapper(
+        file, encoding or "utf-8", None if encoding else "surrogateescape"
+    ) as text:
+        try:
+            return _columns(text, roles, delimiter, decimal)
+        except UnicodeError:
+            file.seek(0)
+            line = file.read().decode(text.encoding, "replace").partition("\ufffd")[0].count("\n")
+            fault = f"Line {line + 1} is not valid {encoding}. Check "
+            raise DataError(fault, Option("encoding"), ", or save the file as UTF-8.") from None
+
+
+def _evident_encoding(start: bytes) -> str | None:
+    """The encoding that a byte-order mark shows, or a zero in every other byte."""
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    wide = "utf-16-le" if odd > even else "utf-16-be"
+    unmarked = wide if max(odd, even) > len(start) / 4 > min(odd, even) else None
+    return next((name for mark, name in _BYTE_ORDER_MARKS if start.startswith(mark)), unmarked)
+
+
+def _columns(stream: TextIO, roles: Roles, delimiter: str | None, decimal: str | None) -> Columns:
+    blocks = iter(lambda: stream.read(_BLOCK) + stream.readline(), "")
+    first = next(blocks, "")
+    top = first.lstrip("\ufeff")
+    if re.search("[\x01-\x08\x0e-\x19]", top[:4096]):
+        raise DataError("The file is not text, nor in another known format. Save it as CSV.")
+    if declared := re.match(r'"?sep=(.)"?(?=\n)', top):  # Excel's way to state the delimiter
+        delimiter, top = delimiter or declared[1], top[declared.end() :]
+    delimiter = delimiter or _find_delimiter(top)
+    if len(first) >= _BLOCK:
+        lines = top.split("\n", END_ROWS + 200)
+        try:
+            grid = from_header(_below_title(_split("\n".join(lines[:-1]), delimiter)), roles)
+        except DataError:  # perhaps only because the top ends inside quotation marks
+            pass
         else:
-            return data.decode(errors="surrogateescape")
-    try:
-        return data.decode(encoding)
-    except LookupError:
-        raise DataError(f"encoding={encoding!r} is unknown. Try 'utf-8' or 'cp1252'.") from None
-    except UnicodeError as error:
-        before = data[: getattr(error, "start", 0)].decode(encoding, errors="ignore")
-        line = before.count("\n") + 1
-        raise DataError(
-            f"Line {line} is not valid {encoding}. Check encoding=, or save the file as UTF-8."
-        ) from None
+            body = itertools.chain(["\n".join(lines[grid.numbers[1] - 1 :])], blocks)
+            if columns := read_bulk(grid, body, roles, delimiter, decimal):
+                return columns
+    stream.seek(0)
+    text = (top + stream.read()[len(first) :]).rstrip("\x1a")
+    grid = from_header(_below_title(_split(text, delimiter)), roles)
+    if _has_unheaded_row_names(grid, text):
+        grid.rows[0] = ["", *grid.rows[0]]
+    _require_full_rows(grid, delimiter)
+    return columns_of(grid, delimiter=delimiter)
 
 
 def _reader(lines: Iterable[str], delimiter: str, strict: bool) -> Any:
@@ -145,11 +166,9 @@ def _require_full_rows(grid: Grid, delimiter: str) -> None:
     header = grid.rows[0]
     named = max((j + 1 for j, cell in enumerate(header) if not is_blank(cell)), default=0)
     usual = _usual_width(grid.rows[1:])
-    if set(map(len, grid.rows)) == {len(header)}:
-        return
     for i, row in enumerate(grid.rows):
         if len(row) < named:
-            remedy = "Write NA for each missing value, and delete any line that is not data."
+            remedy = "Write NA for each missing value, and keep remarks out of the table."
         elif len(row) > len(header) and (
             len(row) != usual or not all(map(is_blank, row[len(header) :]))
         ):
@@ -160,5 +179,7 @@ def _require_full_rows(grid: Grid, delimiter: str) -> None:
         raise DataError(
             f"Line {grid.numbers[i]} ({start!r}) has {len(row)} fields, but the header in "
             f"{grid.place(0)} has {len(header)}. {remedy} If the delimiter is not "
-            f"{delimiter!r}, pass delimiter=."
+            f"{delimiter!r}, pass ",
+            Option("delimiter"),
+            ".",
         )

@@ -8,11 +8,12 @@ from decimal import Decimal
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monomiss._types import IntArray
 
-Order: TypeAlias = Literal["none", "listed", "ordered"]
-"""What the levels' sequence means: nothing, a preference for display, or a true ranking."""
+Order: TypeAlias = Literal["none", "unlisted", "listed", "ordered"]
+"""Plain values, or categories whose sequence means nothing, a preference or a true ranking."""
 
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
 
@@ -20,41 +21,48 @@ _NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
 class Factor(NamedTuple):
     """A column of labels: row i has ``levels[codes[i]]``, or none where its code is -1."""
 
-    codes: IntArray
+    codes: NDArray[np.signedinteger[Any]]
     levels: list[Any]
     order: Order = "none"
 
     def select(self, positions: Sequence[int]) -> "Factor":
         """Keep the levels at these positions, in this order."""
-        recode = np.full(len(self.levels) + 1, -1)
+        recode = np.full(len(self.levels) + 1, -1, np.int32)
         recode[list(positions)] = np.arange(len(positions))
         return Factor(recode[self.codes], [self.levels[i] for i in positions], self.order)
 
     def without_unused(self) -> "Factor":
-        used = np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:]
-        return self.select(np.flatnonzero(used).tolist())
+        used = np.zeros(len(self.levels) + 1, bool)
+        used[self.codes] = True
+        return self if used[:-1].all() else self.select(np.flatnonzero(used[:-1]).tolist())
 
     def relabel(self, rename: Callable[[Any], Hashable]) -> "Factor":
         """Rename the levels, merging those that become equal; None is no label."""
         merged = factorize([rename(level) for level in self.levels])
-        return Factor(np.append(merged.codes, -1)[self.codes], merged.levels, self.order)
-
-    def following(self, categories: Iterable[Hashable], order: Order) -> "Factor":
-        """Put the levels in the order of the categories, which include them all."""
-        position = {level: i for i, level in enumerate(self.levels)}
-        return self.select([position[c] for c in categories if c in position])._replace(order=order)
+        return Factor(
+            np.append(merged.codes, -1).astype(np.int32)[self.codes], merged.levels, self.order
+        )
 
     def sorted(self) -> "Factor":
         """Put the levels in an order that does not depend on the order of the rows."""
-        if self.order != "none":
+        if self.order in ("listed", "ordered"):
             return self
         keys = self.levels
-        if not set(map(type, keys)) <= {int, float}:
+        if have_one_form(keys):
+            keys = keys if len(set(map(len, keys))) == 1 else [text.rjust(48) for text in keys]
+        elif not set(map(type, keys)) <= {int, float}:
             keys = [_natural_key(level) for level in keys]
+        if keys == sorted(keys):
+            return self
         return self.select(sorted(range(len(keys)), key=keys.__getitem__))
 
     def first_row(self, level: int) -> int:
         return int(np.argmax(self.codes == level))
+
+    def first_rows(self) -> IntArray:
+        rows = np.full(len(self.levels) + 1, len(self.codes))
+        np.minimum.at(rows, self.codes, np.arange(len(self.codes)))
+        return rows[:-1]
 
 
 def factorize(values: Sequence[Hashable]) -> Factor:
@@ -63,6 +71,16 @@ def factorize(values: Sequence[Hashable]) -> Factor:
     code: dict[Hashable, int] = {level: i for i, level in enumerate(levels)}
     code[None] = -1
     return Factor(np.fromiter(map(code.__getitem__, values), np.int64, len(values)), levels)
+
+
+def stored(cells: list[Any]) -> Factor:
+    """Code cells of any type. True must not merge with 1, and a list cannot be looked up."""
+    kinds = set(map(type, cells)) - {type(None)}
+    if any(not issubclass(kind, Hashable) for kind in kinds) or (
+        len(kinds) > 1 and kinds & {bool, np.bool_}
+    ):
+        return Factor(np.arange(len(cells)), cells)
+    return factorize(cells)
 
 
 def plain(label: Any) -> Any:
@@ -86,6 +104,16 @@ def plain(label: Any) -> Any:
     if isinstance(label, datetime.datetime) and label.timetz() == datetime.time():
         return label.date()
     return label
+
+
+def have_one_form(texts: list[Any]) -> bool:
+    """Whether labels are like S001 and S002, or P9 and P10, and so sort without being parsed."""
+    if set(map(type, texts)) != {str}:
+        return False
+    joined, stem = "\n".join([*texts, ""]), texts[0].rstrip("0123456789")
+    padded = re.sub("[0-9]", "[0-9]", re.escape(texts[0]))
+    forms = rf"({padded}\n)*+|({re.escape(stem)}[1-9][0-9]{{0,14}}\n)*+"
+    return len(stem) < 32 and "." not in stem and bool(re.fullmatch(forms, joined))
 
 
 def _natural_key(label: Any) -> tuple[Any, ...]:

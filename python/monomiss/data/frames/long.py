@@ -1,206 +1,167 @@
 """Tables with one row per subject and time."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
+from monomiss._limits import MOST_VARIABLES, require_at_most
 from monomiss._types import BoolArray, FloatArray
 from monomiss.data.frames.columns import frame_source
-from monomiss.data.frames.labels import Factor, listing, plain, show
-from monomiss.data.frames.source import Source, name_list, require_distinct, split_rows
-from monomiss.data.frames.times import time_order
+from monomiss.data.frames.labels import Factor, listing, show
+from monomiss.data.frames.observations import choose_rows, refuse_derived
+from monomiss.data.frames.roles import Roles
+from monomiss.data.frames.source import Numbers, Source
+from monomiss.data.frames.subjects import Subjects, require_labels
+from monomiss.data.frames.times import ARM_SUFFIX, check_order, contradiction, time_order
 from monomiss.data.table import Table
-from monomiss.errors import DataError
+from monomiss.errors import DataError, Option, Phrase
+from monomiss.report.values import counted
 
 _ORDER_REMEDY = (
     "State it by making the column an ordered categorical, with pandas.Categorical(values, "
-    "categories=[...], ordered=True) or polars.Enum([...]), or use numbers or dates."
+    "categories=[...], ordered=True) or polars.Enum([...]), or use rising numbers or dates."
 )
 
 
-def table_from_long(
-    df: Any,
-    *,
-    subject: Hashable,
-    time: Hashable,
-    value: Hashable,
-    group: Hashable | None = None,
-    baseline: Hashable | None = None,
-) -> Table:
+def table_from_long(df: Any, **roles: Any) -> Table:
     """Turn a long frame into one row per subject and one column per time."""
-    roles = {"subject": subject, "time": time, "value": value, "group": group, "baseline": baseline}
-    return long_table(frame_source(df), roles)
+    return long_table(frame_source(df), Roles(**roles), _ORDER_REMEDY)
 
 
-def long_table(
-    source: Source,
-    roles: dict[str, Hashable | None],
-    stated_times: Iterable[Hashable] | None = None,
-    order_remedy: str = _ORDER_REMEDY,
-) -> Table:
-    """Pivot a source, given the columns named by subject, time, value, group and baseline."""
-    source.require_rows()
+def long_table(source: Source, roles: Roles, *order_remedy: Phrase) -> Table:
+    """Pivot a source. A row without a value says nothing about its time."""
     column = _find_roles(source, roles)
-    subjects = source.complete_factor(column["subject"], "subject")
-    pivot = _Pivot(source, subjects, str(source.name(column["subject"])))
+    choose_rows(source, roles)
     values, epsilon = source.numbers(column["value"])
+    if not (observed := ~np.isnan(values)).any():
+        raise DataError("The column that ", Option("value"), " names has no values. Name another.")
+    times = _times(source, column["time"], observed, roles.columns, order_remedy)
+    refuse_derived(source, roles, times.codes >= 0)
 
-    times = pivot.times(column["time"], ~np.isnan(values))
-    times = _in_order(source, column["time"], times, stated_times, order_remedy)
-    labels, wide = times.levels, pivot.spread(times, values)
+    subjects = Subjects(source, column["subject"])
+    assert subjects.factor is not None
+    used, owners = times.codes >= 0, subjects.factor.codes
+    unowned = np.flatnonzero(used & (owners < 0))
+    require_labels(source, column["subject"], "subject", unowned, subjects.factor)
+    wide = _spread(subjects, times, values, owners)
+    variables = {time: Numbers(own, epsilon) for time, own in zip(times.levels, wide, strict=True)}
     if "baseline" in column:
-        name = source.name(column["baseline"])
-        if name in labels:
+        if (name := source.name(column["baseline"])) in variables:
             raise DataError(f"{show(name)} is both the baseline column and a time. Rename one.")
-        baseline = source.numbers(column["baseline"])
-        first = pivot.per_subject(baseline.values, column["baseline"])
-        labels, wide = [name, *labels], np.column_stack([first, wide])
-        epsilon = max(epsilon, baseline.epsilon)
-
-    groups, members = None, [np.arange(len(wide))]
-    if "group" in column:
-        factor = source.complete_factor(column["group"], "group")
-        codes = pivot.per_subject(factor.codes.astype(np.float64), column["group"], factor.levels)
-        groups = tuple(factor.levels)
-        members = split_rows(Factor(codes.astype(np.int64), factor.levels))
-    order = (
-        f"{source.name(column['value'])} by {source.name(column['time'])}, in the order "
-        f"{', '.join(map(str, labels))}."
-    )
-    return Table(
-        arrays=tuple(wide[rows] for rows in members),
-        columns=tuple(labels),
-        groups=groups,
-        rows=tuple([subjects.levels[i] for i in rows.tolist()] for rows in members),
-        row_noun=pivot.noun,
-        notes=(order, *source.notes),
-        epsilon=epsilon,
-    )
+        first, epsilon = source.numbers(column["baseline"])
+        first = subjects.one_each(first, column["baseline"], "has two baselines")
+        variables = {name: Numbers(first, epsilon), **variables}
+    what = f"{source.name(column['value'])} by {source.name(column['time'])}"
+    source.notes.insert(0, f"{what}, in the order {', '.join(map(str, variables))}.")
+    return subjects.table(roles, variables)
 
 
-def _find_roles(source: Source, roles: dict[str, Hashable | None]) -> dict[str, int]:
-    absent = [f"{role}=" for role in ("subject", "time", "value") if roles[role] is None]
-    if absent:
-        raise DataError(
-            f"A long table needs subject=, time= and value=; add {' and '.join(absent)}. "
-            "For one row per subject, use only columns= and group=."
-        )
+def _find_roles(source: Source, roles: Roles) -> dict[str, int]:
+    if absent := [role for role in ("subject", "time", "value") if getattr(roles, role) is None]:
+        keywords: Any = [phrase for role in absent for phrase in (" and ", Option(role))][1:]
+        raise DataError("A long table needs a subject, a time and a value; add ", *keywords, ".")
     role_of: dict[int, str] = {}
-    for role, name in roles.items():
+    for role in ("subject", "time", "value", "group", "baseline"):
+        name = getattr(roles, role)
         if (
             name is not None
             and (other := role_of.setdefault(source.find(name, role), role)) != role
         ):
-            raise DataError(
-                f"{other}= and {role}= both name {show(name)}. Each needs its own column."
-            )
+            both = f" both name {show(name)}. Each needs its own column."
+            raise DataError(Option(other), " and ", Option(role), both)
     return {role: column for column, role in role_of.items()}
 
 
-def _in_order(
-    source: Source, column: int, times: Factor, stated: Iterable[Hashable] | None, remedy: str
+def _times(
+    source: Source, column: int, observed: BoolArray, stated: Any, remedy: tuple[Phrase, ...]
 ) -> Factor:
-    if stated is not None:
-        return _as_stated(source, times, name_list(stated))
-    if times.order == "ordered":
-        return times
-    order = time_order(times.levels)
-    if order is None:
-        raise DataError(
-            f"The order of the times in column {show(source.names[column])} cannot be told from "
-            f"their labels: {listing(times.levels, 30)}. {remedy}"
+    """The times in order, for the rows that have a value and are to be used."""
+    every = source.factor(column)
+    blank = np.flatnonzero(observed & (every.codes < 0))
+    arms = {
+        found[0] for x in every.levels if isinstance(x, str) and (found := ARM_SUFFIX.search(x))
+    }
+    if len(arms) > 1 and not any(ARM_SUFFIX.search(str(label)) for label in stated or ()):
+        every = every.relabel(lambda x: ARM_SUFFIX.sub("", x) if isinstance(x, str) else x)
+        source.notes.append("Events that differ only in their arm were taken as one time.")
+    times = every._replace(codes=np.where(observed, every.codes, -1)).without_unused()
+    if stated is None:
+        require_at_most(
+            len(times.levels), MOST_VARIABLES, "different times", "Use the planned visit."
         )
-    return times.select(order)
+    if empty := set(every.levels).difference(times.levels):
+        names = listing(time for time in every.sorted().levels if time in empty)
+        source.notes.append(f"Times left out, as they have no values: {names}.")
+    if stated is not None:
+        if len(blank):
+            source.notes.append(
+                f"Left out, with a value but no time: {counted(len(blank), 'row')}."
+            )
+        return _as_stated(source, times.sorted(), stated)
+    require_labels(source, column, "time", blank, times.sorted())
+    if times.order == "ordered":
+        if not (doubt := contradiction(times.levels, are_times=True)):
+            return times
+        if doubt == "numbers":
+            raise DataError(
+                f"The declared order of the times in column {source.title(column)} contradicts "
+                f"their numbers: {listing(times.levels, 30)}. Correct it or, if it is meant, "
+                "give the times names without numbers. ",
+                *(remedy if len(remedy) > 1 else ()),
+            )
+        source.notes.append("The declared order of the times is alphabetical, and was not used.")
+    met = times.select(np.argsort(times.first_rows()).tolist())
+    if (order := time_order(met.levels)) is None:
+        labels = listing(times.sorted().levels, 30)
+        what = f"The order of the times in column {source.title(column)}"
+        raise DataError(f"{what} cannot be told from their labels: {labels}. ", *remedy)
+    return met.select(order)
 
 
 def _as_stated(source: Source, times: Factor, stated: list[Hashable]) -> Factor:
-    position = {str(level).casefold(): i for i, level in enumerate(times.levels)}
-    order = []
+    position = {source.key(level): i for i, level in enumerate(times.levels)}
+    order: list[int] = []
     for label in stated:
-        key = str(plain(label)).strip().casefold()
-        if key not in position:
+        if (found := position.get(source.key(label))) is None:
             raise DataError(
-                f"For a long table, columns= lists times, but no value has the time "
-                f"{show(label)}. The times are {listing(times.levels, 30)}."
+                "For a long table, ",
+                Option("columns"),
+                f" lists times, but no value has the time {show(label)}. "
+                f"The times are {listing(times.levels, 30)}.",
             )
-        order.append(position[key])
-    require_distinct(order, times.levels)
+        if found in order:
+            raise DataError(Option("columns"), f" names {show(label)} twice. List it once.")
+        order.append(found)
     if unlisted := [level for i, level in enumerate(times.levels) if i not in order]:
-        source.notes.append(f"Times left out, as columns= does not list them: {listing(unlisted)}.")
+        source.notes.append(f"Times left out, as they are not listed: {listing(unlisted)}.")
+    source.notes += check_order([times.levels[i] for i in order], stated=True)
     return times.select(order)
 
 
-class _Pivot:
-    """Moves columns from one row per visit to one row per subject, refusing conflicts."""
-
-    def __init__(self, source: Source, subjects: Factor, noun: str) -> None:
-        self.source = source
-        self.subjects = subjects
-        self.noun = noun
-
-    def _subject(self, row: int) -> str:
-        return f"{self.noun} {show(self.subjects.levels[self.subjects.codes[row]])}"
-
-    def times(self, column: int, observed: BoolArray) -> Factor:
-        """The times that have a value. A row without one is as good as absent."""
-        times = self.source.factor(column).sorted()
-        self.source.require_labels(column, np.flatnonzero(observed & (times.codes < 0)), "time")
-        if not observed.any():
-            raise DataError("The column that value= names has no values. Name another.")
-        used = np.bincount(times.codes[observed], minlength=len(times.levels)) > 0
-        if not used.all():
-            empty = listing(times.levels[i] for i in np.flatnonzero(~used))
-            self.source.notes.append(f"Times left out, as they have no values: {empty}.")
-        return times.select(np.flatnonzero(used).tolist())
-
-    def spread(self, times: Factor, values: FloatArray) -> FloatArray:
-        """Values as a (subjects, times) array."""
-        shape = len(self.subjects.levels), len(times.levels)
-        if shape[0] * shape[1] > max(10**7, 100 * len(values)):
-            raise DataError(
-                f"{shape[0]} subjects have {shape[1]} different times, so few of them share one. "
-                "Let time= name the planned visit, not the actual day or hour."
-            )
-        rows = np.flatnonzero(times.codes >= 0)
-        cells = self.subjects.codes[rows] * shape[1] + times.codes[rows]
-        repeated = np.bincount(cells)[cells] > 1
-        if repeated.any():
-            first, second = rows[cells == cells[repeated.argmax()]][:2]
-            others = len(np.unique(cells[repeated])) - 1
-            raise DataError(
-                f"{self._subject(first)} has the time {show(times.levels[times.codes[first]])} "
-                f"more than once: in {self.source.place(first)} and {self.source.place(second)}"
-                + (f" ({others} more such repeats)" if others else "")
-                + ". Keep one row per subject and time. If the table holds several outcomes, "
-                "select one; if subject numbers restart in each group, make them unique."
-            )
-        wide = np.full(shape, np.nan)
-        wide.reshape(-1)[cells] = values[rows]
-        return wide
-
-    def per_subject(
-        self, values: FloatArray, column: int, levels: list[Hashable] | None = None
-    ) -> FloatArray:
-        """Each subject's one value, NaN if none. With levels, the values are group codes."""
-        rows = np.flatnonzero(~np.isnan(values))
-        owners = self.subjects.codes[rows]
-        result = np.full(len(self.subjects.levels), np.nan)
-        result[owners] = values[rows]
-        differs = result[owners] != values[rows]
-        if not differs.any():
-            return result
-        own = rows[owners == owners[differs.argmax()]]
-        pair = own[0], own[np.argmax(values[own] != values[own[0]])]
-        found = " and ".join(
-            f"{show(plain(values[row]) if levels is None else levels[int(values[row])])} "
-            f"in {self.source.place(row)}"
-            for row in pair
+def _spread(subjects: Subjects, times: Factor, values: FloatArray, owners: Any) -> FloatArray:
+    """The values that have a time, as a (times, subjects) array."""
+    shape = len(times.levels), len(subjects.rows)
+    if shape[0] * shape[1] > max(10**7, 100 * len(values)):
+        few = f"{shape[1]} subjects have {shape[0]} different times, so few of them share one. Let "
+        raise DataError(few, Option("time"), " name the planned visit, not the actual day or hour.")
+    if shape[0] > 1 and shape[1] == len(values):
+        alone = f"Each {subjects.noun} has one row only, so nobody is followed over time. Let "
+        raise DataError(alone, Option("subject"), " name the person, not the row.")
+    wide = np.full((shape[0] + 1, shape[1]), np.nan)  # rows without a time land in the last row
+    wide[times.codes, owners] = values
+    if extra := int(np.sum(times.codes >= 0) - np.sum(~np.isnan(wide[:-1]))):
+        cells = np.where(times.codes < 0, 0, times.codes.astype(np.int64) * shape[1] + owners + 1)
+        repeat = np.argmax((np.bincount(cells)[cells] > 1) & (cells > 0))
+        places = " and ".join(
+            map(subjects.source.place, np.flatnonzero(cells == cells[repeat])[:2])
         )
-        problem, remedy = ("has two baselines", "Give each subject one baseline.")
-        if levels is not None:
-            problem, remedy = ("is in two groups", "Give each subject one group and its own label.")
+        time = show(times.levels[times.codes[repeat]])
         raise DataError(
-            f"{self._subject(own[0])} {problem}: column {show(self.source.names[column])} has "
-            f"{found}. {remedy}"
+            f"{subjects.title(owners[repeat])} has the time {time} more than once: in {places} "
+            f"({counted(extra, 'repeat')} in all). If the table holds several outcomes or records "
+            "for a visit, choose one, as in ",
+            Option("where", {"PARAMCD": "ACTOT", "ANL01FL": "Y"}),
+            "; if subject numbers restart in each group, make them unique.",
         )
+    return wide[:-1]

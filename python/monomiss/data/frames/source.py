@@ -1,16 +1,40 @@
-"""Named columns, from a frame or a file, as the wide and long layouts see them."""
+"""Named columns, from a frame or a file, as measurements or as labels."""
 
 import difflib
-from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Sequence, Set
-from typing import Any, NamedTuple
+import functools
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from monomiss._types import FloatArray, IntArray
+from monomiss._types import BoolArray, FloatArray, IntArray
 from monomiss.data.frames.labels import Factor, listing, plain, show
 from monomiss.data.table import DOUBLE_EPSILON
-from monomiss.errors import DataError
+from monomiss.errors import DataError, Option, Phrase
+
+Cells: TypeAlias = NDArray[Any] | Factor
+"""A column as it is stored: an array of numbers, or codes for its distinct cells."""
+
+
+class Columns(NamedTuple):
+    """What every kind of frame and every file format is opened as."""
+
+    names: Sequence[Hashable]
+    cells: Callable[[int], Cells]
+    rows: Any
+    """An array of what the user calls each row."""
+    row_noun: str = "row"
+    notes: Sequence[str] = ()
+    index_names: Sequence[Hashable] = ()
+    value_labels: Mapping[int, Mapping[Any, str]] = {}
+    delimiter: str | None = None
+    head: Sequence[Sequence[Any]] = ()
+    tail: Sequence[Sequence[Any]] = ()
+    """The first and the last rows of a text file or worksheet, as they were typed."""
 
 
 class Numbers(NamedTuple):
@@ -21,118 +45,141 @@ class Numbers(NamedTuple):
 
 
 class NotNumericError(DataError):
-    """A column holds something other than numbers."""
-
-    def __init__(self, message: str, finding: str = "") -> None:
-        super().__init__(message)
-        self.finding = finding
-        """The short form, such as "holds 'F' in row 3"."""
+    """A column holds something other than numbers. The second phrase says what, and where."""
 
 
-class Source(ABC):
-    """Columns that can be read, by position, as measurements or as labels."""
+class Source:
+    """A frame has types, so text is never taken for a number and labels are used as they are."""
 
-    row_noun = "row"
+    remedy: tuple[Phrase, ...] = ("Make the column numeric, with NaN or null for missing values.",)
 
-    def __init__(self, names: Iterable[Hashable], size: int) -> None:
-        self.names = tuple(names)
-        self.size = size
-        self.notes: list[str] = []
+    def __init__(self, columns: Columns) -> None:
+        self.columns, self.names, self.notes = columns, columns.names, list(columns.notes)
+        self.size = len(columns.rows)
+        if not self.size or not self.names:
+            raise DataError("The table has no rows. Check the export or filter that made it.")
+        self.kept: slice | BoolArray = slice(None)
+        self._stored = functools.cache(columns.cells)
 
-    @abstractmethod
-    def numbers(self, column: int) -> Numbers:
-        """Read a column as measurements, or raise NotNumericError."""
+    def keep(self, rows: BoolArray) -> None:
+        """From now on, be a table of these rows alone."""
+        self.kept, self.size = rows, int(rows.sum())
 
-    @abstractmethod
-    def factor(self, column: int) -> Factor:
-        """Read a column as plain labels, with no unused level."""
+    def cells(self, column: int) -> Cells:
+        cells = self._stored(column)
+        if isinstance(cells, Factor):
+            return cells._replace(codes=cells.codes[self.kept]).without_unused()
+        return cells[self.kept]
 
-    def row_labels(self, rows: IntArray) -> list[Hashable]:
-        """What the user calls the rows at these positions."""
-        return list(rows.tolist())
+    def row_labels(self, rows: IntArray) -> Any:
+        labels = self.columns.rows[self.kept][rows]
+        if labels.dtype.kind in "iu" and len(labels) > 10**5:
+            return labels  # a list would outweigh the values
+        return labels.tolist() if labels.dtype.kind in "iu" else list(map(plain, labels.tolist()))
 
-    def is_categorical(self, column: int) -> bool:
-        return False
+    def place(self, row: int | np.intp) -> str:
+        """A row as the user can find it, such as "line 12"."""
+        return f"{self.columns.row_noun} {show(self.row_labels(np.array([row]))[0])}"
 
-    def matches(self, name: Hashable) -> list[int]:
-        """The positions of the columns that answer to a name."""
-        return [i for i, own in enumerate(self.names) if own == name]
+    def title(self, column: int) -> str:
+        return show(self.names[column])
 
     def name(self, column: int) -> Hashable:
         """The label that a column goes by in the result."""
         return self.names[column]
 
-    def place(self, row: int) -> str:
-        """A row as the user can find it, such as "line 12"."""
-        return f"{self.row_noun} {show(self.row_labels(np.array([row]))[0])}"
+    def key(self, label: Any) -> Any:
+        """What a cell's label and the caller's spelling of it have in common."""
+        return plain(label)
+
+    def matches(self, name: Hashable) -> list[int]:
+        name = name if isinstance(name, str) else plain(name)
+        return [i for i, own in enumerate(self.names) if own == name]
 
     def find(self, name: Any, keyword: str) -> int:
         """The position of the one column that an argument names."""
         if not isinstance(name, Hashable):
-            raise DataError(f"{keyword}= takes a column's name, not a {type(name).__name__}.")
+            raise DataError(Option(keyword), f" takes a column's name, not {name!r}.")
         found = self.matches(name)
-        if not found:
-            raise DataError(
-                f"There is no column {show(plain(name) or name)}, which {keyword}= names. "
-                f"{self.hint(name)}The columns are {listing(self.names, 30)}."
-            )
         if len(found) > 1:
+            raise DataError(f"{len(found)} columns are called {show(name)}. Rename one.")
+        if not found:
+            spellings = {str(own).strip().casefold(): own for own in self.names if own != ""}
+            near = difflib.get_close_matches(str(name).strip().casefold(), spellings, n=1)
+            hint = f"Did you mean {show(spellings[near[0]])}? " if near else ""
+            if name in self.columns.index_names:
+                hint = "It is in the index: call reset_index() first. "
             raise DataError(
-                f"{len(found)} columns are called {show(name)}. Give each its own name."
+                f"There is no column {show(plain(name) or name)}, which ",
+                Option(keyword),
+                f" names. {hint}The columns are {listing(spellings.values(), 30)}.",
             )
         return found[0]
 
-    def hint(self, name: Hashable) -> str:
-        """A sentence on what an unknown name may have meant, or nothing."""
-        spellings = {str(own).strip().casefold(): own for own in self.names}
-        near = difflib.get_close_matches(str(name).strip().casefold(), spellings, n=1)
-        return f"Did you mean {show(spellings[near[0]])}? " if near else ""
+    def is_categorical(self, column: int) -> bool:
+        return getattr(self._stored(column), "order", "none") != "none"
 
-    def require_rows(self) -> None:
-        if not self.size or not self.names:
-            raise DataError("The table has no rows. Check the export or filter that made it.")
+    def is_index(self, column: int) -> bool:
+        if found := self.names[column] in self.columns.index_names:
+            self.notes.append(f"Column {self.title(column)} is a stored index, not a variable.")
+        return found
 
-    def complete_factor(self, column: int, role: str) -> Factor:
-        """Read labels that every row must have, in their natural order."""
-        factor = self.factor(column)
-        self.require_labels(column, np.flatnonzero(factor.codes < 0), role)
-        return factor.sorted()
+    def marked_rows(self) -> dict[int, str]:
+        """The rows that are marked with a word such as "Total", and that word."""
+        return {}
 
-    def require_labels(self, column: int, unlabelled: IntArray, role: str) -> None:
-        if len(unlabelled):
-            more = f" and {len(unlabelled) - 1} more" if len(unlabelled) > 1 else ""
-            raise DataError(
-                f"The {role} column {show(self.names[column])} has no value in "
-                f"{self.place(unlabelled[0])}{more}. Fill in the {role}, or remove such rows."
+    def numbers(self, column: int) -> Numbers:
+        """Read a column as measurements, or raise NotNumericError."""
+        cells = self.cells(column)
+        if not isinstance(cells, Factor):
+            return Numbers(cells.astype(np.float64, copy=False), _epsilon({cells.dtype.type}))
+        values = self._parse(column, cells)
+        if wrong := [i for i, value in enumerate(values) if value is None]:
+            # In a column of numbers held as text, the cell to show is the one that made it text.
+            level = next(
+                (i for i in wrong if str(cells.levels[i]).strip(" -.0123456789")), wrong[0]
             )
+            found = f"holds {show(cells.levels[level]):.60} in {self.place(cells.first_row(level))}"
+            start = f"Column {self.title(column)} "
+            raise NotNumericError(start, found, ", which is not a number. ", *self.remedy)
+        epsilon = _epsilon(set(map(type, cells.levels)))
+        return Numbers(np.array([*values, math.nan])[cells.codes], epsilon)
 
-    def not_numeric(self, column: int, row: int, value: object, remedy: str) -> NotNumericError:
-        text = show(value)
-        finding = f"holds {text if len(text) <= 60 else text[:57] + '...'} in {self.place(row)}"
-        return NotNumericError(
-            f"Column {show(self.names[column])} {finding}, which is not a number. {remedy}", finding
-        )
+    def _parse(self, column: int, cells: Factor) -> list[float | None]:
+        return list(map(as_number, cells.levels))
+
+    def factor(self, column: int) -> Factor:
+        """Read a column as plain labels, with no unused level."""
+        cells = self.cells(column)
+        if not isinstance(cells, Factor):
+            levels, codes = np.unique(cells, return_inverse=True)
+            cells = Factor(codes, list(levels) if levels.dtype == "f4" else levels.tolist())
+        try:
+            whole = set(map(type, cells.levels)) == {int} and not self.columns.value_labels
+            return cells if whole else self._labels(column, cells)
+        except TypeError:
+            raise DataError(
+                f"Column {self.title(column)} cannot serve as labels. Use text, numbers or dates."
+            ) from None
+
+    def _labels(self, column: int, cells: Factor) -> Factor:
+        factor = cells.relabel(plain)
+        seen: dict[str, Hashable] = {}
+        for level in factor.levels:
+            if (first := seen.setdefault(str(level).strip().casefold(), level)) is not level:
+                pair = f"{listing([first, level])} in column {self.title(column)}"
+                self.notes.append(f"{pair} look alike, but count as different labels.")
+                break
+        return factor
 
 
-def name_list(columns: Any) -> list[Any]:
-    """The argument ``columns`` as a list; a single name is a list of one."""
-    if isinstance(columns, Set) and not hasattr(columns, "mapping"):  # a dict's keys are ordered
-        raise DataError("columns= is a set, which has no order. Pass a list.")
-    single = isinstance(columns, str | bytes) or not isinstance(columns, Iterable)
-    names = [columns] if single else list(columns)
-    if not names:
-        raise DataError("columns= is empty. Name at least one column.")
-    return names
+def as_number(cell: Any) -> float | None:
+    """A typed cell as a measurement; None if it is not one."""
+    if isinstance(cell, float | int | Real | Decimal) and type(cell) not in (bool, np.timedelta64):
+        return float(cell)
+    return math.nan if cell is None else None
 
 
-def require_distinct(positions: Sequence[int], labels: Sequence[Hashable]) -> None:
-    """Refuse ``columns`` if it names one of the labels twice."""
-    if len(set(positions)) < len(positions):
-        twice = next(i for i in positions if positions.count(i) > 1)
-        raise DataError(f"columns= names {show(labels[twice])} twice. List it once.")
-
-
-def split_rows(groups: Factor) -> list[IntArray]:
-    """The positions of each group's rows, in their original order."""
-    order = np.argsort(groups.codes, kind="stable")
-    return np.split(order, np.cumsum(np.bincount(groups.codes))[:-1])
+def _epsilon(kinds: set[Any]) -> float:
+    coarse = kinds & {np.float16, np.float32}
+    return max((float(np.finfo(kind).eps) for kind in coarse), default=DOUBLE_EPSILON)

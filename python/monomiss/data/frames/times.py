@@ -6,6 +6,11 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from monomiss.data.frames.labels import listing
+from monomiss.errors import DataError, Option
+
+ARM_SUFFIX = re.compile(r"_arm_\d+$| \(Arm \d+: .*\)$")  # of an event in REDCap
+
 # Visits without a number. Those up to the baseline also have a place among numbered visits.
 _STAGES = (
     r"screen(ing)?",
@@ -31,6 +36,8 @@ _UNITS = {
 _NESTING = ("period", "cycle", "c", "year", "month", "week", "day", "hour", "minute")
 # Beside these words, a larger number need not be a later time.
 _MISLEADING = {"before", "prior", "pre", "predose", "ago", "minus", "to", "until", "am", "pm"}
+_TIME_WORD = re.compile(r"(?<![a-z])(hour|day|week|wk|month|year|visit|vis|time|cycle)s?(?![a-z])")
+_JOINED = re.compile(r"[^\W\d]-\d")
 
 _NUMBER = re.compile(r"(?:(?<![\d.])-)?(?:\d+(?:\.\d+|,\d{1,2}(?!\d))?|(?<![^\W\d])\.\d+)")
 _NUMERIC_DATE = re.compile(r"\d+([-/.])\d+\1\d+")
@@ -52,7 +59,7 @@ def time_order(labels: Sequence[Any]) -> list[int] | None:
         return list(range(len(labels)))
     if not any(isinstance(label, str) for label in labels):
         return _ranking([_comparable(label) for label in labels])
-    texts = [re.sub("[−–]", "-", str(label).strip().casefold()) for label in labels]
+    texts = [re.sub("[−–]", "-", ARM_SUFFIX.sub("", str(x)).strip().casefold()) for x in labels]
     stages = {i: stage for i, text in enumerate(texts) if (stage := _stage(text)) is not None}
     named = _ranking(list(stages.values()), list(stages))
     others = [i for i in range(len(texts)) if i not in stages]
@@ -67,7 +74,45 @@ def time_order(labels: Sequence[Any]) -> list[int] | None:
     # The baseline is time zero: it follows screening and any negative time.
     negative = sum(isinstance(key, tuple) and key[0] < 0 for key in keys)
     early = sum(stage < _BASELINE for stage in stages.values())
-    return named[:early] + numbered[:negative] + named[early:] + numbered[negative:]
+    order = named[:early] + numbered[:negative] + named[early:] + numbered[negative:]
+    # "day-7" may precede the baseline, so it follows only if the labels came in that order.
+    signed = all(_JOINED.search(texts[i]) and not re.match("v|time", texts[i]) for i in others)
+    return None if named and signed and order != sorted(order) else order
+
+
+def contradiction(labels: Sequence[Any], are_times: bool = False) -> str | None:
+    """Whether an order is wrong by way of the "alphabet", or otherwise against its "numbers"."""
+
+    def rises(texts: list[str]) -> bool:
+        order = time_order(texts) or []
+        return order == sorted(order)
+
+    given = list(map(str, labels))
+    texts = [text.casefold() for text in given]
+    numbered = [text for text in given if re.search(r"\d", text)]
+    if len(numbered) > 1 and all(map(_JOINED.search, numbered)) and rises(numbered[::-1]):
+        return None  # "day-14, day-7" counts down
+    timed = any(_TIME_WORD.search(text) or _stage(text) is not None for text in texts)
+    timed |= are_times and not re.search("[a-z]{3}", " ".join(texts))
+    alphabetical = (timed or len(texts) > 2) and (texts == sorted(texts) or given == sorted(given))
+    if alphabetical and not (rises(given) and rises(numbered)):
+        return "alphabet"
+    return "numbers" if timed and not rises(numbered) else None
+
+
+def check_order(labels: list[Any], stated: bool) -> list[str]:
+    """Refuse variables whose order is wrong by accident, and note one that the caller stated."""
+    if not (doubt := contradiction(labels)):
+        return []
+    fault = f"The order {listing(labels)} contradicts the labels themselves"
+    by_accident = doubt == "alphabet" and len(labels) > 2 and _TIME_WORD.search(str(labels).lower())
+    if stated and not by_accident:
+        return [f"{fault}, but was used as stated."]
+    right = [labels[i] for i in time_order(labels) or ()] or [...]
+    overrule = "rename them" if by_accident else "list them in that order"
+    raise DataError(
+        f"{fault}. Pass ", Option("columns", right), f" or, if it is meant, {overrule}."
+    )
 
 
 def _comparable(label: Any) -> Any:
@@ -93,7 +138,7 @@ def _stage(text: str) -> int | None:
 
 
 def _time_keys(texts: list[str]) -> Sequence[Any] | None:
-    readings = _date_readings(texts)
+    readings = all(sum(map(str.isdigit, text)) > 2 for text in texts) and _date_readings(texts)
     if readings:  # 01/02/2024 has two readings, which may still agree on the order
         orders = [_ranking(dates) for dates in readings]
         return readings[0] if all(order == orders[0] for order in orders) else None
@@ -118,7 +163,7 @@ def _date_readings(texts: list[str]) -> list[list[datetime.datetime]]:
 
 def _number_keys(texts: list[str]) -> list[tuple[float, ...]] | None:
     # A hyphen joins in "week-2, week-10", but is a minus in "day-7, day0, day7".
-    joined = [bool(re.search(r"[^\W\d]-\d", text)) for text in texts]
+    joined = [bool(_JOINED.search(text)) for text in texts]
     if all(joined):
         texts = [re.sub(r"(?<=[^\W\d])-", " ", text) for text in texts]
     elif any(joined) and any(re.search(r"\s\d", text) for text in texts):
