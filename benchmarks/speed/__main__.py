@@ -5,7 +5,7 @@ import argparse
 from threadpoolctl import threadpool_limits
 
 import monomiss as mm
-from speed import analysis, race, scaling, simulation
+from speed import analysis, race, reading, scaling, simulation
 
 
 def print_row(cells):
@@ -21,8 +21,8 @@ def print_table(header, rows):
 
 
 def main():
-    races = {make.__name__: make for make in simulation.RACES + analysis.RACES}
-    studies = {study.__name__: study for study in scaling.STUDIES}
+    races = {make.__name__: make for make in simulation.RACES + analysis.RACES + reading.RACES}
+    studies = {study.__name__: study for study in scaling.STUDIES + reading.STUDIES}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=", ".join([*races, *studies]))
     parser.add_argument("--rounds", type=int, default=9, choices=range(1, 30), metavar="N")
