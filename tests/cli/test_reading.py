@@ -35,3 +35,8 @@ def test_control_characters_do_not_reach_the_terminal(shell, trial, flags):
     _, out, err = shell.run(f"describe trial.csv --columns m0,m6 {flags}")
     assert "\x1b" not in out + err
     assert r"\x1b[" in out + err
+
+
+def test_the_flags_for_covariates_reach_the_reader(shell, trial):
+    assert "take it out of --covariates" in shell.error(f"{WIDE} --covariates id,m12")
+    assert "--categorical names 'm12'" in shell.error(f"{WIDE} --covariates id --categorical m12")

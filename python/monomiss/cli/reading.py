@@ -36,14 +36,24 @@ _KEYWORDS: dict[str, dict[str, Any]] = {
     "columns": {
         "action": Names,
         "metavar": "NAME",
-        "help": "the variables in time order (default: all but the group); in a long table, the "
-        "times to use",
+        "help": "the variables in time order (default: all that no other flag names); in a long "
+        "table, the times to use",
     },
     "group": {"metavar": "NAME", "help": "the column of group labels"},
     "subject": {"metavar": "NAME", "help": "long table: the column that says who was measured"},
     "time": {"metavar": "NAME", "help": "long table: the column that says when"},
     "value": {"metavar": "NAME", "help": "long table: the column of measurements"},
     "baseline": {"metavar": "NAME", "help": "long table: a column with each subject's baseline"},
+    "covariates": {
+        "action": Names,
+        "metavar": "NAME",
+        "help": "columns with one value per subject to adjust for: numbers or categories",
+    },
+    "categorical": {
+        "action": Names,
+        "metavar": "NAME",
+        "help": "the covariates whose numbers stand for categories, such as site codes",
+    },
     "where": {
         "action": _Conditions,
         "nargs": "*",
@@ -52,9 +62,10 @@ _KEYWORDS: dict[str, dict[str, Any]] = {
         "empty value is a blank; alone, it states that every row is an observation",
     },
     "gaps": {
-        "choices": ("raise", "truncate", "drop"),
+        "choices": ("raise", "truncate", "drop", "keep"),
         "help": "for a row with a value after a missing one: refuse the data (default), discard "
-        "what follows the gap, or discard the row",
+        "what follows the gap, discard the row, or keep every value for the "
+        "analyses that can use gaps",
     },
     "missing": {
         "action": Names,

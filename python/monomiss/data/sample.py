@@ -80,6 +80,8 @@ class Sample(Printable):
         group: Hashable | None = None,
         gaps: str = "raise",
         *,
+        covariates: Hashable | Sequence[Hashable] = None,
+        categorical: Hashable | Sequence[Hashable] = None,
         where: Mapping[Any, Any] | None = None,
     ) -> Self:
         """A sample from a wide frame, with a row per subject.
@@ -88,17 +90,25 @@ class Sample(Printable):
         ----------
         df : pandas, Polars or Arrow frame
         columns : sequence of labels, optional
-            The variables, in time order. By default every column but `group`; a column of
-            text or of identifiers is then an error.
+            The variables, in time order. By default every column that no other argument names;
+            a column of text or of identifiers is then an error.
         group : label, optional
             The column that names each row's group. Groups are sorted, or follow their categories.
-        gaps : {"raise", "truncate", "drop"}
-            As for `Sample`.
+        gaps : {"raise", "truncate", "drop", "keep"}
+            As for `Sample`. ``"keep"`` keeps every value, for the analyses that can use gaps:
+            `mmrm`, `sensitivity`, `fit` and `mcar_test`.
+        covariates : label or list of labels, optional
+            Columns with one value per subject to adjust for: numbers, booleans or categories.
+        categorical : label or list of labels, optional
+            The covariates whose numbers stand for categories, such as site codes.
         where : dict, optional
             Uses only the rows in which each column named has the value given, or one of a list
             of values. None stands for a blank. Reports count the rows left out.
         """
-        return cls._from_table(table_from_frame(df, columns, group, where=where), gaps)
+        table = table_from_frame(
+            df, columns, group, covariates=covariates, categorical=categorical, where=where
+        )
+        return cls._from_table(table, gaps)
 
     @classmethod
     def from_long(
@@ -111,6 +121,8 @@ class Sample(Printable):
         baseline: Hashable | None = None,
         gaps: str = "raise",
         *,
+        covariates: Hashable | Sequence[Hashable] = None,
+        categorical: Hashable | Sequence[Hashable] = None,
         where: Mapping[Any, Any] | None = None,
     ) -> Self:
         """A sample from a long frame, with a row per subject and time.
@@ -126,14 +138,27 @@ class Sample(Printable):
             The column that names each subject's group.
         baseline : label, optional
             A column with one value per subject, which becomes the first variable.
-        gaps : {"raise", "truncate", "drop"}
-            As for `Sample`.
+        gaps : {"raise", "truncate", "drop", "keep"}
+            As for `Sample`. ``"keep"`` keeps every value, for the analyses that can use gaps:
+            `mmrm`, `sensitivity`, `fit` and `mcar_test`.
+        covariates : label or list of labels, optional
+            Columns with one value per subject to adjust for: numbers, booleans or categories.
+        categorical : label or list of labels, optional
+            The covariates whose numbers stand for categories, such as site codes.
         where : dict, optional
             Uses only the rows in which each column named has the value given, or one of a list
             of values. None stands for a blank. Reports count the rows left out.
         """
         table = table_from_long(
-            df, subject=subject, time=time, value=value, group=group, baseline=baseline, where=where
+            df,
+            subject=subject,
+            time=time,
+            value=value,
+            group=group,
+            baseline=baseline,
+            covariates=covariates,
+            categorical=categorical,
+            where=where,
         )
         return cls._from_table(table, gaps)
 

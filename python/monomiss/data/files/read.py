@@ -59,6 +59,8 @@ def read(
     time: str | None = None,
     value: str | None = None,
     baseline: str | None = None,
+    covariates: str | Iterable[str] | None = None,
+    categorical: str | Iterable[str] | None = None,
     where: Mapping[str, Any] | None = None,
     gaps: str = "raise",
     missing: float | str | Iterable[float | str] | None = None,
@@ -77,20 +79,25 @@ def read(
     path : str or path-like
         A local file.
     columns : list, optional
-        In a wide table, the variables: by default every column but `group`, provided that all
-        look like measurements. In a long table, the times to use, in order: by default all.
+        In a wide table, the variables: by default every column that no other argument names, if
+        all look like measurements. In a long table, the times to use, in order: by default all.
     group : str, optional
         The column of group labels.
     subject, time, value : str, optional
         The columns of a long table that say who was measured, when, and with what result.
     baseline : str, optional
         A column of a long table that holds each subject's first measurement.
+    covariates : str or list of str, optional
+        Columns with one value per subject to adjust for: numbers, booleans or categories.
+    categorical : str or list of str, optional
+        The covariates whose numbers stand for categories, such as site codes.
     where : dict, optional
         Uses only the rows in which each column named has the value given, or one of a list of
         values. None stands for a blank. Reports count the rows left out.
-    gaps : {"raise", "truncate", "drop"}
+    gaps : {"raise", "truncate", "drop", "keep"}
         What to do with a row that has a value after a missing one: refuse the data, discard
-        what follows the gap, or discard the row.
+        what follows the gap, or discard the row. ``"keep"`` keeps every value, for the analyses
+        that can use gaps: `mmrm`, `sensitivity`, `fit` and `mcar_test`.
     missing : number, str or list of them, optional
         Codes for a missing measurement, such as -999, besides an empty cell, NA, N/A, NaN,
         #N/A, <NA>, NULL, ``.`` and ``*``. An empty list states that there are none.

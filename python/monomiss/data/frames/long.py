@@ -8,6 +8,7 @@ import numpy as np
 from monomiss._limits import MOST_VARIABLES, require_at_most
 from monomiss._types import BoolArray, FloatArray
 from monomiss.data.frames.columns import frame_source
+from monomiss.data.frames.covariates import adjusted_table, find_covariates
 from monomiss.data.frames.labels import Factor, listing, show
 from monomiss.data.frames.observations import choose_rows, refuse_derived
 from monomiss.data.frames.roles import Roles
@@ -31,7 +32,7 @@ def table_from_long(df: Any, **roles: Any) -> Table:
 
 def long_table(source: Source, roles: Roles, *order_remedy: Phrase) -> Table:
     """Pivot a source. A row without a value says nothing about its time."""
-    column = _find_roles(source, roles)
+    column, covariates = _find_roles(source, roles), find_covariates(source, roles)
     choose_rows(source, roles)
     values, epsilon = source.numbers(column["value"])
     if not (observed := ~np.isnan(values)).any():
@@ -54,7 +55,7 @@ def long_table(source: Source, roles: Roles, *order_remedy: Phrase) -> Table:
         variables = {name: Numbers(first, epsilon), **variables}
     what = f"{source.name(column['value'])} by {source.name(column['time'])}"
     source.notes.insert(0, f"{what}, in the order {', '.join(map(str, variables))}.")
-    return subjects.table(roles, variables)
+    return adjusted_table(subjects, roles, variables, covariates)
 
 
 def _find_roles(source: Source, roles: Roles) -> dict[str, int]:

@@ -23,8 +23,12 @@ class Roles:
     value: Hashable = None
     baseline: Hashable = None
     where: Mapping[Any, Any] | None = None
+    covariates: Any = None
+    categorical: Any = None
 
     def __post_init__(self) -> None:
+        self.covariates = [] if self.covariates is None else _ordered(self.covariates, "covariates")
+        self.categorical = [] if self.categorical is None else as_list(self.categorical)
         if self.columns is not None:
             self.columns = _ordered(self.columns, "columns")
             if not self.columns:
@@ -40,13 +44,13 @@ class Roles:
 
     def labels(self) -> list[Any]:
         """The names of the columns that hold labels."""
-        names = self.group, self.subject, self.time, *(self.where or ())
+        names = self.group, self.subject, self.time, *(self.where or ()), *self.categorical
         return [name for name in names if name is not None]
 
     def names(self) -> list[Any]:
         """The names of all the columns that were named."""
         others = [self.value, self.baseline] if self.is_long else self.columns or []
-        return [*self.labels(), *(name for name in others if name is not None)]
+        return [*self.labels(), *self.covariates, *(name for name in others if name is not None)]
 
 
 def as_list(items: Any) -> list[Any]:

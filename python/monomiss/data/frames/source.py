@@ -3,6 +3,7 @@
 import difflib
 import functools
 import math
+import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
@@ -118,6 +119,14 @@ class Source:
 
     def is_categorical(self, column: int) -> bool:
         return getattr(self._stored(column), "order", "none") != "none"
+
+    def holds_codes(self, column: int) -> bool:
+        """Whether a column is digits held as text. Where all is text, leading zeros show that."""
+        cells = self.cells(column)
+        texts = [x for x in cells.levels if isinstance(x, str)] if isinstance(cells, Factor) else []
+        code = r"\s*0\d+\s*" if self.columns.head else r"\s*\d+\s*"
+        labels = self.factor(column).levels if any(re.fullmatch(code, x) for x in texts) else []
+        return bool(labels) and all(str(label).strip().isdecimal() for label in labels)
 
     def is_index(self, column: int) -> bool:
         if found := self.names[column] in self.columns.index_names:

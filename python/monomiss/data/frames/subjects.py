@@ -63,10 +63,11 @@ class Subjects:
         codes = self.one_each(factor.codes, column, fault, factor)
         return factor._replace(codes=codes).without_unused()
 
-    def table(self, roles: Roles, variables: dict[Hashable, Numbers]) -> Table:
-        """Split variables with one value per subject into groups."""
+    def table(
+        self, roles: Roles, variables: dict[Hashable, Numbers], seen: BoolArray
+    ) -> tuple[Table, list[IntArray]]:
+        """The variables by group, and each group's subjects. Those seen have some value."""
         source, values = self.source, [numbers.values for numbers in variables.values()]
-        seen = ~np.logical_and.reduce([np.isnan(column) for column in values])
         if self.factor is None:
             refuse_derived(source, roles, seen)
         groups = Factor(np.zeros(len(seen), np.int32), [None])
@@ -82,7 +83,7 @@ class Subjects:
         for array, own in zip(arrays, members, strict=True):
             for j, column in enumerate(values):
                 array[:, j] = column[own]
-        return Table(
+        table = Table(
             arrays=arrays,
             columns=tuple(variables),
             groups=None if roles.group is None else tuple(groups.levels),
@@ -91,6 +92,7 @@ class Subjects:
             notes=tuple(dict.fromkeys(source.notes)),
             epsilon=max(numbers.epsilon for numbers in variables.values()),
         )
+        return table, members
 
     def _groups(self, column: int, seen: BoolArray) -> Factor:
         groups = self.category(column, "is in two groups")

@@ -8,6 +8,7 @@ import numpy as np
 from monomiss._limits import require_shape
 from monomiss._types import FloatArray
 from monomiss.data.frames.columns import frame_source
+from monomiss.data.frames.covariates import adjusted_table, find_covariates
 from monomiss.data.frames.identifiers import suspicion
 from monomiss.data.frames.labels import listing, show
 from monomiss.data.frames.observations import choose_rows
@@ -61,23 +62,24 @@ def _aligned(table: Table, columns: tuple[Hashable, ...], number: int) -> FloatA
 
 def wide_table(source: Source, roles: Roles, sets_order: bool = True) -> Table:
     """Take the variables of a wide source, split by a group column if there is one."""
-    taken = {} if roles.group is None else {source.find(roles.group, "group"): "the group"}
+    covariates = find_covariates(source, roles)
+    group = [] if roles.group is None else [source.find(roles.group, "group")]
     filters = choose_rows(source, roles)
     if roles.columns is None:
-        found = _all_variables(source, roles, {*taken, *filters})
+        found = _all_variables(source, roles, {*group, *filters, *covariates})
     else:
         found = {}
         for name in roles.columns:
             if (column := source.find(name, "columns")) in found:
                 raise DataError(Option("columns"), f" names {show(name)} twice. List it once.")
-            if column in taken:
-                fault = f"Column {show(name)} is {taken[column]}, so it cannot also be a variable."
+            if column in group:
+                fault = f"Column {show(name)} is the group, so it cannot also be a variable."
                 raise DataError(f"{fault} Take it out of ", Option("columns"), ".")
             found[column] = source.numbers(column)
     variables = {source.name(column): numbers for column, numbers in found.items()}
     if sets_order:
         source.notes += check_order(list(variables), stated=roles.columns is not None)
-    return Subjects(source).table(roles, variables)
+    return adjusted_table(Subjects(source), roles, variables, covariates)
 
 
 def _all_variables(source: Source, roles: Roles, taken: set[int]) -> dict[int, Numbers]:
