@@ -107,9 +107,9 @@ def _times(
         if doubt == "numbers":
             raise DataError(
                 f"The declared order of the times in column {source.title(column)} contradicts "
-                f"their numbers: {listing(times.levels, 30)}. Correct it or, if it is meant, "
-                "give the times names without numbers. ",
-                *(remedy if len(remedy) > 1 else ()),
+                f"their numbers: {listing(times.levels, 30)}. If that is meant, give the times "
+                "names without numbers; if not, it must be corrected. ",
+                *remedy,
             )
         source.notes.append("The declared order of the times is alphabetical, and was not used.")
     met = times.select(np.argsort(times.first_rows()).tolist())
