@@ -5,7 +5,6 @@ import re
 from collections import Counter
 from collections.abc import Hashable
 from functools import cached_property
-from itertools import takewhile
 from numbers import Real
 from typing import Any
 
@@ -87,12 +86,14 @@ class FileSource(Source):
     def marked_rows(self) -> dict[int, str]:
         tail, marks = self.columns.tail, {}
         for row, cells in enumerate(tail, start=len(self.columns.rows) - len(tail)):
-            for word in takewhile(lambda cell: not is_number(cell), cells):
-                if _SUMMARY.fullmatch(word := str(word).strip(" :")):
+            for j, cell in enumerate(cells):
+                word = cell.strip(" :") if isinstance(cell, str) else ""
+                if _SUMMARY.fullmatch(word) and not any(map(is_number, cells[:j])):
                     marks[row] = word
         # A word that fills much of a column is a label, such as the "Total" of a rating scale.
-        counts, kept = Counter(marks.values()), np.arange(len(self.columns.rows))[self.kept]
+        counts = Counter(marks.values())
         rare = [row for row, word in marks.items() if counts[word] <= max(1, len(tail) // 50)]
+        kept = np.arange(len(self.columns.rows))[self.kept] if rare else np.arange(0)
         return {int(i): marks[kept[i]] for i in np.flatnonzero(np.isin(kept, rare))}
 
     def numbers(self, column: int) -> Numbers:

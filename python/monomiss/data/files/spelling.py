@@ -16,7 +16,7 @@ from monomiss.data.files.cells import (
     require_decoded,
     tidy,
 )
-from monomiss.data.frames.labels import Factor, have_one_form, listing, plain, show
+from monomiss.data.frames.labels import Factor, listing, plain, show
 from monomiss.data.frames.source import Source
 from monomiss.errors import DataError
 
@@ -26,8 +26,8 @@ _IDENTIFIER = re.compile(r"(([A-Za-z]|[0-9]+-)[\w-]*|0[0-9]*)[0-9]", re.ASCII)
 
 def read_labels(source: Source, column: int, cells: Factor, decimal: str | None) -> Factor:
     """Turn a column's distinct cells into the labels that they stand for."""
-    if have_one_form(cells.levels) and _IDENTIFIER.fullmatch(max(cells.levels)):
-        return cells
+    if (serial := cells.serial()) and _IDENTIFIER.fullmatch(serial.levels[-1]):
+        return serial
     factor = cells.relabel(_label)
     for i, level in enumerate(factor.levels):
         if is_undecoded(level):
@@ -48,9 +48,9 @@ def _one_spelling(source: Source, column: int, factor: Factor) -> Factor:
         text = str(level).casefold().rstrip(".,;:")
         number = re.fullmatch(r"[0-9]+([.,][0-9]+)?", text)
         alike[Decimal(text.replace(",", ".")) if number else text].append(i)
-    counts = np.bincount(factor.codes + 1)[1:]
-    spelling = {}
-    for positions in (positions for positions in alike.values() if len(positions) > 1):
+    clashes = [positions for positions in alike.values() if len(positions) > 1]
+    counts, spelling = np.bincount(factor.codes + 1 if clashes else [0])[1:], {}
+    for positions in clashes:
         labels = [factor.levels[i] for i in positions]
         if not _differ_in_case_only(labels):
             a, b = (

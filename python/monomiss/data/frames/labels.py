@@ -27,6 +27,8 @@ class Factor(NamedTuple):
 
     def select(self, positions: Sequence[int]) -> "Factor":
         """Keep the levels at these positions, in this order."""
+        if list(positions) == list(range(len(self.levels))):
+            return self
         recode = np.full(len(self.levels) + 1, -1, np.int32)
         recode[list(positions)] = np.arange(len(positions))
         return Factor(recode[self.codes], [self.levels[i] for i in positions], self.order)
@@ -38,20 +40,32 @@ class Factor(NamedTuple):
 
     def relabel(self, rename: Callable[[Any], Hashable]) -> "Factor":
         """Rename the levels, merging those that become equal; None is no label."""
-        merged = factorize([rename(level) for level in self.levels])
-        return Factor(
-            np.append(merged.codes, -1).astype(np.int32)[self.codes], merged.levels, self.order
-        )
+        recode, levels, _ = factorize([rename(level) for level in self.levels])
+        if len(levels) == len(self.levels):
+            return self._replace(levels=levels)
+        return Factor(np.append(recode, -1).astype(np.int32)[self.codes], levels, self.order)
 
     def sorted(self) -> "Factor":
         """Put the levels in an order that does not depend on the order of the rows."""
         if self.order in ("listed", "ordered"):
             return self
-        keys = self.levels
-        if have_one_form(keys):
-            keys = keys if len(set(map(len, keys))) == 1 else [text.rjust(48) for text in keys]
-        elif not set(map(type, keys)) <= {int, float}:
-            keys = [_natural_key(level) for level in keys]
+        if set(map(type, self.levels)) <= {int, float}:
+            return self._by(self.levels)
+        return self.serial() or self._by([_natural_key(level) for level in self.levels])
+
+    def serial(self) -> "Factor | None":
+        """The sorted factor if its labels are like S001, or P9 and P10, which need no parsing."""
+        if set(map(type, texts := self.levels)) != {str}:
+            return None
+        joined, stem = "\n".join([*texts, ""]), texts[0].rstrip("0123456789")
+        padded = re.sub("[0-9]", "[0-9]", re.escape(texts[0]))
+        forms = rf"(?:{padded}\n)*+|((?:{re.escape(stem)}[1-9][0-9]{{0,14}}\n)*+)"
+        if len(stem) > 32 or "." in stem or not (found := re.fullmatch(forms, joined)):
+            return None
+        keys = [text.rjust(48) for text in texts] if found.lastindex else texts
+        return self._by(keys)._replace(order="listed")
+
+    def _by(self, keys: list[Any]) -> "Factor":
         if keys == sorted(keys):
             return self
         return self.select(sorted(range(len(keys)), key=keys.__getitem__))
@@ -104,16 +118,6 @@ def plain(label: Any) -> Any:
     if isinstance(label, datetime.datetime) and label.timetz() == datetime.time():
         return label.date()
     return label
-
-
-def have_one_form(texts: list[Any]) -> bool:
-    """Whether labels are like S001 and S002, or P9 and P10, and so sort without being parsed."""
-    if set(map(type, texts)) != {str}:
-        return False
-    joined, stem = "\n".join([*texts, ""]), texts[0].rstrip("0123456789")
-    padded = re.sub("[0-9]", "[0-9]", re.escape(texts[0]))
-    forms = rf"({padded}\n)*+|({re.escape(stem)}[1-9][0-9]{{0,14}}\n)*+"
-    return len(stem) < 32 and "." not in stem and bool(re.fullmatch(forms, joined))
 
 
 def _natural_key(label: Any) -> tuple[Any, ...]:

@@ -68,9 +68,11 @@ class Source:
 
     def cells(self, column: int) -> Cells:
         cells = self._stored(column)
-        if isinstance(cells, Factor):
-            return cells._replace(codes=cells.codes[self.kept]).without_unused()
-        return cells[self.kept]
+        if not isinstance(cells, Factor):
+            return cells[self.kept]
+        if isinstance(self.kept, slice) and cells.order == "none":
+            return cells
+        return cells._replace(codes=cells.codes[self.kept]).without_unused()
 
     def row_labels(self, rows: IntArray) -> Any:
         labels = self.columns.rows[self.kept][rows]
