@@ -1,6 +1,7 @@
 """The flags that say how to read a data file. They mirror the keywords of `read`."""
 
 import argparse
+import csv
 from typing import Any
 
 from monomiss.cli.parser import Names, number
@@ -17,22 +18,54 @@ def _sheet(text: str) -> str | int:
     return int(text) if text.isdecimal() and len(text) <= 2 else text
 
 
+class _Conditions(argparse.Action):
+    """COLUMN=VALUE[,VALUE...], in which an empty value is a blank."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        where = getattr(namespace, self.dest) or {}
+        for condition in values:
+            column, equals, listed = condition.partition("=")
+            if not equals or not column.strip():
+                raise argparse.ArgumentError(self, f"{condition!r} is not COLUMN=VALUE")
+            items = next(csv.reader([" ".join(listed.splitlines())], skipinitialspace=True)) or [""]
+            where.setdefault(column.strip(), []).extend(item.strip() or None for item in items)
+        setattr(namespace, self.dest, where)
+
+
 _KEYWORDS: dict[str, dict[str, Any]] = {
     "columns": {
         "action": Names,
         "metavar": "NAME",
-        "help": "the variables in time order (default: all but the group); in a long table, the "
-        "times to use",
+        "help": "the variables in time order (default: all that no other flag names); in a long "
+        "table, the times to use",
     },
     "group": {"metavar": "NAME", "help": "the column of group labels"},
     "subject": {"metavar": "NAME", "help": "long table: the column that says who was measured"},
     "time": {"metavar": "NAME", "help": "long table: the column that says when"},
     "value": {"metavar": "NAME", "help": "long table: the column of measurements"},
     "baseline": {"metavar": "NAME", "help": "long table: a column with each subject's baseline"},
+    "covariates": {
+        "action": Names,
+        "metavar": "NAME",
+        "help": "columns with one value per subject to adjust for: numbers or categories",
+    },
+    "categorical": {
+        "action": Names,
+        "metavar": "NAME",
+        "help": "the covariates whose numbers stand for categories, such as site codes",
+    },
+    "where": {
+        "action": _Conditions,
+        "nargs": "*",
+        "metavar": "COLUMN=VALUE",
+        "help": "use only the rows with this value, or with one of several between commas; an "
+        "empty value is a blank; alone, it states that every row is an observation",
+    },
     "gaps": {
-        "choices": ("raise", "truncate", "drop"),
+        "choices": ("raise", "truncate", "drop", "keep"),
         "help": "for a row with a value after a missing one: refuse the data (default), discard "
-        "what follows the gap, or discard the row",
+        "what follows the gap, discard the row, or keep every value for the "
+        "analyses that can use gaps",
     },
     "missing": {
         "action": Names,

@@ -1,6 +1,6 @@
 """One data set: groups of rows with monotone missing values."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -79,6 +79,10 @@ class Sample(Printable):
         columns: Sequence[Hashable] | None = None,
         group: Hashable | None = None,
         gaps: str = "raise",
+        *,
+        covariates: Hashable | Sequence[Hashable] = None,
+        categorical: Hashable | Sequence[Hashable] = None,
+        where: Mapping[Any, Any] | None = None,
     ) -> Self:
         """A sample from a wide frame, with a row per subject.
 
@@ -86,14 +90,25 @@ class Sample(Printable):
         ----------
         df : pandas, Polars or Arrow frame
         columns : sequence of labels, optional
-            The variables, in time order. By default every column but `group`; a column of
-            text or of identifiers is then an error.
+            The variables, in time order. By default every column that no other argument names;
+            a column of text or of identifiers is then an error.
         group : label, optional
             The column that names each row's group. Groups are sorted, or follow their categories.
-        gaps : {"raise", "truncate", "drop"}
-            As for `Sample`.
+        gaps : {"raise", "truncate", "drop", "keep"}
+            As for `Sample`. ``"keep"`` keeps every value, for the analyses that can use gaps:
+            `mmrm`, `sensitivity`, `fit` and `mcar_test`.
+        covariates : label or list of labels, optional
+            Columns with one value per subject to adjust for: numbers, booleans or categories.
+        categorical : label or list of labels, optional
+            The covariates whose numbers stand for categories, such as site codes.
+        where : dict, optional
+            Uses only the rows in which each column named has the value given, or one of a list
+            of values. None stands for a blank. Reports count the rows left out.
         """
-        return cls._from_table(table_from_frame(df, columns, group), gaps)
+        table = table_from_frame(
+            df, columns, group, covariates=covariates, categorical=categorical, where=where
+        )
+        return cls._from_table(table, gaps)
 
     @classmethod
     def from_long(
@@ -105,6 +120,10 @@ class Sample(Printable):
         group: Hashable | None = None,
         baseline: Hashable | None = None,
         gaps: str = "raise",
+        *,
+        covariates: Hashable | Sequence[Hashable] = None,
+        categorical: Hashable | Sequence[Hashable] = None,
+        where: Mapping[Any, Any] | None = None,
     ) -> Self:
         """A sample from a long frame, with a row per subject and time.
 
@@ -119,11 +138,27 @@ class Sample(Printable):
             The column that names each subject's group.
         baseline : label, optional
             A column with one value per subject, which becomes the first variable.
-        gaps : {"raise", "truncate", "drop"}
-            As for `Sample`.
+        gaps : {"raise", "truncate", "drop", "keep"}
+            As for `Sample`. ``"keep"`` keeps every value, for the analyses that can use gaps:
+            `mmrm`, `sensitivity`, `fit` and `mcar_test`.
+        covariates : label or list of labels, optional
+            Columns with one value per subject to adjust for: numbers, booleans or categories.
+        categorical : label or list of labels, optional
+            The covariates whose numbers stand for categories, such as site codes.
+        where : dict, optional
+            Uses only the rows in which each column named has the value given, or one of a list
+            of values. None stands for a blank. Reports count the rows left out.
         """
         table = table_from_long(
-            df, subject=subject, time=time, value=value, group=group, baseline=baseline
+            df,
+            subject=subject,
+            time=time,
+            value=value,
+            group=group,
+            baseline=baseline,
+            covariates=covariates,
+            categorical=categorical,
+            where=where,
         )
         return cls._from_table(table, gaps)
 
