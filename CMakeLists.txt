@@ -44,11 +44,18 @@ if(MONOMISS_SANITIZE)
   add_link_options(-fsanitize=address,undefined)
 endif()
 
-# Every source in cpp/bindings but the entry point is a binder. The rest of cpp/ is the core.
-file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cpp/*.cpp)
-file(GLOB_RECURSE binder_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
-list(REMOVE_ITEM core_sources ${binder_sources})
-list(FILTER binder_sources EXCLUDE REGEX "/bindings/module\\.cpp$")
+file(GLOB core_sources CONFIGURE_DEPENDS cpp/linalg/*.cpp cpp/monotone/*.cpp cpp/random/*.cpp)
+file(GLOB portable_sources CONFIGURE_DEPENDS cpp/laws/*.cpp cpp/mixed/*.cpp)
+set(binder_sources cpp/bindings/linalg.cpp cpp/bindings/monotone.cpp cpp/bindings/random.cpp)
+add_compile_definitions(EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE)
+
+# What gains little from wide vectors is built once, as one unit, since Eigen takes most of the time.
+add_library(portable OBJECT ${portable_sources})
+set_target_properties(portable PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+target_link_libraries(portable PRIVATE Eigen3::Eigen)
+pybind11_add_module(_portable cpp/bindings/portable.cpp)
+target_link_libraries(_portable PRIVATE portable)
+install(TARGETS _portable DESTINATION monomiss/_native)
 
 # The binders hold no numerical code, so one build of them serves every level. They are compiled as
 # one unit, because pybind11 takes most of each one's time: their local names must differ.
@@ -60,7 +67,6 @@ target_link_libraries(binders PRIVATE pybind11::module)
 function(add_level level)
   add_library(core_${level} OBJECT ${core_sources})
   target_compile_options(core_${level} PRIVATE ${ARGN} $<$<BOOL:${MONOMISS_SANITIZE}>:-O1>)
-  target_compile_definitions(core_${level} PRIVATE EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE)
   target_link_libraries(core_${level} PRIVATE Eigen3::Eigen)
 
   pybind11_add_module(_core_${level} cpp/bindings/module.cpp)

@@ -1,6 +1,7 @@
 // From Python objects to the core's plain structures.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <limits>
@@ -14,17 +15,40 @@
 
 namespace monomiss::bindings {
 
-inline constexpr std::array<const char*, kFactors> kFactorNames = {
-    "separate", "within",     "between",   "trace",  "mean_squares",
-    "residual", "intercepts", "distances", "counts", "fault"};
+inline constexpr std::array<const char*, kOutputs> kOutputNames = {"separate",
+                                                                   "within",
+                                                                   "between",
+                                                                   "trace",
+                                                                   "mean_squares",
+                                                                   "residual",
+                                                                   "intercepts",
+                                                                   "distances",
+                                                                   "block_means",
+                                                                   "moments",
+                                                                   "anchors",
+                                                                   "means",
+                                                                   "spread",
+                                                                   "differences",
+                                                                   "difference_spread",
+                                                                   "loadings",
+                                                                   "covariance",
+                                                                   "pattern_distance",
+                                                                   "contrasts",
+                                                                   "visit_covariance",
+                                                                   "deviance",
+                                                                   "counts",
+                                                                   "fault"};
 
 using Strided = py::array_t<double, 0>;
 using Order = std::optional<std::vector<Index>>;
-using Vector = std::optional<Dense<double>>;
 
-inline std::vector<double> copy_of(const Vector& array) {
-  return array ? std::vector<double>(array->data(), array->data() + array->size())
-               : std::vector<double>();
+// The values of an array, or none for None.
+inline std::vector<double> copy_of(const py::handle& source) {
+  if (source.is_none()) {
+    return {};
+  }
+  const auto array = source.cast<Dense<double>>();
+  return {array.data(), array.data() + array.size()};
 }
 
 // The positions of the fields of two named tuples, which are much quicker to read than by name.
@@ -35,12 +59,13 @@ enum RequestField : std::uint8_t {
   kAboutOrigin,
   kWhitening,
   kPairs,
-  kSlopes
+  kSlopes,
+  kEachGroup,
+  kContrastsField
 };
 enum RowsField : std::uint8_t { kArrays, kOrder, kRounding };
 
-// `source` is a monomiss.engine.request.Request.
-inline Request request_of(const py::tuple& source, std::vector<Index> ends, Index groups) {
+inline Request blocks_of(std::vector<Index> ends, Index groups) {
   Request request;
   request.ends = std::move(ends);
   request.groups = groups;
@@ -49,22 +74,57 @@ inline Request request_of(const py::tuple& source, std::vector<Index> ends, Inde
   for (Index b = 0; b < request.blocks(); ++b) {
     require(request.ends[b] > request.start(b), "ends must increase from 0");
   }
-  for (const py::handle name : source[kNames]) {
+  return request;
+}
+
+inline void read_outputs(const py::handle& names, std::array<bool, kOutputs>& wanted) {
+  for (const py::handle name : names) {
     const auto* found =
-        std::find(kFactorNames.begin(), kFactorNames.begin() + kCounts, name.cast<std::string>());
-    require(found != kFactorNames.begin() + kCounts, "unknown factor");
-    request.wanted[found - kFactorNames.begin()] = true;
+        std::find(kOutputNames.begin(), kOutputNames.begin() + kCounts, name.cast<std::string>());
+    require(found != kOutputNames.begin() + kCounts, "unknown output");
+    wanted[found - kOutputNames.begin()] = true;
   }
+  require(!wanted[kIntercepts] || (wanted[kResidual] && wanted[kBetween]),
+          "intercepts needs residual and between");
+  std::fill(wanted.begin() + kSpread, wanted.begin() + kPatternDistance, wanted[kMeans]);
+  wanted[kVisitCovariance] = wanted[kDeviance];
+}
+
+// `source` is a monomiss.engine.request.Contrasts.
+inline void read_contrasts(const py::tuple& source, Request& request) {
+  request.contrasts = {copy_of(source[0]), copy_of(source[1]), copy_of(source[2]),
+                       source[3].cast<bool>()};
+  const auto size = [](const std::vector<double>& values) {
+    return static_cast<Index>(values.size());
+  };
+  require(request.visits() > 0 && size(request.contrasts.held) == request.given &&
+              size(request.contrasts.of) % (request.groups + request.given) == 0 &&
+              size(request.contrasts.weights) % request.visits() == 0,
+          "contrasts must fit the groups, the covariates and the visits");
+}
+
+// `source` is a monomiss.engine.request.Request.
+inline Request request_of(const py::tuple& source, std::vector<Index> ends, Index groups) {
+  Request request = blocks_of(std::move(ends), groups);
+  read_outputs(source[kNames], request.wanted);
   request.given = source[kGiven].cast<Index>();
+  request.origin = copy_of(source[kOrigin]);
   request.about_origin = source[kAboutOrigin].cast<bool>();
   request.own_slopes = source[kSlopes].cast<bool>();
-  request.whitening = copy_of(source[kWhitening].cast<Vector>());
-  const Index p = request.variables();
+  request.each_group = source[kEachGroup].cast<bool>();
+  request.whitening = copy_of(source[kWhitening]);
+  const auto p = static_cast<std::size_t>(request.variables());
+  require(request.given >= 0 && (request.origin.empty() || request.origin.size() == p),
+          "given must not be negative, and origin must have p values");
+  require(request.whitening.empty() || request.whitening.size() == p * (p + 1) / 2,
+          "whitening must be a packed p x p triangle");
   require(
-      request.whitening.empty() || static_cast<Index>(request.whitening.size()) == p * (p + 1) / 2,
-      "whitening must be a packed p x p triangle");
-  require(!request.wanted[kIntercepts] || (request.wanted[kResidual] && request.wanted[kBetween]),
-          "intercepts needs residual and between");
+      !request.each_group || std::none_of(request.wanted.begin(), request.wanted.begin() + kMeans,
+                                          [](bool wanted) { return wanted; }),
+      "each_group is for estimates alone");
+  if (request.wanted[kContrasts]) {
+    read_contrasts(source[kContrastsField], request);
+  }
   if (request.wanted[kDistances]) {
     const auto pairs = source[kPairs].cast<Dense<std::int64_t>>();
     for (Index i = 0; i + 1 < pairs.size(); i += 2) {
@@ -80,7 +140,7 @@ inline Request request_of(const py::tuple& source, std::vector<Index> ends, Inde
 inline Index sets_in(const Strided& array) { return array.ndim() == 3 ? array.shape(0) : 1; }
 
 // `array` has shape (rows, p) or (sets, rows, p).
-inline Rows rows_of(const Strided& array, const Order& order) {
+inline GroupRows rows_of(const Strided& array, const Order& order) {
   require(array.ndim() == 2 || array.ndim() == 3, "rows must have two or three axes");
   const Index axis = array.ndim() - 2;
   const auto stride = [&](Index at) {
@@ -91,7 +151,8 @@ inline Rows rows_of(const Strided& array, const Order& order) {
   const Index p = array.shape(axis + 1);
   require(!order || static_cast<Index>(order->size()) == p, "order must list every column");
   require(array.shape(axis) <= std::numeric_limits<std::uint32_t>::max(), "too many rows");
-  Rows rows{array.data(), array.shape(axis), axis == 1 ? stride(0) : 0, stride(axis), {}, true};
+  GroupRows rows{array.data(), array.shape(axis), axis == 1 ? stride(0) : 0, stride(axis), {},
+                 true};
   rows.columns.reserve(p);
   for (Index i = 0; i < p; ++i) {
     const Index column = order ? (*order)[i] : i;
@@ -103,13 +164,12 @@ inline Rows rows_of(const Strided& array, const Order& order) {
 }
 
 // `source` is a monomiss.data.rows.Rows. `arrays` keeps its buffers alive.
-struct HeldData {
-  HeldData(const py::tuple& source, const Vector& origin, Index p)
+struct BorrowedRows {
+  BorrowedRows(const py::tuple& source, Index p)
       : arrays(source[kArrays].cast<std::vector<Strided>>()) {
     require(!arrays.empty(), "there must be a group");
     const auto order = source[kOrder].cast<Order>();
-    data = {{}, sets_in(arrays[0]), copy_of(origin), source[kRounding].cast<double>()};
-    require(!origin || origin->size() == p, "origin must have p values");
+    data = {{}, sets_in(arrays[0])};
     for (const Strided& array : arrays) {
       data.groups.push_back(rows_of(array, order));
       require(data.groups.back().count > 0, "every group must have a row");

@@ -1,28 +1,31 @@
 #include <algorithm>
 #include <cstdint>
+#include <numeric>
+#include <tuple>
 #include <vector>
 
 #include "bindings/arguments.hpp"
-#include "monotone/estimates.hpp"
+#include "monotone/trials.hpp"
 
 namespace monomiss::bindings {
 namespace {
 
 using Counts = Dense<std::int64_t>;
+using Indices = Dense<std::uint64_t>;
 using Flag = py::array_t<std::uint8_t, 0>;
 
-// Allocates the wanted factors, and calls compute(outputs) without the GIL.
+// Allocates the wanted outputs, and calls compute(outputs) without the GIL.
 template <class Compute>
-py::dict factors_of(const Request& request, Index count, Compute compute) {
+py::dict outputs_of(const Request& request, Index count, Compute compute) {
   py::dict arrays;
   Outputs outputs{};
-  for (int factor = 0; factor < kFactors; ++factor) {
-    if (request.wanted[factor]) {
-      std::vector<Index> shape = request.shape(static_cast<Factor>(factor));
+  for (int output = 0; output < kOutputs; ++output) {
+    if (request.wanted[output]) {
+      std::vector<Index> shape = request.shape(static_cast<Output>(output));
       shape.push_back(count);
       Dense<double> array(shape);
-      outputs[factor] = array.mutable_data();
-      arrays[kFactorNames[factor]] = array;
+      outputs[output] = array.mutable_data();
+      arrays[kOutputNames[output]] = array;
     }
   }
   {
@@ -32,20 +35,20 @@ py::dict factors_of(const Request& request, Index count, Compute compute) {
   return arrays;
 }
 
-Request resampling_request(const py::tuple& source, const std::vector<Index>& ends,
-                           const Counts& counts, const Flag& stop) {
-  require(counts.ndim() == 2 && counts.shape(1) == static_cast<Index>(ends.size()),
-          "counts must have shape (groups, blocks)");
-  require(std::all_of(counts.data(), counts.data() + counts.size(),
-                      [](std::int64_t count) { return count >= 0; }),
-          "counts must not be negative");
-  require(stop.size() == 1, "stop must hold one byte");
-  return request_of(source, ends, counts.shape(0));
+Stop stop_of(const Flag& flag) {
+  require(flag.size() == 1, "stop must hold one byte");
+  return {flag.data()};
+}
+
+void require_counts(const Counts& counts, Index size) {
+  require(counts.size() == size && std::all_of(counts.data(), counts.data() + size,
+                                               [](std::int64_t count) { return count >= 0; }),
+          "there must be a count for each group and block, and none may be negative");
 }
 
 py::tuple scan_rows(const std::vector<Strided>& arrays, const Order& order) {
   require(!arrays.empty(), "there must be a group");
-  std::vector<Rows> groups;
+  std::vector<GroupRows> groups;
   for (const Strided& array : arrays) {
     groups.push_back(rows_of(array, order));
     require(groups.back().columns.size() == groups[0].columns.size() &&
@@ -74,61 +77,132 @@ py::dict from_rows(const py::tuple& wanted, const std::vector<Index>& ends, cons
   Request request = request_of(wanted, ends, static_cast<Index>(py::len(rows[kArrays])));
   request.wanted[kCounts] = true;
   request.wanted[kFault] = true;
-  const HeldData held(rows, wanted[kOrigin].cast<Vector>(), request.variables());
-  return factors_of(request, held.data.count,
-                    [&](Outputs outputs) { factorise_rows(request, held.data, outputs); });
+  request.epsilon = rows[kRounding].cast<double>();
+  const BorrowedRows borrowed(rows, request.variables());
+  return outputs_of(request, borrowed.data.count,
+                    [&](Outputs outputs) { factorise_rows(request, borrowed.data, outputs); });
+}
+
+py::dict from_moments(const py::tuple& wanted, const std::vector<Index>& ends,
+                      const Dense<double>& counts, const Dense<double>& values,
+                      const Dense<double>& anchors, double epsilon) {
+  require(values.ndim() == 3, "values must have shape (groups, moments, sets)");
+  Request request = request_of(wanted, ends, values.shape(0));
+  request.wanted[kFault] = true;
+  request.epsilon = epsilon;
+  const auto per_set = [&](const Dense<double>& array, Output like) {
+    require(array.ndim() == 3 && array.shape(0) == request.groups &&
+                array.shape(1) == request.shape(like)[1] &&
+                (array.shape(2) == 1 || array.shape(2) == values.shape(2)),
+            "the summaries must fit the blocks");
+    return PerSet{array.data(), array.shape(2)};
+  };
+  const Moments moments{per_set(counts, kCounts), per_set(values, kMoments),
+                        per_set(anchors, kAnchors)};
+  return outputs_of(request, values.shape(2),
+                    [&](Outputs outputs) { factorise_moments(request, moments, outputs); });
 }
 
 py::dict from_draws(const py::tuple& wanted, const std::vector<Index>& ends, const Counts& counts,
-                    const Dense<double>& means, const Dense<double>& factors, std::uint64_t key,
-                    std::uint64_t first, Index count, const Flag& stop) {
-  const Request request = resampling_request(wanted, ends, counts, stop);
+                    const Dense<double>& means, const Dense<double>& roots, std::uint64_t key,
+                    const Indices& firsts, Index count, const Flag& flag) {
+  require(means.ndim() == 2, "means must have shape (groups, p)");
+  const Request request = request_of(wanted, ends, means.shape(0));
+  require_counts(counts, firsts.size() * request.groups * request.blocks());
   const Index p = request.variables();
   const Index packed = p * (p + 1) / 2;
-  require(means.size() == request.groups * p, "means must have shape (groups, p)");
-  require(factors.size() == packed || factors.size() == request.groups * packed,
-          "factors must be one packed triangle, or one per group");
-  const Population population{counts.data(), means.data(), factors.data(),
-                              factors.size() == packed};
-  return factors_of(request, count, [&](Outputs outputs) {
-    factorise_draws(request, population, {key, first, count}, {stop.data()}, outputs);
+  require(means.shape(1) == p, "means must have shape (groups, p)");
+  require(roots.size() == packed || roots.size() == request.groups * packed,
+          "roots must be one packed triangle, or one per group");
+  const Population population{means.data(), roots.data(), roots.size() == packed};
+  const Runs runs{key, firsts.data(), firsts.size(), count};
+  const Stop stop = stop_of(flag);
+  return outputs_of(request, runs.sets * count, [&](Outputs outputs) {
+    factorise_draws(request, counts.data(), population, runs, stop, outputs);
   });
 }
 
-py::dict from_permutations(const py::tuple& wanted, const std::vector<Index>& ends,
-                           const Counts& counts, const py::tuple& rows, const Dense<double>& origin,
-                           std::uint64_t key, std::uint64_t first, Index count, const Flag& stop) {
-  const Request request = resampling_request(wanted, ends, counts, stop);
-  const HeldData held(rows, origin, request.variables());
-  Index left = held.data.groups[0].count;
-  for (Index i = 0; i < counts.size() && left >= 0; ++i) {
-    left -= counts.data()[i];
-  }
-  require(held.data.count == 1 && left == 0, "counts must add up to the rows");
-  return factors_of(request, count, [&](Outputs outputs) {
-    factorise_permutations(request, held.data, counts.data(), {key, first, count}, {stop.data()},
-                           outputs);
-  });
-}
-
-py::tuple estimate_rows(const py::tuple& wanted, const std::vector<Index>& ends,
-                        const py::tuple& rows) {
+py::dict from_resamples(const py::tuple& wanted, const std::vector<Index>& ends,
+                        const py::tuple& rows, bool bootstrap, bool canonical, std::uint64_t key,
+                        const Indices& firsts, Index count, const Flag& flag) {
   const Request request = request_of(wanted, ends, static_cast<Index>(py::len(rows[kArrays])));
-  const Index m = request.groups;
-  const Index p = request.variables();
-  const HeldData held(rows, wanted[kOrigin].cast<Vector>(), p);
-  require(held.data.count == 1, "there must be one data set");
-  Dense<double> means({Index{4}, m, p});
-  Dense<double> covariance({p, p});
-  Dense<double> pivots(p);
-  const Estimates out{means.mutable_data(0), means.mutable_data(1),     means.mutable_data(2),
-                      means.mutable_data(3), covariance.mutable_data(), pivots.mutable_data()};
-  std::array<double, 3> fault{};
+  const BorrowedRows borrowed(rows, request.variables());
+  require(firsts.size() == borrowed.data.count, "each data set must have a first replicate");
+  const Runs runs{key, firsts.data(), firsts.size(), count};
+  const Stop stop = stop_of(flag);
+  const auto factorise = bootstrap ? factorise_bootstrap : factorise_permutations;
+  return outputs_of(request, runs.sets * count, [&](Outputs outputs) {
+    factorise(request, borrowed.data, canonical, runs, stop, outputs);
+  });
+}
+
+// `source` is a monomiss.engine.trials.TrialModel, whose fields are read by position.
+struct BorrowedModel {
+  explicit BorrowedModel(const py::tuple& source)
+      : counts(source[1].cast<Counts>()),
+        roots(copy_of(source[2])),
+        intercepts(copy_of(source[3])),
+        slopes(copy_of(source[4])) {
+    require(counts.ndim() == 2, "counts must have shape (groups, blocks)");
+    request = blocks_of(source[0].cast<std::vector<Index>>(), counts.shape(0));
+    require_counts(counts, request.groups * request.blocks());
+    const auto p = static_cast<std::size_t>(request.variables());
+    const auto m = static_cast<std::size_t>(request.groups);
+    require(roots.size() == m * p * (p + 1) / 2, "there must be a packed root for each group");
+    require(intercepts.empty() || (request.ends.size() == p && intercepts.size() == m * p &&
+                                   slopes.size() == roots.size()),
+            "dropout needs blocks of one variable, each with its log-odds");
+    const auto [noise, first, second] = source[5].cast<std::tuple<int, double, double>>();
+    require(noise >= 0 && noise <= static_cast<int>(Noise::kContaminated), "no such noise");
+    model = {counts.data(),
+             roots.data(),
+             intercepts.empty() ? nullptr : intercepts.data(),
+             slopes.data(),
+             static_cast<Noise>(noise),
+             first,
+             second,
+             source[6].cast<bool>()};
+  }
+
+  Counts counts;
+  std::vector<double> roots;
+  std::vector<double> intercepts;
+  std::vector<double> slopes;
+  Request request;
+  TrialModel model{};
+};
+
+py::dict trial_summaries(const py::tuple& source, std::uint64_t key, const Indices& indices,
+                         const Flag& flag) {
+  BorrowedModel borrowed(source);
+  borrowed.request.wanted[kCounts] = true;
+  borrowed.request.wanted[kMoments] = true;
+  const TrialList trials{key, indices.data(), indices.size()};
+  const Stop stop = stop_of(flag);
+  return outputs_of(borrowed.request, trials.count, [&](Outputs outputs) {
+    summarise_trials(borrowed.request, borrowed.model, trials, stop, outputs);
+  });
+}
+
+std::vector<Dense<double>> trial_rows(const py::tuple& source, std::uint64_t key,
+                                      const Indices& indices, const Flag& flag) {
+  const BorrowedModel borrowed(source);
+  const Request& request = borrowed.request;
+  std::vector<Dense<double>> arrays;
+  std::vector<double*> groups;
+  for (Index g = 0; g < request.groups; ++g) {
+    const std::int64_t* counts = borrowed.counts.data(g);
+    const Index rows = std::accumulate(counts, counts + request.blocks(), Index{0});
+    arrays.emplace_back(std::vector<Index>{indices.size(), rows, request.variables()});
+    groups.push_back(arrays.back().mutable_data());
+  }
+  const TrialList trials{key, indices.data(), indices.size()};
+  const Stop stop = stop_of(flag);
   {
     const py::gil_scoped_release unlocked;
-    fault = estimate(request, held.data, out);
+    draw_trials(request, borrowed.model, trials, stop, groups);
   }
-  return py::make_tuple(fault, means, covariance, pivots);
+  return arrays;
 }
 
 }  // namespace
@@ -136,9 +210,11 @@ py::tuple estimate_rows(const py::tuple& wanted, const std::vector<Index>& ends,
 void bind_monotone(py::module_& module) {
   module.def("scan", &scan_rows);
   module.def("factorise_rows", &from_rows);
+  module.def("factorise_moments", &from_moments);
   module.def("factorise_draws", &from_draws);
-  module.def("factorise_permutations", &from_permutations);
-  module.def("estimate", &estimate_rows);
+  module.def("factorise_resamples", &from_resamples);
+  module.def("summarise_trials", &trial_summaries);
+  module.def("draw_trials", &trial_rows);
 }
 
 }  // namespace monomiss::bindings

@@ -8,9 +8,9 @@
 namespace monomiss::bindings {
 namespace {
 
-void check_factor(const Dense<double>& factor, Index n) {
-  require(n >= 1 && n <= kMostVariables && factor.size() == n * (n + 1) / 2,
-          "factor must be a packed n x n triangle");
+void check_root(const Dense<double>& root, Index n) {
+  require(n >= 1 && n <= kMostVariables && root.size() == n * (n + 1) / 2,
+          "root must be a packed n x n triangle");
 }
 
 template <class Scalar, class Draw>
@@ -28,19 +28,19 @@ Dense<Scalar> draw_into(const std::vector<Index>& shape, Draw draw) {
 
 void bind_random(py::module_& module) {
   module.def("normal", [](std::uint64_t key, std::uint64_t first, Index count,
-                          const Dense<double>& mean, const Dense<double>& factor) {
+                          const Dense<double>& mean, const Dense<double>& root) {
     const Index n = mean.size();
-    check_factor(factor, n);
+    check_root(root, n);
     return draw_into<double>({count, n}, [&](double* out) {
-      draw_normal({key, first, count}, mean.data(), factor.data(), n, out);
+      draw_normal({key, first, count}, mean.data(), root.data(), n, out);
     });
   });
   module.def("wishart", [](std::uint64_t key, std::uint64_t first, Index count, double df,
-                           const Dense<double>& factor, Index n) {
-    check_factor(factor, n);
+                           const Dense<double>& root, Index n) {
+    check_root(root, n);
     require(df > 0 && std::isfinite(9 * df), "df is out of range");
     return draw_into<double>({count, n, n}, [&](double* out) {
-      draw_wishart({key, first, count}, df, factor.data(), n, out);
+      draw_wishart({key, first, count}, df, root.data(), n, out);
     });
   });
   module.def("draw_and_discard",

@@ -66,6 +66,18 @@ class Ldl {
     });
   }
 
+  // Takes some lanes from another factorisation of the same size.
+  void copy_lanes(const Ldl& other, unsigned lanes) {
+    for_each_lane(lanes, [&](int lane) {
+      for (Index i = 0; i < triangle(n_); ++i) {
+        set_lane(packed_[i], lane, get_lane(other.packed_[i], lane));
+      }
+      for (Index i = 0; i < n_; ++i) {
+        set_lane(inverse_[i], lane, get_lane(other.inverse_[i], lane));
+      }
+    });
+  }
+
   // The product of pivots [first, last).
   [[nodiscard]] MONOMISS_INLINE Product<T> determinant(Index first, Index last) const {
     Product<T> product;
@@ -106,9 +118,9 @@ class Ldl {
   void solve_transposed(T* __restrict x, Index n) const {
     for (Index i = n - 1; i > 0; --i) {
       const T* l = row(i);
-      const T factor = x[i];
+      const T multiple = x[i];
       for (Index k = 0; k < i; ++k) {
-        x[k] -= factor * l[k];
+        x[k] -= multiple * l[k];
       }
     }
   }
@@ -122,7 +134,7 @@ class Ldl {
     return sum;
   }
 
-  // The log of the factor by which adding weight x x' to s would multiply the pivots from
+  // The log of the ratio by which adding weight x x' to s would multiply the pivots from
   // `first` on. It loses no digits however long or short x is. Overwrites x.
   template <class Weight>
   [[nodiscard]] T log_growth(T* x, Weight weight, Index first) const {

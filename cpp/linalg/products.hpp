@@ -5,6 +5,15 @@
 
 namespace monomiss {
 
+template <class Left, class T>
+MONOMISS_INLINE T dot(const Left* a, const T* b, Index n) {
+  T sum{};
+  for (Index k = 0; k < n; ++k) {
+    sum += a[k] * b[k];
+  }
+  return sum;
+}
+
 // s += weight x x', for x of length n.
 template <class T, class Weight>
 MONOMISS_INLINE void add_outer(const T* x, Weight weight, Index n, T* __restrict s) {

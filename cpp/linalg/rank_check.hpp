@@ -28,17 +28,17 @@ class RankCheck {
   // `thorough`, at O(n^3), the noise of the variables that it is regressed on counts too, which
   // finds a small difference of two large columns.
   template <class Fail>
-  void run(const Ldl<T>& factor, bool thorough, Fail fail) {
-    for (Index i = 0; i < factor.size(); ++i) {
+  void run(const Ldl<T>& ldl, bool thorough, Fail fail) {
+    for (Index i = 0; i < ldl.size(); ++i) {
       T noise = noise_[i];
       if (thorough) {
-        std::copy_n(factor.row(i), i, slopes_.data());
-        factor.solve_transposed(slopes_.data(), i);
+        std::copy_n(ldl.row(i), i, slopes_.data());
+        ldl.solve_transposed(slopes_.data(), i);
         for (Index j = 0; j < i; ++j) {
           noise += slopes_[j] * noise_[j] * slopes_[j];
         }
       }
-      for_each_lane(lanes_not_less(noise, factor.pivot(i)), [&](int lane) { fail(lane, i); });
+      for_each_lane(lanes_not_less(noise, ldl.pivot(i)), [&](int lane) { fail(lane, i); });
     }
   }
 

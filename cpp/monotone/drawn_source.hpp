@@ -1,50 +1,57 @@
-// The source of summaries for simulation: a Bartlett factor and a mean for each group and
+// The source of summaries for simulation: a Bartlett root and a mean for each group and
 // pattern, so that the cost does not grow with the rows.
 #pragma once
 
 #include <vector>
 
 #include "monotone/factors.hpp"
-#include "monotone/summary.hpp"
+#include "monotone/source.hpp"
 #include "random/bartlett.hpp"
 
 namespace monomiss {
 
-class DrawnSource {
+class DrawnSource final : public Source<Lanes, double> {
  public:
-  using Count = double;
-  static constexpr bool kObserved = false;
-
-  DrawnSource(const Request& request, Population population, Replicates replicates)
+  DrawnSource(const Request& request, const std::int64_t* counts, Population population, Runs runs)
       : request_(request),
-        replicates_(replicates),
+        counts_(counts),
+        runs_(runs),
         means_(population.means),
         drawn_(request.variables() + triangle(request.variables())) {
     const Index p = request.variables();
-    const double* factor = nullptr;
     for (Index g = 0; g < request.groups; ++g) {
-      if (g == 0 || !population.common_factor) {
-        factor = population.factors + g * triangle(p);
-        factor = is_identity(factor, p) ? nullptr : factor;
-      }
-      for (Index b = 0; b < request.blocks(); ++b) {
-        const auto rows = static_cast<double>(population.counts[g * request.blocks() + b]);
-        patterns_.push_back({rows, 1 / std::sqrt(std::max(rows, 1.0)), factor,
-                             Bartlett(rows - 1, request.ends[b])});
+      if (g > 0 && population.common_root) {
+        colours_.push_back(colours_[0]);
+      } else {
+        const double* root = population.roots + g * triangle(p);
+        colours_.push_back(is_identity(root, p) ? nullptr : root);
       }
     }
   }
 
-  void select(Index first, int /*used*/) {
-    generator_.seed(replicates_.key, replicates_.first + first);
+  void prepare(Index set) override {
+    first_ = runs_.firsts[set];
+    patterns_.clear();
+    const std::int64_t* count = counts_ + set * request_.groups * request_.blocks();
+    for (Index g = 0; g < request_.groups; ++g) {
+      for (const Index end : request_.ends) {
+        const auto rows = static_cast<double>(*count++);
+        patterns_.push_back({rows, 1 / std::sqrt(std::max(rows, 1.0)), Bartlett(rows - 1, end)});
+      }
+    }
   }
 
-  [[nodiscard]] double rows(Index g, Index b) const {
+  void select(Index first, int /*used*/) override { generator_.seed(runs_.key, first_ + first); }
+
+  [[nodiscard]] double rows(Index g, Index b) const override {
     return patterns_[g * request_.blocks() + b].rows;
   }
 
-  void add(Index g, Index b, Summary<Lanes, double>& summary) {
+  void add(Index g, Index b, Summary<Lanes, double>& summary) override {
     const Pattern& pattern = patterns_[g * request_.blocks() + b];
+    if (b + 1 == request_.blocks()) {
+      summary.clear();
+    }
     if (pattern.rows == 0) {
       return;
     }
@@ -55,13 +62,13 @@ class DrawnSource {
       generator_.fill_normal(mean, n);
     } else {
       pattern.bartlett.draw(generator_, root, n);
-      if (pattern.factor != nullptr) {
-        multiply_triangles(pattern.factor, n, root);
+      if (colours_[g] != nullptr) {
+        multiply_triangles(colours_[g], n, root);
       }
       add_gram(root, n, pattern.bartlett.rank(), summary.scatter.data());
     }
-    if (pattern.factor != nullptr) {
-      multiply_vector(pattern.factor, n, mean);
+    if (colours_[g] != nullptr) {
+      multiply_vector(colours_[g], n, mean);
     }
     const double* centre = means_ + g * request_.variables();
     for (Index i = 0; i < n; ++i) {
@@ -74,7 +81,6 @@ class DrawnSource {
   struct Pattern {
     double rows;
     double standard_error;
-    const double* factor;  // null for the identity
     Bartlett bartlett;
   };
 
@@ -91,10 +97,13 @@ class DrawnSource {
 
   Generator generator_;
   const Request& request_;
-  Replicates replicates_;
+  const std::int64_t* counts_;
+  Runs runs_;
+  std::uint64_t first_ = 0;
   const double* means_;
-  std::vector<Pattern> patterns_;  // (groups, blocks)
-  std::vector<Lanes> drawn_;       // a mean, then a packed factor
+  std::vector<const double*> colours_;  // each group's Cholesky root; null for the identity
+  std::vector<Pattern> patterns_;       // (groups, blocks)
+  std::vector<Lanes> drawn_;            // a mean, then a packed root
 };
 
 }  // namespace monomiss

@@ -1,62 +1,80 @@
-// From summaries to factors: the one path that real, simulated and permuted data all take.
+// From summaries to outputs: the one path that real, simulated and resampled data all take.
 // It walks each group from its complete rows to its shortest, then each block across the groups.
 #pragma once
 
+#include <memory>
 #include <vector>
 
-#include "monotone/factors.hpp"
-#include "monotone/faults.hpp"
+#include "monotone/closed_form.hpp"
+#include "monotone/estimator.hpp"
+#include "monotone/own_regressions.hpp"
 #include "monotone/own_slopes.hpp"
-#include "monotone/pool.hpp"
-#include "monotone/regressions.hpp"
 #include "monotone/whitening.hpp"
 
 namespace monomiss {
 
-template <class T, class Source>
+template <class T, class Count>
 class Factoriser {
-  using Count = typename Source::Count;
+  static constexpr bool kOwnCounts = std::is_same_v<T, Count>;  // which estimates need
 
  public:
-  Factoriser(const Request& request, Source& source, Stop stop)
-      : faults_(request),
+  Factoriser(const Request& request, Source<T, Count>& source, Stop stop)
+      : faults_(request, source),
         summary_(request.variables()),
         request_(request),
+        pooling_(pooling(request)),
         source_(source),
         stop_(stop),
         own_(wants(kSeparate) || wants(kResidual) || request.own_slopes),
         pooled_(wants(kWithin) || wants(kBetween) || wants(kIntercepts) ||
                 (wants(kDistances) && !request.own_slopes)),
-        factor_(request.variables()),
-        pool_(request, pooled_),
+        scatters_(pooled_ || wants(kMeans) || wants(kContrasts)),
+        ldl_(request.variables()),
+        pool_(pooling_, scatters_),
         whitening_(request),
         regressions_(request),
         own_slopes_(request, stop),
+        offsets_(request.moments()),
+        origin_(request.variables()),
         centre_(request.variables()),
         residuals_(wants(kDistances) ? request.groups * request.variables() : 0) {
-    for (int factor = 0; factor < kFactors; ++factor) {
-      Index size = request.wanted[factor] ? 1 : 0;
-      for (const Index extent : request.shape(static_cast<Factor>(factor))) {
-        size *= extent;
+    for (int output = 0; output < kOutputs; ++output) {
+      if (request.wanted[output]) {
+        Index size = 1;
+        for (const Index extent : request.shape(static_cast<Output>(output))) {
+          size *= extent;
+        }
+        values_[output].resize(size);
+        wanted_.push_back(output);
       }
-      values_[factor].resize(size);
     }
     determinants_.resize(values_[kSeparate].size() + values_[kWithin].size());
+    if constexpr (kOwnCounts) {
+      if (wants(kMeans)) {
+        estimator_ = std::make_unique<Estimator<T>>(pooling_, pool_, faults_, values_);
+      }
+    }
+    if (wants(kContrasts)) {
+      closed_form_ = std::make_unique<ClosedForm<T, Count>>(request, pool_, faults_, values_);
+    }
   }
 
-  // Fills the outputs for the source's first `count` data sets.
-  void run(Index count, const Outputs& outputs) {
-    for_each_pack<T>(count, [&](Index first, int used) {
-      source_.select(first, used);
-      factorise_pack();
-      for (int factor = 0; factor < kFactors; ++factor) {
-        Index at = first;
-        for (const T& value : values_[factor]) {
-          store(value, used, outputs[factor] + at);
-          at += count;
+  // Fills the outputs with `count` data sets or replicates for each of the source's `sets`.
+  void run(Index sets, Index count, const Outputs& outputs) {
+    for (Index set = 0; set < sets; ++set) {
+      source_.prepare(set);
+      for_each_pack<T>(count, [&](Index first, int used) {
+        source_.select(first, used);
+        factorise_pack();
+        for (const int output : wanted_) {
+          Index at = set * count + first;
+          for (const T& value : values_[output]) {
+            store(value, used, outputs[output] + at);
+            at += sets * count;
+          }
         }
-      }
-    });
+      });
+    }
   }
 
  private:
@@ -66,11 +84,16 @@ class Factoriser {
     Index block;
   };
 
-  [[nodiscard]] bool wants(Factor factor) const { return request_.wanted[factor]; }
+  static Request pooling(Request request) {
+    request.groups = request.each_group ? 1 : request.groups;
+    return request;
+  }
+
+  [[nodiscard]] bool wants(Output output) const { return request_.wanted[output]; }
 
   void factorise_pack() {
     next_determinant_ = determinants_.data();
-    if constexpr (Source::kObserved) {
+    if (wants(kFault)) {
       faults_.clear();
       faults_.record(source_.misfits(), kPattern, 0, 0);
     }
@@ -78,12 +101,7 @@ class Factoriser {
       own_slopes_.clear(source_);
     }
     for (Index g = 0; g < request_.groups; ++g) {
-      summary_.clear();
-      for (Index b = request_.blocks() - 1; b >= 0; --b) {
-        stop_.check();
-        source_.add(g, b, summary_);
-        visit_group(g, b);
-      }
+      walk_group(g);
     }
     if (request_.own_slopes) {
       factorise(own_slopes_.covariance(), Count{}, kOwnSlopes, request_.blocks() - 1);
@@ -92,24 +110,62 @@ class Factoriser {
       visit_block(b);
     }
     take_logarithms();
-    if constexpr (Source::kObserved) {
+    if (!request_.each_group) {
+      estimate(kPooled);
+    }
+    if (closed_form_) {
+      closed_form_->run(origin_.data());
+    }
+    if (wants(kFault)) {
       std::copy_n(faults_.first().begin(), 3, values_[kFault].begin());
     }
   }
 
-  void factorise(const T* scatter, [[maybe_unused]] Count rows, [[maybe_unused]] Index matrix,
-                 Index b) {
+  void walk_group(Index g) {
+    const Index p = request_.variables();
+    const T* anchor = source_.anchor(g);
+    if (anchor != nullptr && (g == 0 || request_.each_group)) {
+      for (Index i = 0; i < p; ++i) {
+        origin_[i] = request_.origin.empty() ? anchor[i] : broadcast<T>(request_.origin[i]);
+      }
+    }
+    if (anchor != nullptr && wants(kAnchors)) {
+      std::copy_n(anchor, p, values_[kAnchors].data() + g * p);
+    }
+    for (Index b = request_.blocks() - 1; b >= 0; --b) {
+      stop_.check();
+      source_.add(g, b, summary_);
+      for (Index i = 0; anchor != nullptr && i < request_.ends[b]; ++i) {
+        centre_[i] = summary_.mean[i] + (anchor[i] - origin_[i]);
+      }
+      visit_group(g, b, anchor == nullptr ? summary_.mean.data() : centre_.data());
+    }
+    if (request_.each_group) {
+      estimate(g);
+    }
+  }
+
+  void estimate([[maybe_unused]] Index matrix) {
+    if constexpr (kOwnCounts) {
+      if (estimator_) {
+        estimator_->run(matrix, origin_.data(),
+                        request_.own_slopes ? own_slopes_.covariance() : nullptr);
+      }
+    }
+  }
+
+  void factorise(const T* scatter, Count rows, Index matrix, Index b) {
     stop_.check();
-    factor_.factorise(scatter, request_.ends[b]);
+    ldl_.factorise(scatter, request_.ends[b]);
     stop_.check();
-    if constexpr (Source::kObserved) {
-      faults_.check(factor_, scatter, rows, source_, matrix, b);
+    if (wants(kFault)) {
+      faults_.check(ldl_, scatter, rows, matrix, b);
     }
   }
 
   // A logarithm is a long chain of operations, so they are all taken together, and overlap.
   void keep_determinant(Index b, T& out) {
-    *next_determinant_++ = {factor_.determinant(request_.start(b), request_.ends[b]), &out, b};
+    *next_determinant_++ = {ldl_.determinant(request_.start(b), request_.ends[b]), &out, b};
   }
 
   void take_logarithms() {
@@ -118,16 +174,15 @@ class Factoriser {
     }
   }
 
-  void accumulate(Factor factor, Index g, Index b, T value) {
-    values_[factor][b] = (g == 0 ? T{} : values_[factor][b]) + value;
+  void accumulate(Output output, Index g, Index b, T value) {
+    values_[output][b] = (g == 0 ? T{} : values_[output][b]) + value;
   }
 
-  // summary_ holds group g's rows that observe block b.
-  void visit_group(Index g, Index b) {
+  // summary_ holds group g's rows that observe block b, and `mean` is theirs less the origin.
+  void visit_group(Index g, Index b, const T* mean) {
     const Index at = g * request_.blocks() + b;
-    const T* mean = summary_.mean.data();
-    if (pooled_ || wants(kDistances)) {
-      pool_.add(g, b, summary_);
+    if (scatters_ || wants(kDistances)) {
+      pool_.add(request_.each_group ? 0 : g, b, summary_, mean);
     }
     if (own_) {
       factorise(summary_.scatter.data(), summary_.count, g, b);
@@ -141,14 +196,27 @@ class Factoriser {
     if (wants(kMeanSquares)) {
       accumulate(kMeanSquares, g, b, summary_.count * whitening_.squared_length(b, mean));
     }
+    for (Index i = request_.start(b); wants(kBlockMeans) && i < request_.ends[b]; ++i) {
+      values_[kBlockMeans][g * request_.variables() + i] =
+          whitening_.entry(i, summary_.mean.data());
+    }
     if (wants(kResidual)) {
-      regressions_.add(g, b, factor_, mean);
+      regressions_.add(g, b, ldl_, mean);
     }
     if (request_.own_slopes) {
-      own_slopes_.add(b, summary_, factor_);
+      own_slopes_.add(b, summary_, ldl_);
+    }
+    if (wants(kMoments)) {
+      const Index n = request_.ends[b];
+      T* out = values_[kMoments].data() + g * offsets_.back() + offsets_[b];
+      std::copy_n(summary_.scatter.data(), triangle(n), std::copy_n(summary_.mean.data(), n, out));
     }
     if (wants(kCounts)) {
       values_[kCounts][at] = broadcast<T>(summary_.count);
+    }
+    if (wants(kFault) && !own_ && !scatters_) {  // no pivot will show a gap or an infinity
+      const T squares = dot(summary_.mean.data(), summary_.mean.data(), request_.ends[b]);
+      faults_.record(lanes_not_less(squares, broadcast<T>(HUGE_VAL)), kPattern, 0, 0);
     }
   }
 
@@ -169,19 +237,19 @@ class Factoriser {
       values_[kResidual][b] = regressions_.log_residual(b);
     }
     if (wants(kIntercepts)) {
-      values_[kIntercepts][b] = regressions_.log_intercepts(b, factor_, centre_.data(), pool_);
+      values_[kIntercepts][b] = regressions_.log_intercepts(b, ldl_, centre_.data(), pool_);
     }
   }
 
-  // Takes factor_ from W to T one term at a time. The last term only needs measuring, unless
+  // Takes ldl_ from W to T one term at a time. The last term only needs measuring, unless
   // the intercepts want T itself.
   T log_between(Index b) {
     const Index first = std::max(request_.given, request_.start(b));
     T sum{};
     if (first < request_.ends[b]) {
       pool_.for_each_between_term(b, centre_.data(), [&](T* x, Count weight, bool last) {
-        sum += last && !wants(kIntercepts) ? factor_.log_growth(x, weight, first)
-                                           : factor_.update(x, weight, first);
+        sum += last && !wants(kIntercepts) ? ldl_.log_growth(x, weight, first)
+                                           : ldl_.update(x, weight, first);
       });
     }
     return sum;
@@ -197,37 +265,44 @@ class Factoriser {
         residual[i] = pool_.mean(g, b)[i] - pool_.mean(0, b)[i];
       }
       if (g > 0) {
-        factor_.solve(residual, n);
+        ldl_.solve(residual, n);
       }
     }
     const T divisor =
-        request_.own_slopes ? own_slopes_.is_definite(factor_) : broadcast<T>(pool_.total(b));
+        request_.own_slopes ? own_slopes_.is_definite(ldl_) : broadcast<T>(pool_.total(b));
     Index at = b;
     for (const auto& [one, other] : request_.pairs) {
       for (Index i = request_.start(b); i < n; ++i) {
         centre_[i] = residuals_[one * n + i] - residuals_[other * n + i];
       }
-      const T squares = factor_.weighted_squares(centre_.data(), request_.start(b), n);
+      const T squares = ldl_.weighted_squares(centre_.data(), request_.start(b), n);
       values_[kDistances][at] = divisor > 0.0 ? divisor * squares : T{};
       at += request_.blocks();
     }
   }
 
-  Faults<T> faults_;
+  Faults<T, Count> faults_;
   Summary<T, Count> summary_;
   const Request& request_;
-  Source& source_;
+  Request pooling_;  // the request as the pool sees it
+  Source<T, Count>& source_;
   Stop stop_;
-  bool own_;     // factorise each group's scatter
-  bool pooled_;  // factorise their sum
-  Ldl<T> factor_;
+  bool own_;       // factorise each group's scatter
+  bool pooled_;    // factorise their sum
+  bool scatters_;  // keep their sum
+  Ldl<T> ldl_;
   Pool<T, Count> pool_;
   Whitening whitening_;
-  Regressions<T, Count> regressions_;
+  OwnRegressions<T, Count> regressions_;
   OwnSlopesCovariance<T, Count> own_slopes_;
+  std::unique_ptr<Estimator<T>> estimator_;
+  std::unique_ptr<ClosedForm<T, Count>> closed_form_;
+  std::vector<Index> offsets_;  // of the blocks in kMoments
+  std::vector<T> origin_;
   std::vector<T> centre_;
   std::vector<T> residuals_;  // (groups, ends[b])
-  std::array<std::vector<T>, kFactors> values_;
+  PackOutputs<T> values_;
+  std::vector<int> wanted_;
   std::vector<Determinant> determinants_;
   Determinant* next_determinant_ = nullptr;
 };

@@ -4,17 +4,18 @@
 #include <array>
 
 #include "linalg/rank_check.hpp"
-#include "monotone/factors.hpp"
+#include "monotone/request.hpp"
+#include "monotone/source.hpp"
 
 namespace monomiss {
 
-template <class T>
+template <class T, class Count>
 class Faults {
  public:
-  explicit Faults(const Request& request) : request_(request), check_(request.variables()) {}
+  Faults(const Request& request, const Source<T, Count>& source)
+      : request_(request), source_(source), check_(request.variables()) {}
 
   [[nodiscard]] const std::array<T, 3>& first() const { return first_; }
-  [[nodiscard]] bool any() const { return failed_ != 0; }
 
   void clear() {
     first_ = {broadcast<T>(static_cast<double>(kSound)), T{}, T{}};
@@ -30,22 +31,39 @@ class Faults {
     failed_ |= lanes;
   }
 
-  // Checks the factor of a scatter of `rows` rows. The complete
-  // rows are part of every block's rows, so only they need the thorough check.
-  template <class Source>
-  void check(const Ldl<T>& factor, const T* scatter, T rows, const Source& source, Index matrix,
-             Index block) {
-    check_.set_noise(scatter, factor.size(), [&](Index i) {
-      const T rounding = source.rounding(matrix, i);
-      return rows * rounding * rounding;
+  // Checks the factorisation of a scatter of `rows` rows, if the request asks for faults. Records
+  // those of the `recorded` lanes, and returns a bit for each lane that has one.
+  unsigned check(const Ldl<T>& ldl, const T* scatter, Count rows, Index matrix, Index block,
+                 unsigned recorded = ~0U) {
+    unsigned found = 0;
+    if (!request_.wanted[kFault]) {
+      return found;
+    }
+    check_.set_noise(scatter, ldl.size(), [&](Index i) {
+      const T error = request_.epsilon == 0 ? T{} : rounding(matrix, i);
+      return rows * error * error;
     });
-    check_.run(factor, block + 1 == request_.blocks(),
-               [&](int lane, Index variable) { record(1U << lane, matrix, block, variable); });
+    // The complete rows are part of every block's rows, so only they need the thorough check.
+    check_.run(ldl, block + 1 == request_.blocks(), [&](int lane, Index variable) {
+      found |= 1U << lane;
+      record((1U << lane) & recorded, matrix, block, variable);
+    });
+    return found;
   }
 
  private:
+  // The rounding error of variable i's values in group g or, for kPooled, in the worst group.
+  [[nodiscard]] T rounding(Index g, Index i) const {
+    T size{};
+    for (Index h = std::max<Index>(g, 0); h < (g < 0 ? request_.groups : g + 1); ++h) {
+      size = maximum(absolute(source_.anchor(h)[i]), size);
+    }
+    return size * request_.epsilon;
+  }
+
   std::array<T, 3> first_{};
   const Request& request_;
+  const Source<T, Count>& source_;
   RankCheck<T> check_;
   unsigned failed_ = 0;
 };

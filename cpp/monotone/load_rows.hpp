@@ -8,7 +8,8 @@ namespace monomiss {
 
 // Calls use(i, variable i of each lane's row) for i < n.
 template <class T, class Use>
-MONOMISS_INLINE void load_rows(const Rows& rows, const LanePointers<T>& from, Index n, Use use) {
+MONOMISS_INLINE void load_rows(const GroupRows& rows, const LanePointers<T>& from, Index n,
+                               Use use) {
   if (rows.adjacent) {
     load_run<T>(from, n, use);
     return;
@@ -19,7 +20,7 @@ MONOMISS_INLINE void load_rows(const Rows& rows, const LanePointers<T>& from, In
 }
 
 // How many of a row's variables are not NaN.
-MONOMISS_INLINE Index count_values(const Rows& rows, const double* row) {
+MONOMISS_INLINE Index count_values(const GroupRows& rows, const double* row) {
   const auto p = static_cast<Index>(rows.columns.size());
   Index missing = 0;
   if (!rows.adjacent || p < kLanes) {

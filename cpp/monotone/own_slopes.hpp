@@ -8,8 +8,9 @@
 #include <vector>
 
 #include "linalg/ldl.hpp"
-#include "monotone/factors.hpp"
-#include "monotone/summary.hpp"
+#include "monotone/request.hpp"
+#include "monotone/source.hpp"
+#include "monotone/stop.hpp"
 
 namespace monomiss {
 
@@ -29,18 +30,17 @@ class OwnSlopesCovariance {
 
   [[nodiscard]] const T* covariance() const { return covariance_.data(); }
 
-  // From the covariance's factor: 1 where it is positive definite, and otherwise 0.
-  [[nodiscard]] T is_definite(const Ldl<T>& factor) const {
+  // From the covariance's factorisation: 1 where it is positive definite, and otherwise 0.
+  [[nodiscard]] T is_definite(const Ldl<T>& ldl) const {
     T definite = broadcast<T>(1.0);
     for (Index i = 0; i < p_; ++i) {
       const T floor = absolute(covariance_[triangle(i + 1) - 1]) * kEpsilon + kSmallestPivot;
-      definite = factor.pivot(i) > 2.0 * floor ? definite : T{};
+      definite = ldl.pivot(i) > 2.0 * floor ? definite : T{};
     }
     return definite;
   }
 
-  template <class Source>
-  void clear(const Source& source) {
+  void clear(const Source<T, Count>& source) {
     std::fill(covariance_.begin(), covariance_.end(), T{});
     Count total{};
     for (Index b = request_.blocks() - 1; b >= 0; --b) {
@@ -51,9 +51,9 @@ class OwnSlopesCovariance {
     }
   }
 
-  // A group's blocks come last first. `factor` is that of the summary's scatter; block 0 does
+  // A group's blocks come last first. `ldl` is that of the summary's scatter; block 0 does
   // not read it.
-  void add(Index b, const Summary<T, Count>& summary, const Ldl<T>& factor) {
+  void add(Index b, const Summary<T, Count>& summary, const Ldl<T>& ldl) {
     const Index n = request_.ends[b];
     const Count weight = summary.count / totals_[b];
     const Count per_row = 1.0 / summary.count;
@@ -69,20 +69,12 @@ class OwnSlopesCovariance {
     }
     add_extended_change(n);
     if (b > 0) {
-      shorten_extension(factor, request_.start(b), n);
+      shorten_extension(ldl, request_.start(b), n);
     }
   }
 
  private:
   T* slopes(Index variable) { return extension_.data() + variable * p_; }
-
-  static MONOMISS_INLINE T dot(const T* a, const T* b, Index n) {
-    T sum{};
-    for (Index k = 0; k < n; ++k) {
-      sum += a[k] * b[k];
-    }
-    return sum;
-  }
 
   // Adds H change and H change H' to the rows from n on.
   void add_extended_change(Index n) {
@@ -100,11 +92,11 @@ class OwnSlopesCovariance {
   }
 
   // From slopes on the first n variables to slopes on the first `kept`.
-  void shorten_extension(const Ldl<T>& factor, Index kept, Index n) {
+  void shorten_extension(const Ldl<T>& ldl, Index kept, Index n) {
     for (Index i = kept; i < n; ++i) {
       stop_.check();
-      std::copy_n(factor.row(i), kept, slopes(i));
-      factor.solve_transposed(slopes(i), kept);
+      std::copy_n(ldl.row(i), kept, slopes(i));
+      ldl.solve_transposed(slopes(i), kept);
     }
     for (Index i = n; i < p_; ++i) {
       stop_.check();

@@ -2,56 +2,70 @@
 // to the groups in its own random order, so the design never changes.
 #pragma once
 
+#include <numeric>
 #include <vector>
 
 #include "monotone/factors.hpp"
+#include "monotone/sorted_rows.hpp"
+#include "monotone/source.hpp"
 #include "monotone/summariser.hpp"
 #include "random/generator.hpp"
 
 namespace monomiss {
 
-class PermutedSource {
+class PermutedSource final : public Source<Lanes, Lanes> {
  public:
-  using Count = Lanes;
-  static constexpr bool kObserved = false;
-
-  PermutedSource(const Request& request, const DataSets& data, const std::int64_t* counts,
-                 Replicates replicates)
+  PermutedSource(const Request& request, const DataSets& data, bool canonical, Runs runs)
       : request_(request),
-        rows_(data.groups[0]),
-        replicates_(replicates),
+        runs_(runs),
+        sorted_(request, data, canonical),
+        rows_{sorted_.data(), sorted_.capacity(), 0, request.variables(), {}, true},
         summariser_(request.variables(), rows_.count),
+        origin_(request.variables()),
         order_(rows_.count * kLanes),
         lists_(request.groups * request.blocks()) {
-    for (const double value : data.origin) {
-      origin_.push_back(broadcast<Lanes>(value));
-    }
-    Index placed = 0;
-    for (Index b = 0; b < request.blocks(); ++b) {
-      for (Index g = 0; g < request.groups; ++g) {
-        const Index at = g * request.blocks() + b;
+    rows_.columns.resize(request.variables());
+    std::iota(rows_.columns.begin(), rows_.columns.end(), 0);
+  }
+
+  void prepare(Index set) override {
+    first_ = runs_.firsts[set];
+    sorted_.read(set);
+    const double* complete = sorted_.pattern(request_.blocks() - 1).back().values;
+    std::transform(complete, complete + request_.variables(), origin_.begin(),
+                   broadcast<Lanes, double>);
+    numbers_.clear();
+    for (Index b = 0; b < request_.blocks(); ++b) {
+      auto placed = static_cast<Index>(numbers_.size());
+      for (Index g = 0; g < request_.groups; ++g) {
         for (int lane = 0; lane < kLanes; ++lane) {
-          lists_[at][lane] = {0, order_.data() + lane * rows_.count + placed, counts[at]};
+          lists_[g * request_.blocks() + b][lane] = {0, order_.data() + lane * rows_.count + placed,
+                                                     sorted_.count(g, b)};
         }
-        placed += counts[at];
+        placed += sorted_.count(g, b);
       }
-      pattern_ends_.push_back(placed);
+      for (const SortedRows::Row& row : sorted_.pattern(b)) {
+        numbers_.push_back(static_cast<RowNumber>((row.values - rows_.data) / rows_.row_stride));
+      }
     }
   }
 
-  void select(Index first, int /*used*/) {
-    generator_.seed(replicates_.key, replicates_.first + first);
+  void select(Index first, int /*used*/) override {
+    generator_.seed(runs_.key, first_ + first);
     for (int lane = 0; lane < kLanes; ++lane) {
       RowNumber* order = order_.data() + lane * rows_.count;
       generator_.with_side_stream(lane, [&](Stream& stream) { shuffle(order, stream); });
     }
   }
 
-  [[nodiscard]] Lanes rows(Index g, Index b) const {
-    return broadcast<Lanes>(static_cast<double>(lists_[g * request_.blocks() + b][0].count));
+  [[nodiscard]] Lanes rows(Index g, Index b) const override {
+    return broadcast<Lanes>(static_cast<double>(sorted_.count(g, b)));
   }
 
-  void add(Index g, Index b, Summary<Lanes, Lanes>& summary) {
+  void add(Index g, Index b, Summary<Lanes, Lanes>& summary) override {
+    if (b + 1 == request_.blocks()) {
+      summary.clear();
+    }
     summariser_.add(rows_, lists_[g * request_.blocks() + b], origin_.data(), request_.ends[b],
                     summary);
   }
@@ -60,12 +74,13 @@ class PermutedSource {
   // Fisher and Yates's shuffle, built up from nothing, within each pattern.
   void shuffle(RowNumber* order, Stream& stream) const {
     Index start = 0;
-    for (const Index end : pattern_ends_) {
+    for (Index b = 0; b < request_.blocks(); ++b) {
+      const Index end = start + static_cast<Index>(sorted_.pattern(b).size());
       for (Index i = start; i < end; ++i) {
         const auto choices = static_cast<__uint128_t>(i - start) + 1;
         const Index j = start + static_cast<Index>((stream.next() * choices) >> 64);
         order[i] = order[j];
-        order[j] = static_cast<RowNumber>(i);
+        order[j] = numbers_[i];
       }
       start = end;
     }
@@ -73,13 +88,15 @@ class PermutedSource {
 
   Generator generator_;
   const Request& request_;
-  const Rows& rows_;
-  Replicates replicates_;
+  Runs runs_;
+  std::uint64_t first_ = 0;
+  SortedRows sorted_;
+  GroupRows rows_;  // those of sorted_, as one group
   Summariser<Lanes> summariser_;
   std::vector<Lanes> origin_;
+  std::vector<RowNumber> numbers_;               // the rows, pattern by pattern
   std::vector<RowNumber> order_;                 // (lanes, rows)
   std::vector<Summariser<Lanes>::Lists> lists_;  // (groups, blocks)
-  std::vector<Index> pattern_ends_;
 };
 
 }  // namespace monomiss

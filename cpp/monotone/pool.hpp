@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "linalg/ldl.hpp"
-#include "monotone/factors.hpp"
+#include "monotone/request.hpp"
 #include "monotone/summary.hpp"
 
 namespace monomiss {
@@ -22,12 +22,12 @@ class Pool {
   }
 
   // Groups come in order, from 0.
-  void add(Index g, Index b, const Summary<T, Count>& summary) {
+  void add(Index g, Index b, const Summary<T, Count>& summary, const T* from_origin) {
     const Index n = request_.ends[b];
     counts_[g * request_.blocks() + b] = summary.count;
     T* __restrict mean = means_[b].data() + g * n;
     for (Index i = 0; i < n; ++i) {
-      mean[i] = summary.mean[i];
+      mean[i] = from_origin[i];
     }
     const T* from = summary.scatter.data();
     for (T& entry : scatters_[b]) {

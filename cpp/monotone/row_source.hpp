@@ -4,36 +4,33 @@
 #include <utility>
 #include <vector>
 
-#include "monotone/factors.hpp"
+#include "monotone/request.hpp"
+#include "monotone/source.hpp"
 #include "monotone/summariser.hpp"
 
 namespace monomiss {
 
 template <class T>
-class RowSource {
+class RowSource final : public Source<T, T> {
  public:
-  using Count = T;
-  static constexpr bool kObserved = true;
-
   RowSource(const Request& request, const DataSets& data)
       : request_(request),
         data_(data),
         summariser_(request.variables(), most_rows(data)),
-        origin_(request.variables()),
+        fallback_(request.variables()),
         anchors_(request.groups * request.variables()),
-        anchored_mean_(request.variables()),
         lists_(request.groups * request.blocks()),
         lengths_(most_rows(data)),
         next_(request.variables() + 1) {
     Index rows = 0;
-    for (const Rows& group : data.groups) {
+    for (const GroupRows& group : data.groups) {
       rows += group.count;
     }
     sorted_.resize(rows * kWidth<T>);
   }
 
   // Sorts the rows of `used` data sets by pattern. Spare lanes repeat the last data set.
-  void select(Index first, int used) {
+  void select(Index first, int used) override {
     misfits_ = 0;
     RowNumber* sorted = sorted_.data();
     for (int lane = 0; lane < kWidth<T>; ++lane) {
@@ -46,20 +43,13 @@ class RowSource {
     choose_anchors();
   }
 
-  // A bit for each lane with a row that ends inside a block. (A gap becomes a NaN pivot.)
-  [[nodiscard]] unsigned misfits() const { return misfits_; }
-  [[nodiscard]] const T* origin() const { return origin_.data(); }
+  [[nodiscard]] unsigned misfits() const override { return misfits_; }
 
-  // The rounding error of variable i's values in group g or, for kPooled, in the worst group.
-  [[nodiscard]] T rounding(Index g, Index i) const {
-    T size{};
-    for (Index h = std::max<Index>(g, 0); h < (g < 0 ? request_.groups : g + 1); ++h) {
-      size = maximum(absolute(anchor(h)[i]), size);
-    }
-    return size * data_.epsilon;
+  [[nodiscard]] const T* anchor(Index g) const override {
+    return anchors_.data() + g * request_.variables();
   }
 
-  [[nodiscard]] T rows(Index g, Index b) const {
+  [[nodiscard]] T rows(Index g, Index b) const override {
     T count{};
     for (int lane = 0; lane < kWidth<T>; ++lane) {
       set_lane(count, lane, static_cast<double>(lists(g, b)[lane].count));
@@ -67,24 +57,17 @@ class RowSource {
     return count;
   }
 
-  // Rows are measured from their own group's anchor, so that the scatter keeps its digits
-  // however far the group lies from the origin or from the other groups.
-  void add(Index g, Index b, Summary<T, T>& summary) {
+  void add(Index g, Index b, Summary<T, T>& summary) override {
     if (b + 1 == request_.blocks()) {
-      std::fill(anchored_mean_.begin(), anchored_mean_.end(), T{});
+      summary.clear();
     }
-    std::swap(summary.mean, anchored_mean_);
     summariser_.add(data_.groups[g], lists(g, b), anchor(g), request_.ends[b], summary);
-    std::swap(summary.mean, anchored_mean_);
-    for (Index i = 0; i < request_.ends[b]; ++i) {
-      summary.mean[i] = anchored_mean_[i] + (anchor(g)[i] - origin_[i]);
-    }
   }
 
  private:
   static Index most_rows(const DataSets& data) {
     Index most = 0;
-    for (const Rows& group : data.groups) {
+    for (const GroupRows& group : data.groups) {
       most = std::max(most, group.count);
     }
     return most;
@@ -96,7 +79,7 @@ class RowSource {
 
   // A counting sort on the number of values in a row.
   void sort_rows(Index g, Index set, int lane, RowNumber* __restrict sorted) {
-    const Rows& rows = data_.groups[g];
+    const GroupRows& rows = data_.groups[g];
     const Index count = rows.count;
     std::uint16_t* __restrict lengths = lengths_.data();
     RowNumber* __restrict next = next_.data();
@@ -123,41 +106,33 @@ class RowSource {
     }
   }
 
-  [[nodiscard]] const T* anchor(Index g) const {
-    return anchors_.data() + g * request_.variables();
-  }
-
   // A group's anchor is its first complete row, or another group's if it has none.
   void choose_anchors() {
     const Index p = request_.variables();
     const Index last = request_.blocks() - 1;
-    std::fill(origin_.begin(), origin_.end(), T{});
+    std::fill(fallback_.begin(), fallback_.end(), T{});
     for (Index g = request_.groups - 1; g >= 0; --g) {
-      const Rows& group = data_.groups[g];
+      const GroupRows& group = data_.groups[g];
       const auto has_complete = rows(g, last) > 0.0;
       T* values = anchors_.data() + g * p;
       load_rows<T>(group, Summariser<T>::rows_at(group, lists(g, last), 0), p, [&](Index i, T x) {
         values[i] = x;
-        origin_[i] = has_complete ? x : origin_[i];
+        fallback_[i] = has_complete ? x : fallback_[i];
       });
     }
     for (Index g = 0; g < request_.groups; ++g) {
       const auto has_complete = rows(g, last) > 0.0;
       for (Index i = 0; i < p; ++i) {
-        anchors_[g * p + i] = has_complete ? anchors_[g * p + i] : origin_[i];
+        anchors_[g * p + i] = has_complete ? anchors_[g * p + i] : fallback_[i];
       }
-    }
-    for (std::size_t i = 0; i < data_.origin.size(); ++i) {
-      origin_[i] = broadcast<T>(data_.origin[i]);
     }
   }
 
   const Request& request_;
   const DataSets& data_;
   Summariser<T> summariser_;
-  std::vector<T> origin_;
-  std::vector<T> anchors_;  // (groups, p)
-  std::vector<T> anchored_mean_;
+  std::vector<T> fallback_;  // the anchor of a group without a complete row
+  std::vector<T> anchors_;   // (groups, p)
   std::vector<typename Summariser<T>::Lists> lists_;  // (groups, blocks)
   std::vector<RowNumber> sorted_;
   std::vector<std::uint16_t> lengths_;

@@ -6,7 +6,7 @@
 
 namespace monomiss {
 
-Scan scan(const Rows& rows, Index sets, std::int64_t* lengths, Index stride) {
+Scan scan(const GroupRows& rows, Index sets, std::int64_t* lengths, Index stride) {
   const auto p = static_cast<Index>(rows.columns.size());
   Scan found;
   for (Index set = 0; set < sets; ++set) {

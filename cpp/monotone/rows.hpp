@@ -8,7 +8,7 @@
 namespace monomiss {
 
 // One group's array of shape (sets, rows, p). Strides count doubles, and may be negative.
-struct Rows {
+struct GroupRows {
   const double* data;
   std::ptrdiff_t count;
   std::ptrdiff_t set_stride;
@@ -19,10 +19,8 @@ struct Rows {
 
 // One or more data sets with the same groups and variables.
 struct DataSets {
-  std::vector<Rows> groups;
+  std::vector<GroupRows> groups;
   std::ptrdiff_t count;
-  std::vector<double> origin;  // where means are measured from; when empty, a complete row
-  double epsilon;              // the relative rounding of the values
 };
 
 struct Scan {
@@ -32,6 +30,6 @@ struct Scan {
 
 // Adds to lengths[l] the rows, of `sets` data sets, whose first missing value is variable l;
 // l = p for complete rows. Data set s writes at lengths + s * stride.
-Scan scan(const Rows& rows, std::ptrdiff_t sets, std::int64_t* lengths, std::ptrdiff_t stride);
+Scan scan(const GroupRows& rows, std::ptrdiff_t sets, std::int64_t* lengths, std::ptrdiff_t stride);
 
 }  // namespace monomiss

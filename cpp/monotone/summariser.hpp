@@ -30,7 +30,8 @@ class Summariser {
         mean_(p) {}
 
   // Merges the listed rows, less `origin`, into the summary, on their first n variables.
-  void add(const Rows& rows, const Lists& lists, const T* origin, Index n, Summary<T, T>& summary) {
+  void add(const GroupRows& rows, const Lists& lists, const T* origin, Index n,
+           Summary<T, T>& summary) {
     Index longest = 0;
     T counts{};
     for (int lane = 0; lane < kWidth<T>; ++lane) {
@@ -50,7 +51,8 @@ class Summariser {
   }
 
   // Each lane's row at one position of its list; past its end, the data set's first row.
-  static MONOMISS_INLINE LanePointers<T> rows_at(const Rows& rows, const Lists& lists, Index at) {
+  static MONOMISS_INLINE LanePointers<T> rows_at(const GroupRows& rows, const Lists& lists,
+                                                 Index at) {
     LanePointers<T> pointers{};
     MONOMISS_UNROLL
     for (int lane = 0; lane < kWidth<T>; ++lane) {
@@ -71,8 +73,8 @@ class Summariser {
   }
 
   // Lanes that have run out of rows keep zeros.
-  void load(const Rows& rows, const Lists& lists, const T* __restrict origin, Index n, Index first,
-            Index size, T taken) {
+  void load(const GroupRows& rows, const Lists& lists, const T* __restrict origin, Index n,
+            Index first, Index size, T taken) {
     T* __restrict sum = mean_.data();
     std::fill_n(sum, n, T{});
     for (Index r = 0; r < size; ++r) {

@@ -1,10 +1,4 @@
 // The sufficient statistics of a set of rows.
-//
-// A source provides them pattern by pattern, complete rows first, each time on fewer variables:
-//   Count, kObserved              the type of a count, and whether the data are real
-//   rows(g, b)                    how many rows of group g end with block b
-//   add(g, b, summary)            merges those rows into the summary, on ends[b] variables
-// After the call for block b, the summary is that of all the group's rows that observe b.
 #pragma once
 
 #include <vector>

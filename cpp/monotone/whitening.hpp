@@ -4,8 +4,8 @@
 #include <vector>
 
 #include "linalg/logarithm.hpp"
-#include "linalg/packed.hpp"
-#include "monotone/factors.hpp"
+#include "linalg/products.hpp"
+#include "monotone/request.hpp"
 
 namespace monomiss {
 
@@ -46,22 +46,18 @@ class Whitening {
   [[nodiscard]] MONOMISS_INLINE T squared_length(Index b, const T* mean) const {
     T sum{};
     for (Index i = request_.start(b); i < request_.ends[b]; ++i) {
-      const T value = matrix_ == nullptr ? mean[i] : dot(matrix_ + triangle(i), mean, i + 1);
+      const T value = entry(i, mean);
       sum += value * value;
     }
     return sum;
   }
 
- private:
   template <class T>
-  static T dot(const double* row, const T* x, Index n) {
-    T sum{};
-    for (Index k = 0; k < n; ++k) {
-      sum += row[k] * x[k];
-    }
-    return sum;
+  [[nodiscard]] MONOMISS_INLINE T entry(Index i, const T* mean) const {
+    return matrix_ == nullptr ? mean[i] : dot(matrix_ + triangle(i), mean, i + 1);
   }
 
+ private:
   const Request& request_;
   const double* matrix_;
   std::vector<double> log_scales_;

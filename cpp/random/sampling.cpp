@@ -20,12 +20,12 @@ void for_each_seeded_pack(Replicates replicates, Draw draw) {
 
 }  // namespace
 
-void draw_normal(Replicates replicates, const double* mean, const double* factor, Index n,
+void draw_normal(Replicates replicates, const double* mean, const double* root, Index n,
                  double* out) {
   std::vector<Lanes> x(n);
   for_each_seeded_pack(replicates, [&](Generator& generator, Index first, int used) {
     generator.fill_normal(x.data(), n);
-    multiply_vector(factor, n, x.data());
+    multiply_vector(root, n, x.data());
     for (int lane = 0; lane < used; ++lane) {
       for (Index i = 0; i < n; ++i) {
         out[(first + lane) * n + i] = mean[i] + x[i][lane];
@@ -34,15 +34,15 @@ void draw_normal(Replicates replicates, const double* mean, const double* factor
   });
 }
 
-void draw_wishart(Replicates replicates, double df, const double* factor, Index n, double* out) {
+void draw_wishart(Replicates replicates, double df, const double* root, Index n, double* out) {
   const Bartlett bartlett(df, n);
-  std::vector<Lanes> root(triangle(n));
+  std::vector<Lanes> drawn(triangle(n));
   std::vector<Lanes> scatter(triangle(n));
   for_each_seeded_pack(replicates, [&](Generator& generator, Index first, int used) {
-    bartlett.draw(generator, root.data(), 0);
-    multiply_triangles(factor, n, root.data());
+    bartlett.draw(generator, drawn.data(), 0);
+    multiply_triangles(root, n, drawn.data());
     std::fill(scatter.begin(), scatter.end(), Lanes{});
-    add_gram(root.data(), n, bartlett.rank(), scatter.data());
+    add_gram(drawn.data(), n, bartlett.rank(), scatter.data());
     unpack<true>(scatter.data(), n, used, out + first * n * n);
   });
 }
@@ -60,16 +60,16 @@ void draw_words(Replicates replicates, Index n, std::uint64_t* out) {
 
 void draw_and_discard(Replicates replicates,
                       const std::vector<std::pair<double, Index>>& patterns) {
-  std::vector<Bartlett> factors;
+  std::vector<Bartlett> roots;
   Index p = 0;
   for (const auto& [rows, n] : patterns) {
-    factors.emplace_back(rows - 1, n);
+    roots.emplace_back(rows - 1, n);
     p = std::max(p, n);
   }
   std::vector<Lanes> drawn(p + triangle(p));
   for_each_seeded_pack(replicates, [&](Generator& generator, Index /*first*/, int /*used*/) {
-    for (std::size_t i = 0; i < factors.size(); ++i) {
-      factors[i].draw(generator, drawn.data() + p, patterns[i].second);
+    for (std::size_t i = 0; i < roots.size(); ++i) {
+      roots[i].draw(generator, drawn.data() + p, patterns[i].second);
     }
   });
 }

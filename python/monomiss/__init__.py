@@ -9,9 +9,14 @@ from monomiss import linalg, plot, random
 from monomiss._config import show_config
 from monomiss.data.design import Design
 from monomiss.data.files.read import read
+from monomiss.data.noise import Contaminated, Skewed, StudentT
+from monomiss.data.random_design import RandomDesign
 from monomiss.data.sample import Sample
+from monomiss.data.summaries import Summaries
 from monomiss.distributions.base import Distribution
+from monomiss.engine.observed import summarize
 from monomiss.errors import (
+    ClusterWarning,
     DataError,
     DegenerateDataWarning,
     MethodError,
@@ -22,31 +27,47 @@ from monomiss.errors import (
 )
 from monomiss.estimation.fit import Fit, fit
 from monomiss.estimation.generalized_variance import GeneralizedVariance, generalized_variance
-from monomiss.estimation.interval import Interval, SimultaneousIntervals
+from monomiss.estimation.interval import ConfidenceInterval, Interval, SimultaneousIntervals
 from monomiss.estimation.mcar import McarResult, mcar_test
-from monomiss.hypotheses.base import Hypothesis
+from monomiss.hypotheses.custom import CustomTest
+from monomiss.hypotheses.difference import Difference
 from monomiss.hypotheses.equal_covariances import EqualCovariances
 from monomiss.hypotheses.equal_populations import EqualPopulations
 from monomiss.hypotheses.given_covariance import GivenCovariance, GivenPopulation
 from monomiss.hypotheses.hotelling import Hotelling
-from monomiss.hypotheses.hotelling_result import HotellingResult
-from monomiss.hypotheses.mean_result import MeanTestResult
 from monomiss.hypotheses.means import EqualMeans, GivenMean
-from monomiss.hypotheses.result import Fits, TestResult
-from monomiss.hypotheses.sphericity import Sphericity, SphericityResult
-from monomiss.simulation.draw import draw
+from monomiss.hypotheses.sphericity import Sphericity
+from monomiss.inference.hypothesis import Hypothesis
+from monomiss.mixed.effects import Effects, JointTest
+from monomiss.mixed.mmrm import MmrmResult, mmrm
+from monomiss.mixed.sensitivity import SensitivityResult, sensitivity
+from monomiss.results.difference import DifferenceResult
+from monomiss.results.hotelling import HotellingResult
+from monomiss.results.means import MeanTestResult
+from monomiss.results.sphericity import SphericityResult
+from monomiss.results.test import Fits, TestResult
+from monomiss.simulation.draw import draw, draw_summaries
 from monomiss.simulation.estimate import Estimate
 from monomiss.simulation.planning import Plan, sample_size
 from monomiss.simulation.power import power
 from monomiss.simulation.simulate import Simulation, simulate
+from monomiss.simulation.study import study
+from monomiss.simulation.table import Study
 
 __version__ = _version("monomiss")
 
 __all__ = [
+    "ClusterWarning",
+    "ConfidenceInterval",
+    "Contaminated",
+    "CustomTest",
     "DataError",
     "DegenerateDataWarning",
     "Design",
+    "Difference",
+    "DifferenceResult",
     "Distribution",
+    "Effects",
     "EqualCovariances",
     "EqualMeans",
     "EqualPopulations",
@@ -61,30 +82,43 @@ __all__ = [
     "HotellingResult",
     "Hypothesis",
     "Interval",
+    "JointTest",
     "McarResult",
     "MeanTestResult",
     "MethodError",
+    "MmrmResult",
     "NotMonotoneError",
     "OriginWarning",
     "Plan",
+    "RandomDesign",
     "Sample",
+    "SensitivityResult",
     "Simulation",
     "SimultaneousIntervals",
     "SingularError",
+    "Skewed",
     "Sphericity",
     "SphericityResult",
+    "StudentT",
+    "Study",
+    "Summaries",
     "TestResult",
     "TooFewRowsError",
     "draw",
+    "draw_summaries",
     "fit",
     "generalized_variance",
     "linalg",
     "mcar_test",
+    "mmrm",
     "plot",
     "power",
     "random",
     "read",
     "sample_size",
+    "sensitivity",
     "show_config",
     "simulate",
+    "study",
+    "summarize",
 ]

@@ -40,6 +40,13 @@ def finite_array(value: Any, name: str) -> FloatArray:
     return array
 
 
+def finite_number(value: Any, name: str) -> float:
+    array = finite_array(value, name)
+    if array.ndim or isinstance(value, bool):
+        raise DataError(f"{name} must be one number; got {value!r:.60}.")
+    return float(array)
+
+
 def probabilities(value: Any, name: str) -> FloatArray:
     array = finite_array(value, name)
     if not ((array > 0) & (array < 1)).all():
@@ -85,4 +92,8 @@ def stream_key(rng: Seed, purpose: int = 0) -> int:
             rng = whole_number(rng, "rng, unless it is None or a numpy.random.Generator,")
         seeds = rng if isinstance(rng, np.random.SeedSequence) else np.random.SeedSequence(rng)
         key = int(seeds.generate_state(1, np.uint64)[0])
+    return for_purpose(key, purpose)
+
+
+def for_purpose(key: int, purpose: int) -> int:
     return (key + purpose * 0x9E3779B97F4A7C15) % 2**64

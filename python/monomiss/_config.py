@@ -4,7 +4,7 @@ import platform
 from importlib.metadata import version
 
 from monomiss import _native
-from monomiss.engine.schedule import usable_cores
+from monomiss._limits import usable_cores
 
 
 def show_config() -> None:

@@ -1,5 +1,6 @@
 """Stacks of symmetric matrices on their way to the C++ core."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -54,18 +55,29 @@ def apply_to_stack(kernel: _Kernel, stack: FloatArray, name: str) -> FloatArray:
     raise DataError(f"{name} is not symmetric: row {row} differs from column {row}. Correct it.")
 
 
-def lower_factors(cov: Any, name: str) -> FloatArray:
-    """The Cholesky factors of a user's covariances."""
+def cholesky_roots(cov: Any, name: str) -> FloatArray:
+    """The Cholesky roots of a user's covariances."""
     return apply_to_stack(core.cholesky, square_stack(cov, name), name)
 
 
-def solve_lower(factor: FloatArray, right: FloatArray) -> FloatArray:
-    """inv(factor) @ right, for a lower triangular factor."""
+def solve_lower(root: FloatArray, right: FloatArray) -> FloatArray:
+    """inv(root) @ right, for a lower triangular root."""
     from scipy.linalg import solve_triangular  # slow to import, and not always needed
 
-    return np.asarray(solve_triangular(factor, right, lower=True, check_finite=False))
+    return np.asarray(solve_triangular(root, right, lower=True, check_finite=False))
 
 
 def packed(triangles: FloatArray) -> FloatArray:
     """Lower triangles row by row, as the core stores them."""
     return np.ascontiguousarray(triangles[..., np.tri(triangles.shape[-1], dtype=bool)])
+
+
+def unpacked(triangles: FloatArray, symmetric: bool) -> FloatArray:
+    """From the core's (..., packed, sets) to (sets, ..., n, n): symmetric, or lower triangular."""
+    n = math.isqrt(2 * triangles.shape[-2])
+    row, column = np.arange(n)[:, None], np.arange(n)
+    high = np.maximum(row, column)
+    full: FloatArray = triangles.take(high * (high + 1) // 2 + np.minimum(row, column), axis=-2)
+    if not symmetric:
+        full *= (row >= column)[..., None]
+    return np.moveaxis(full, -1, 0)

@@ -13,6 +13,8 @@ class Option(NamedTuple):
     name: str
     value: Any = ...
     """Left out, the message names the keyword alone. In a list, ... stands for more items."""
+    spelled: str | None = None
+    """The flag's name, if it is not the keyword's."""
 
     def __str__(self) -> str:
         return f"{self.name}={'' if self.value is ... else _literal(self.value)}"
@@ -70,11 +72,15 @@ class MethodError(DataError):
 
 
 class DegenerateDataWarning(Explained, UserWarning):
-    """Some data sets of a batch could not be analysed, and gave NaN."""
+    """Some data sets of a batch, or many replicates of a simulation, could not be analysed."""
 
 
 class OriginWarning(Explained, UserWarning):
     """The statistic changes when a constant is added to the data."""
+
+
+class ClusterWarning(Explained, UserWarning):
+    """An executor has nothing to run its tasks on."""
 
 
 def warn(warning: Warning) -> None:

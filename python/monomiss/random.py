@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from monomiss._arguments import finite_array, shape_of, stream_key
 from monomiss._limits import require_memory
-from monomiss._matrices import lower_factors, packed
+from monomiss._matrices import cholesky_roots, packed
 from monomiss._native import core
 from monomiss._types import FloatArray, Seed
 from monomiss.data.parameters import parameter
@@ -43,14 +43,14 @@ def normal(
     ndarray, shape (*size, p)
     """
     centre = parameter(mean, "mean", 1)
-    factor = _one_factor(parameter(cov, "cov", 2).matched_to(centre.labels), "cov")
-    p = len(factor)
+    root = _one_factor(parameter(cov, "cov", 2).matched_to(centre.labels), "cov")
+    p = len(root)
     if centre.values.shape not in ((), (p,)):
         raise DataError(f"mean must have shape ({p},), as cov does; got {centre.values.shape}.")
     shape = _checked_shape(size, p)
     means = np.broadcast_to(centre.values, p)
     key = stream_key(rng, _NORMAL)
-    root = packed(factor)
+    root = packed(root)
     drawn = _in_parts(
         lambda first, count: core.normal(key, first, count, means, root),
         math.prod(shape),
@@ -78,8 +78,8 @@ def wishart(
     -------
     ndarray, shape (*size, p, p)
     """
-    factor = _one_factor(finite_array(scale, "scale"), "scale")
-    p = len(factor)
+    root = _one_factor(finite_array(scale, "scale"), "scale")
+    p = len(root)
     degrees = finite_array(df, "df")
     if degrees.ndim or not 0 < degrees <= 1e15 or (degrees <= p - 1 and degrees % 1):
         raise DataError(
@@ -88,7 +88,7 @@ def wishart(
         )
     shape = _checked_shape(size, p * p)
     key = stream_key(rng, _WISHART)
-    root = packed(factor)
+    root = packed(root)
     drawn = _in_parts(
         lambda first, count: core.wishart(key, first, count, float(degrees), root, p),
         math.prod(shape),
@@ -111,7 +111,7 @@ def _in_parts(draw: Callable[[int, int], FloatArray], n: int, seconds_each: floa
 def _one_factor(cov: FloatArray, name: str) -> FloatArray:
     if cov.ndim > 2:
         raise DataError(f"{name} must be one p x p matrix; got shape {cov.shape}.")
-    return lower_factors(np.atleast_2d(cov), name)
+    return cholesky_roots(np.atleast_2d(cov), name)
 
 
 def _checked_shape(size: Any, values_each: int) -> tuple[int, ...]:

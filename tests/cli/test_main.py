@@ -1,6 +1,7 @@
 """Help, errors, warnings and exit codes."""
 
 import os
+import pickle
 import re
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import pytest
 import monomiss as mm
 from monomiss.cli.hypotheses import KINDS
 from monomiss.cli.remedies import for_shell
+from monomiss.errors import Option, Wording
 
 WIDE = "trial.csv --columns m0,m6,m12 --group arm"
 COMMANDS = ["", "describe", "test", "test mcar", "compare", "plan"]
@@ -75,7 +77,7 @@ def test_bad_usage(shell, trial, command, message):
         (f"test equal-means {WIDE} --given 3", "Use at most --given 2."),
         (
             f"test equal-means {WIDE} --given 1 --method permutation",
-            "Leave out --given, or use --method exact.",
+            "or for --given. Leave those out, or use --method exact,",
         ),
         (f"compare {WIDE} --corrected", "--corrected needs"),
         (f"compare {WIDE} --n-resamples 5", "pass --n-resamples 2000."),
@@ -92,7 +94,7 @@ def test_following_the_remedies(shell, trial):
     trial.loc[2, "m0"] = 999
     trial.to_csv("trial.csv", index=False)
     assert "pass --missing with no code" in shell.error(f"describe {WIDE}")
-    assert "Use --gaps truncate to" in shell.error(f"describe {WIDE} --missing")
+    assert ", --gaps truncate to" in shell.error(f"describe {WIDE} --missing")
     assert shell.json(f"describe {WIDE} --missing --gaps truncate")["discarded"]["values"] == 1
 
 
@@ -102,18 +104,24 @@ def test_too_few_rows_points_to_commands(shell, trial):
 
 
 @pytest.mark.parametrize(
-    ("message", "expected"),
+    ("phrase", "python", "shell"),
     [
-        ("as in columns=['week 0', 'a,b', ...].", "as in --columns 'week 0' '\"a,b\"' ...."),
-        ("Pass decimal='.' or decimal=','; the", "Pass --decimal . or --decimal ,; the"),
-        ("pass missing=-999; if", "pass --missing -999; if"),
-        ("Choose one with sheet=.", "Choose one with --sheet."),
-        ("Column 'at time=3 h' is empty.", None),
-        ("group=1/part.parquet: The file is empty.", None),
+        (
+            Option("columns", ["week 0", "a,b", ...]),
+            'columns=["week 0", "a,b", ...]',
+            "--columns 'week 0' '\"a,b\"' ...",
+        ),
+        (Option("decimal", ","), 'decimal=","', "--decimal ,"),
+        (Option("n_resamples", 999), "n_resamples=999", "--n-resamples 999"),
+        (Option("sheet"), "sheet=", "--sheet"),
+        (Option("where", {"DTYPE": None}), 'where={"DTYPE": None}', "--where DTYPE="),
+        (Wording("reml=False", "--ml"), "reml=False", "--ml"),
+        ("group=1/part.parquet", "group=1/part.parquet", "group=1/part.parquet"),
     ],
 )
-def test_translation_spares_labels_and_paths(message, expected):
-    assert for_shell(mm.DataError(message)) == (expected or message)
+def test_a_remedy_reads_as_a_keyword_or_as_a_flag(phrase, python, shell):
+    error = pickle.loads(pickle.dumps(mm.DataError("Use ", phrase)))
+    assert (str(error), for_shell(error)) == (f"Use {python}", f"Use {shell}")
 
 
 def test_a_warning_is_one_line(shell, trial):

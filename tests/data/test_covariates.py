@@ -53,7 +53,7 @@ def test_every_kind_of_input_gives_the_same_covariates(tmp_path):
         )
         a, b = table.covariate_arrays
         assert_array_equal(a, [[61, 0, 1, 0, 0], [58, 1, 1, 0, 1]])
-        assert_array_equal(b, [[54, 1, 0, 1, 1], [47, 0, 0, 0, 0], [0, 0, 0, 0, 0]])
+        assert_array_equal(b, [[54, 1, 0, 1, 1], [47, 0, 0, 0, 0], [np.nan] * 5])
         assert_array_equal(table.arrays[1][:, 0], [1.5, 3.5, np.nan])
 
 

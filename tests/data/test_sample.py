@@ -117,7 +117,7 @@ def test_bad_groups(groups, message):
 def test_bad_gaps():
     with pytest.raises(mm.DataError, match="gaps must be one of 'raise', 'truncate', 'drop'"):
         mm.Sample(GAPPY, gaps="ignore")
-    with pytest.raises(mm.DataError, match="Column 2 has no values left after gaps='truncate'"):
+    with pytest.raises(mm.DataError, match='Column 2 has no values left after gaps="truncate"'):
         mm.Sample([[1, nan, 2], [3, 4, nan]], gaps="truncate")
 
 
@@ -143,7 +143,7 @@ def test_contrasts_follow_the_monotone_order_and_keep_the_discards():
 def test_reading_names_identifiers_before_it_doubts_a_value(tmp_path):
     path = tmp_path / "visits.csv"
     path.write_text("id,clinic,score\n1,6,3.5\n2,7,4.1\n3,9,2.2\n999,999,5.0\n")
-    with pytest.raises(mm.DataError, match=r"'id' is named like.*columns=\['clinic', 'score'\]"):
+    with pytest.raises(mm.DataError, match=r'named like.*columns=\["clinic", "score"\]'):
         mm.read(path)
     with pytest.raises(mm.DataError, match="'clinic' holds 999"):
         mm.read(path, columns=["clinic", "score"])

@@ -106,14 +106,16 @@ async def _kill(process):
 INTERRUPTED = """
 import os, signal, threading
 import monomiss as mm
-from monomiss.engine.jobs import Draws
+import time
+from monomiss.engine.sources import NormalDraws
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-factorise, running = Draws._factorise, threading.Event()
-Draws._factorise = lambda *arguments: running.set() or factorise(*arguments)
+factorise, running = NormalDraws.outputs, threading.Event()
+NormalDraws.outputs = lambda *arguments: running.set() or factorise(*arguments)
 
 def interrupt():
     running.wait()
+    time.sleep(0.05)  # until the threads have started
     os.kill(os.getpid(), signal.SIGINT)
 
 small = mm.Design([2], [[9]] * 2)

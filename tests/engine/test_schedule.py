@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 
 import monomiss as mm
-from monomiss.engine import jobs, schedule
-from monomiss.engine.schedule import Resources, Workload
+from monomiss.engine import jobs, schedule, sources
+from monomiss.engine.schedule import Resources, Work
 from monomiss.simulation.experiment import Experiment
 
 H = mm.EqualMeans()
 DESIGN = mm.Design([1], [[5], [6]])
-SLOW = Workload(seconds=1.0, chunk=8, workspace=1, largest_task=10**9)
+SLOW = {"seconds": 1.0, "chunk": 8, "workspace": 1, "largest_task": 10**9}
 
 
 class Inline(Executor):
@@ -46,8 +46,8 @@ def test_every_replicate_is_run_once(n, workers, seconds):
     def collect(first, count):
         runs[first : first + count] += 1
 
-    work = SLOW._replace(seconds=seconds)
-    schedule.run(lambda first, count, stop=None: count, work, n, collect, Resources(workers))
+    work = Work(lambda first, count, stop=None: count, n, collect, **SLOW)
+    schedule.run(work._replace(seconds=seconds), Resources(workers))
     assert (runs == 1).all()
 
 
@@ -58,7 +58,7 @@ def test_a_bounded_number_of_tasks_is_in_flight():
         in_flight.append(len(executor.ranges) - len(collected))
         collected.append(first)
 
-    schedule.run(lambda first, count: None, SLOW, 8000, collect, Resources(3, executor))
+    schedule.run(Work(lambda first, count: None, 8000, collect, **SLOW), Resources(3, executor))
     assert len(collected) == 1000
     assert max(in_flight) == 6
 
@@ -69,15 +69,17 @@ def test_power_sends_out_ranges_and_brings_back_counts():
     firsts, counts = np.transpose(executor.ranges)
     assert len(firsts) > 1
     assert np.cumsum(counts).tolist() == [*firsts[1:], 200_001]
-    assert np.shape(executor.results) == (len(firsts), 1)
-    assert np.sum(executor.results) / 200_001 == found.value
+    assert not any(values.size for values, _ in executor.results)
+    assert sum(tally.sums["rejected"] for _, (tally,) in executor.results) / 200_001 == found.value
 
 
-def test_replicate_indices_do_not_wrap_at_32_bits():
-    experiment = Experiment.of(H, DESIGN, None, None, 10**15, 1)
-    job = experiment.job(experiment.procedure("exact").statistics)
-    assert len(np.unique([job.values(first, 16) for first in (0, 2**31, 2**32, 2**49)])) == 64
-    np.testing.assert_array_equal(job.values(2**32 - 3, 8)[:, 3:], job.values(2**32, 5))
+@pytest.mark.parametrize("rows", [False, True])
+def test_replicate_indices_do_not_wrap_at_32_bits(rows):
+    experiment = Experiment.of([H], DESIGN, None, None, None, 10**15, 1)
+    probe = jobs.Probe.keeping([experiment.procedure(H, "exact").statistic])
+    job = jobs.Job(experiment.source(rows), [probe])
+    assert len(np.unique([job(first, 16).values for first in (0, 2**31, 2**32, 2**49)])) == 64
+    np.testing.assert_array_equal(job(2**32 - 3, 8).values[:, 3:], job(2**32, 5).values)
 
 
 def test_the_memory_of_power_does_not_grow_with_n():
@@ -95,14 +97,14 @@ def test_the_memory_of_power_does_not_grow_with_n():
 @pytest.mark.parametrize("workers", [1, 3])
 @pytest.mark.parametrize("error", [MemoryError, KeyboardInterrupt])
 def test_an_error_in_a_worker_ends_the_run(error, workers, monkeypatch):
-    factorise = jobs.Draws._factorise
+    factorise = sources.Replicates.part
 
     def failing(self, first, count, stop):
         if first <= 100_000 < first + count:
             raise error("in a worker")
         return factorise(self, first, count, stop)
 
-    monkeypatch.setattr(jobs.Draws, "_factorise", failing)
+    monkeypatch.setattr(sources.Replicates, "part", failing)
     with pytest.raises(error, match="in a worker"):
         mm.power(H, DESIGN, n=10**15, workers=workers)
     assert not engine_threads()

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import monomiss as mm
 from reference import cases
-from reference.cases import each_analysis, each_hypothesis, each_method, run
+from reference.cases import OF_ROWS, each_analysis, each_hypothesis, each_method, run
 from reference.rows import make_groups
 
 # Each data set has its own blocks and counts. Shorter ones are padded with empty rows.
@@ -50,7 +50,7 @@ def test_every_method_equals_its_loop(h, m, method):
         assert_allclose(getattr(found, name), expected, rtol=1e-9, err_msg=name)
     assert list(found.design) == [result.design for result in loop]
     assert (found.df, found.n_resamples) == (loop[-1].df, loop[-1].n_resamples)
-    if method != "permutation":
+    if method not in OF_ROWS:
         levels = [0.05, 0.2]
         assert_allclose(found.critical_value(levels), [r.critical_value(levels) for r in loop])
     if method != "tau":

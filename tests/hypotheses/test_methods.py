@@ -9,7 +9,15 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import monomiss as mm
-from reference.cases import METHODS, RESAMPLED, each_hypothesis, each_method, groups_for, run
+from reference.cases import (
+    METHODS,
+    OF_ROWS,
+    RESAMPLED,
+    each_hypothesis,
+    each_method,
+    groups_for,
+    run,
+)
 from reference.rows import covariance, make_groups
 
 pytestmark = pytest.mark.filterwarnings("ignore::monomiss.OriginWarning")
@@ -20,8 +28,11 @@ COMMON = {"exact", "chi2", "bartlett", "expansion1", "expansion2", "bartlett-exp
 
 
 def test_the_methods_on_offer():
-    common, interpolated = {*COMMON, "monte-carlo"}, {"interpolated-bartlett", "permutation"}
-    known = {"exact", "chi2", "satterthwaite", "monte-carlo"}
+    common, interpolated = (
+        {*COMMON, "monte-carlo", "bootstrap"},
+        {"interpolated-bartlett", "permutation"},
+    )
+    known = {"exact", "chi2", "satterthwaite", "monte-carlo", "bootstrap"}
     for h, methods in {
         mm.EqualPopulations(): common | interpolated | {"interpolated-quantile", "tau", "phi"},
         mm.EqualCovariances(): common,
@@ -45,7 +56,7 @@ def test_a_result_is_consistent(h, m, method):
     assert math.exp(result.log_pvalue) == pytest.approx(result.pvalue, rel=1e-12)
     for alpha in (0.01, 0.05, 0.5, 0.9):
         assert (result.pvalue <= alpha) == (result.statistic > result.critical_value(alpha))
-    if method != "permutation":
+    if method not in OF_ROWS:
         alone = h.critical_value(result.design, [0.05, 0.2], method, n_resamples=199)
         assert_allclose(alone, result.critical_value([0.05, 0.2]), rtol=1e-12)
 
@@ -206,6 +217,6 @@ def test_laws_that_do_not_exist():
 @each_hypothesis
 def test_a_pattern_without_rows_changes_nothing(h, m):
     split, whole = mm.Design((1, 1, 2), [(12, 5, 0)] * m), mm.Design((2, 2), [(12, 5)] * m)
-    for method in set(h.methods) - {"permutation"}:
+    for method in set(h.methods) - set(OF_ROWS):
         found = [h.critical_value(d, 0.05, method, n_resamples=99) for d in (split, whole)]
         assert found[0] == found[1]

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import monomiss as mm
-from reference.cases import each_hypothesis, each_method, groups_for, hypotheses, run
+from reference.cases import OF_ROWS, each_hypothesis, each_method, groups_for, hypotheses, run
 from reference.rows import covariance
 
 
@@ -48,7 +48,7 @@ def test_results_pickle(h, m, method):
         result = run(h, *data, method=method)
         twin = restored(result)
         assert twin.to_dict() == result.to_dict()
-        if method != "permutation" or data is groups:
+        if method not in OF_ROWS or data is groups:
             assert_array_equal(twin.critical_value(0.1), result.critical_value(0.1))
 
 

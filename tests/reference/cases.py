@@ -10,7 +10,8 @@ import pytest
 import monomiss as mm
 from reference.rows import covariance, make_groups
 
-RESAMPLED = ("monte-carlo", "permutation")
+OF_ROWS = ("permutation", "bootstrap")
+RESAMPLED = ("monte-carlo", *OF_ROWS)
 BLOCKS, COUNTS = (2, 2), [(14, 5), (17, 3), (12, 6)]
 
 

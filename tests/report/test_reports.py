@@ -112,7 +112,9 @@ def test_a_printed_test():
 
 def test_the_pattern_table():
     text = words(mm.Sample(*make_groups((2, 1, 1), [(1200, 4, 3), (9, 0, 5)])))
-    table = "all 4 1,200 9 first 3, to column 2 4 0 first 2, to column 1 3 5 Rows used 1,207 14"
+    table = (
+        "column 3 (all 4) 1,200 9 column 2 (3 of 4) 4 0 column 1 (2 of 4) 3 5 Rows used 1,207 14"
+    )
     assert table in text
 
 

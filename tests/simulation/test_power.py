@@ -3,7 +3,8 @@ import pytest
 from scipy import optimize, special, stats
 
 import monomiss as mm
-from monomiss.hypotheses.procedure import Procedure
+from monomiss.inference.method import Resampling
+from monomiss.simulation import verdict
 from simulation.raw_rows import assert_rate, uneven_cov
 
 N = 200_000
@@ -57,7 +58,7 @@ def test_one_sample_hotelling(rows):
     "h", [mm.EqualPopulations(), mm.EqualMeans(), mm.Sphericity(), mm.Hotelling()], ids=repr
 )
 def test_power_is_the_share_of_simulated_statistics_above_the_critical_value(h):
-    methods = [method for method in h.methods if method != "permutation"]
+    methods = [method for method in h.methods if method not in ("permutation", "bootstrap")]
     kept = mm.simulate(h, DESIGN, 3001, **TRUTH, methods=methods, rng=5)
     for method in methods:
         found = mm.power(h, DESIGN, **TRUTH, alpha=0.1, n=3001, method=method, rng=5)
@@ -114,10 +115,8 @@ def test_standard_error_includes_that_of_a_simulated_critical_value(monkeypatch)
     """The critical value has a fixed seed and many replicates; here it has its own, and few."""
     h, design, mean = mm.Hotelling(control=0), mm.Design([1], [[6]] * 3), np.array([0.0, 1.2, 0.6])
     truth = dunnett_power(mean[1:] * 6**0.5, 15)
-    simulated_law, keys = Procedure.simulated_law, iter(range(300))
-    monkeypatch.setattr(
-        Procedure, "simulated_law", lambda self, n, resources: simulated_law(self, 3999, next(keys))
-    )
+    keys = iter(range(600))
+    monkeypatch.setattr(verdict, "Resampling", lambda *_, **__: Resampling(3999, next(keys)))
     found = [mm.power(h, design, mean=mean, n=4000, rng=seed, workers=1) for seed in range(300)]
     assert_calibrated(found, truth)
     assert np.std([each.value for each in found]) > 1.5 * np.sqrt(truth * (1 - truth) / 4000)
@@ -149,8 +148,8 @@ def test_an_enormous_effect_has_power_one_or_is_refused():
 
 
 def test_refusals_name_a_remedy():
-    with pytest.raises(mm.MethodError, match=r"draw\(\)"):
-        mm.power(mm.EqualMeans(), DESIGN, method="permutation")
+    with pytest.raises(mm.MethodError, match="Name it in methods="):
+        mm.simulate(mm.EqualMeans(), DESIGN, 10).statistics("permutation")
     with pytest.raises(mm.TooFewRowsError, match="group 1 has 3"):
         mm.power(mm.EqualCovariances(), mm.Design([3], [[9], [3]]))
     with pytest.raises(mm.SingularError, match=r"cov\[1\] is not positive definite"):

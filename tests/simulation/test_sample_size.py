@@ -119,7 +119,7 @@ def test_without_a_seed_the_answer_is_always_the_same():
         ({"retention": [1, 0.7]}, "mean must have shape"),
         ({"allocation": [1, 0]}, "one positive number per group"),
         ({"allocation": [1, 1, 1]}, "allocation has 3 and mean has 2"),
-        ({"method": "permutation"}, "cannot run"),
+        ({"method": "permutation", "n_resamples": 9}, "cannot reach the level"),
         ({"method": "interpolated-bartlett"}, "at most two steps"),
     ],
     ids=str,

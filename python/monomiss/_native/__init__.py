@@ -5,7 +5,9 @@ import importlib.util
 import os
 from typing import TYPE_CHECKING
 
-from monomiss._native import _core_baseline
+from monomiss._native import _core_baseline, _portable
+
+portable = _portable
 
 _LEVELS = ("baseline", "avx2", "avx512")
 

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from monomiss._types import FloatArray, IntArray
 from monomiss.data.rows import Rows
 from monomiss.engine.request import Request
+from monomiss.engine.sources import Indices, Stop
+from monomiss.engine.trials import TrialModel
 
 # The result and None, or None and (matrix, row, whether it was symmetric).
 _Outcome: TypeAlias = tuple[FloatArray, tuple[int, int, bool] | None]
@@ -20,10 +22,10 @@ def cholesky(a: FloatArray, /) -> _Outcome: ...
 def logdet(a: FloatArray, /) -> _Outcome: ...
 def schur(a: FloatArray, q: int, /) -> _Outcome: ...
 def normal(
-    key: int, first: int, count: int, mean: FloatArray, factor: FloatArray, /
+    key: int, first: int, count: int, mean: FloatArray, root: FloatArray, /
 ) -> FloatArray: ...
 def wishart(
-    key: int, first: int, count: int, df: float, factor: FloatArray, n: int, /
+    key: int, first: int, count: int, df: float, root: FloatArray, n: int, /
 ) -> FloatArray: ...
 def draw_and_discard(count: int, patterns: Sequence[tuple[float, int]], /) -> None: ...
 def words(key: int, first: int, count: int, n: int, /) -> NDArray[np.uint64]: ...
@@ -33,30 +35,42 @@ def scan(
 def factorise_rows(
     request: Request, ends: Sequence[int], rows: Rows, /
 ) -> dict[str, FloatArray]: ...
+def factorise_moments(
+    request: Request,
+    ends: Sequence[int],
+    counts: FloatArray,
+    values: FloatArray,
+    anchors: FloatArray,
+    epsilon: float,
+    /,
+) -> dict[str, FloatArray]: ...
 def factorise_draws(
     request: Request,
     ends: Sequence[int],
     counts: IntArray,
     means: FloatArray,
-    factors: FloatArray,
+    roots: FloatArray,
     key: int,
-    first: int,
+    firsts: Indices,
     count: int,
-    stop: NDArray[np.uint8],
+    stop: Stop,
     /,
 ) -> dict[str, FloatArray]: ...
-def factorise_permutations(
+def factorise_resamples(
     request: Request,
     ends: Sequence[int],
-    counts: IntArray,
     rows: Rows,
-    origin: FloatArray,
+    bootstrap: bool,
+    canonical: bool,
     key: int,
-    first: int,
+    firsts: Indices,
     count: int,
-    stop: NDArray[np.uint8],
+    stop: Stop,
     /,
 ) -> dict[str, FloatArray]: ...
-def estimate(
-    request: Request, ends: Sequence[int], rows: Rows, /
-) -> tuple[list[float], FloatArray, FloatArray, FloatArray]: ...
+def summarise_trials(
+    model: TrialModel, key: int, indices: Indices, stop: Stop, /
+) -> dict[str, FloatArray]: ...
+def draw_trials(
+    model: TrialModel, key: int, indices: Indices, stop: Stop, /
+) -> list[FloatArray]: ...

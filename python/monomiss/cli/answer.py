@@ -5,20 +5,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from monomiss.report.document import Part, Printable
+from monomiss.report.document import Printable, Section
 from monomiss.report.values import plain
 
 
 @dataclass(frozen=True, repr=False)
 class Answer(Printable):
     title: str
-    parts: list[Part]
+    parts: list[Section]
     data: dict[str, Any]
 
     def to_dict(self) -> dict[str, Any]:
         return dict(plain(self.data))
 
-    def _report(self) -> tuple[str, list[Part]]:
+    def _report(self) -> tuple[str, list[Section]]:
         return self.title, self.parts
 
 

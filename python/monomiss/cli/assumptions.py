@@ -2,16 +2,17 @@
 
 import argparse
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import monomiss as mm
 from monomiss._types import FloatArray
 from monomiss.cli.hypotheses import make_hypothesis
-from monomiss.cli.parser import NumberRows, UsageError
+from monomiss.cli.parser import NumberRows, Numbers, UsageError, number
 from monomiss.cli.reading import add_reading_flags, reading_keywords
 from monomiss.cli.shapes import matrix, vector
+from monomiss.errors import Option
 from monomiss.report.values import listed
 
 
@@ -30,6 +31,7 @@ _PER_GROUP = {
     "correlation": "with --sd, the correlation between variables",
     "cov": "in place of --sd, the covariance row by row, as in '4,1; 1,9'",
 }
+_NOISES: dict[str, Any] = {"t": mm.StudentT, "skewed": mm.Skewed, "contaminated": mm.Contaminated}
 
 
 def add_assumption_flags(parser: argparse.ArgumentParser) -> None:
@@ -44,10 +46,36 @@ def add_assumption_flags(parser: argparse.ArgumentParser) -> None:
         help="the correlation holds between any two variables (default), or between neighbours "
         "and falls geometrically",
     )
+    for name, value in (("last", "last value seen"), ("missed", "first value missed")):
+        flags.add_argument(
+            f"--on-{name}",
+            action=Numbers,
+            metavar="X",
+            help=f"makes dropout random, with this change in the log-odds of leaving for each unit "
+            f"of the {value}; one number, or one for each group",
+        )
+    flags.add_argument(
+        "--noise",
+        type=_noise,
+        metavar="LAW",
+        help="in place of normal data: t:DF, skewed:SKEWNESS or contaminated:SHARE,SCALE",
+    )
     flags.add_argument(
         "--pilot", metavar="FILE", help="a data file, whose estimates fill in what is not given"
     )
     add_reading_flags(parser, "reading the pilot file")
+
+
+def _noise(text: str) -> Any:
+    name, _, numbers = text.partition(":")
+    try:
+        return _NOISES[name](*map(number, numbers.split(",")))
+    except mm.DataError as error:
+        raise argparse.ArgumentTypeError(str(error).rstrip(".")) from None
+    except (KeyError, TypeError, argparse.ArgumentTypeError):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not of the form t:5, skewed:2 or contaminated:0.1,3"
+        ) from None
 
 
 def read_pilot(args: argparse.Namespace) -> mm.Sample | None:
@@ -59,9 +87,9 @@ def read_pilot(args: argparse.Namespace) -> mm.Sample | None:
     pilot = mm.read(args.pilot, **keywords)
     if pilot._outline.order is not None:
         order = list(map(str, pilot._outline.ordered_columns))
-        raise mm.DataError(
-            f"A plan needs the variables in the order of dropout. Pass columns={order}."
-        )
+        start = "A plan needs the variables in the order of dropout. Pass "
+        raise mm.DataError(start, Option("columns", order), ".")
+    pilot._outline.require_plain("A plan", gaps=True)
     return pilot
 
 
@@ -93,7 +121,10 @@ def group_labels(
     args: argparse.Namespace, assumed: Assumptions, pilot: mm.Sample | None
 ) -> tuple[Hashable, ...]:
     """The pilot's labels if the plan has its groups, and otherwise positions."""
-    stated = max(*map(len, assumed), len(args.allocation or ()))
+    stated = max(
+        *map(len, assumed),
+        *(len(each or ()) for each in (args.allocation, args.on_last, args.on_missed)),
+    )
     m = stated if stated > 1 else args.kind.hypothesis._least_groups
     return pilot.groups if pilot and len(pilot.groups) == m else tuple(range(m))
 
@@ -102,9 +133,11 @@ def _fit(args: argparse.Namespace, pilot: mm.Sample) -> mm.Fit:
     """The estimates under the test's own alternative, such as equal baselines with --given."""
     if pilot.design.n_groups == 1:
         return mm.fit(pilot)
-    if args.kind.hypothesis is mm.Hotelling:
+    if args.kind.hypothesis is mm.Difference and not pilot._outline.gaps:
+        return mm.EqualMeans(args.null_given or 0).fit(pilot).alternative
+    if args.kind.hypothesis in (mm.Hotelling, mm.Difference):
         return mm.fit(pilot, common="covariance")
-    return make_hypothesis(args, pilot.groups, pilot.design.n_variables).fit(pilot).alternative
+    return make_hypothesis(args, pilot.groups, pilot.columns).fit(pilot).alternative
 
 
 def _retention(shares: list[float], p: int) -> FloatArray:

@@ -8,7 +8,7 @@ from monomiss.cli.hypotheses import KINDS, add_hypothesis_flags, run_test
 from monomiss.cli.parser import Choices, NumberRows, examples, proportion
 from monomiss.cli.reading import add_data, read_data
 from monomiss.cli.shapes import vector
-from monomiss.report.document import Grid, Part
+from monomiss.report.document import Grid, Section
 from monomiss.report.values import number
 
 
@@ -48,7 +48,7 @@ def _run(args: argparse.Namespace) -> Answer:
     intervals = result.confidence_interval(args.confidence_level, weights)
     names = [",".join(map(number, row)) for row in weights] if weights else intervals.contrasts
     groups = dict(zip(sample.groups, sample._outline.group_names(), strict=True))
-    tables: list[Part] = [f"Simultaneous {100 * args.confidence_level:g}% confidence intervals"]
+    tables: list[Section] = [f"Simultaneous {100 * args.confidence_level:g}% confidence intervals"]
     for i, (one, other) in enumerate(intervals.pairs):
         ends = zip(intervals.estimate[i], intervals.low[i], intervals.high[i], strict=True)
         rows = [[name, *(number(x, 5) for x in end)] for name, end in zip(names, ends, strict=True)]

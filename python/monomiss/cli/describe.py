@@ -40,9 +40,12 @@ def _run(args: argparse.Namespace) -> Answer:
     sample = read_data(args)
     title, pattern = sample._report()
     try:
+        sample._outline.require_plain("describe", gaps=True)
         common, fit = _fit(sample, args.common)
-    except (mm.TooFewRowsError, mm.SingularError) as error:
-        if args.common:
+    except mm.DataError as error:
+        if args.common or not (
+            sample.covariates or isinstance(error, mm.TooFewRowsError | mm.SingularError)
+        ):
             raise
         warn(DegenerateDataWarning("There are no estimates. ", *error._phrases))
         estimates = dict.fromkeys(("mean", "cov", "standard_error", "loglik", "common"))

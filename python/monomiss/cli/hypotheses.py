@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import monomiss as mm
-from monomiss.cli.parser import NameRows, Numbers, UsageError, count, whole
+from monomiss.cli.parser import NameRows, Numbers, UsageError, count, number, whole
 from monomiss.cli.shapes import matrix, vector
 from monomiss.report.values import listed
 
@@ -25,8 +25,13 @@ KINDS = {
         "the same mean, by the largest T^2 over pairs of groups",
         ("control", "pairs", "pooling", "corrected"),
     ),
+    "difference": Kind(
+        mm.Difference,
+        "a group's mean less the control's, at one visit, equals a margin",
+        ("at", "weights", "given", "control", "group", "alternative", "margin"),
+    ),
     "sphericity": Kind(
-        mm.Sphericity, "the covariance is a multiple of the identity", ("unbiased",)
+        mm.Sphericity, "the covariance is a multiple of the identity", ("unbiased", "pooled")
     ),
     "given-mean": Kind(mm.GivenMean, "one group has a given mean", ("mean", "given")),
     "given-covariance": Kind(
@@ -65,6 +70,34 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
         "--unbiased",
         {"action": "store_true", "help": "use n - 1 in place of each count n, as Mauchly does"},
     ),
+    "pooled": (
+        "--pooled",
+        {"action": "store_true", "help": "assume a common covariance, as Mauchly's test does"},
+    ),
+    "at": (
+        "--at",
+        {"metavar": "VISIT", "help": "a visit's label, or its position from 0 (default: the last)"},
+    ),
+    "weights": (
+        "--weights",
+        {
+            "action": Numbers,
+            "metavar": "X",
+            "help": "in place of --at, a weight for each visit after the given ones",
+        },
+    ),
+    "group": (
+        "--compare",
+        {"metavar": "GROUP", "help": "the group to compare, if there are more than two"},
+    ),
+    "alternative": (
+        "--alternative",
+        {
+            "choices": ("two-sided", "less", "greater"),
+            "help": "where the difference lies, against the margin (default: two-sided)",
+        },
+    ),
+    "margin": ("--margin", {"type": number, "metavar": "X", "help": "(default: 0)"}),
     "mean": (
         "--null-mean",
         {
@@ -90,41 +123,52 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def add_hypothesis_flags(
-    parser: argparse.ArgumentParser, kind: Kind, resampling: bool = True
-) -> None:
-    """Without `resampling`, only what a simulated power can use."""
-    parser.set_defaults(kind=kind)
-    flags = parser.add_argument_group("the test")
-    for keyword in kind.keywords:
+def add_flags(flags: Any, keywords: Sequence[str]) -> None:
+    for keyword in keywords:
         flag, options = _FLAGS[keyword]
         flags.add_argument(flag, dest=f"null_{keyword}", default=None, **options)
-    default, *others = (m for m in kind.hypothesis.methods if resampling or m != "permutation")
+
+
+def add_hypothesis_flags(
+    parser: argparse.ArgumentParser, kind: Kind, planning: bool = False
+) -> None:
+    parser.set_defaults(kind=kind)
+    flags = parser.add_argument_group("the test")
+    add_flags(flags, kind.keywords)
+    default, *others = kind.hypothesis.methods
     flags.add_argument(
         "--method",
         choices=(default, *others),
         metavar="NAME",
         help=f"{default} (default), {', '.join(others)}",
     )
-    if resampling:
-        flags.add_argument(
-            "--n-resamples",
-            type=count,
-            metavar="N",
-            help="the replicates of a resampling method (default: 99999, or 9999 permutations)",
-        )
+    usual = "199 at level 0.05" if planning else "99999 simulations, or 9999 resamples of the rows"
+    flags.add_argument(
+        "--n-resamples",
+        type=count,
+        metavar="N",
+        help=f"for a method that resamples (default: {usual})",
+    )
+    if not planning:
         flags.add_argument("--seed", type=whole, help="for those replicates (default: a fixed one)")
 
 
+def visit_or_weights(args: argparse.Namespace, columns: Sequence[Hashable]) -> Any:
+    if args.null_at is not None and args.null_weights:
+        raise UsageError("Give either --at or --weights, not both.")
+    if args.null_at is None:
+        return args.null_weights or -1
+    position = int(args.null_at) if args.null_at.removeprefix("-").isdecimal() else args.null_at
+    return {str(label): label for label in columns}.get(args.null_at, position)
+
+
 def make_hypothesis(
-    args: argparse.Namespace, groups: Sequence[Hashable], p: int, by_position: bool = False
+    args: argparse.Namespace, groups: Sequence[Hashable], columns: Sequence[Hashable]
 ) -> mm.Hypothesis:
-    """The hypothesis for p variables. It holds groups' labels, or positions for a bare design."""
-
     def group(name: str) -> Hashable:
-        label = _label(name, groups)
-        return groups.index(label) if by_position else label
+        return group_label(name, groups)
 
+    p = len(columns)
     kind: Kind = args.kind
     given = {k: value for k in kind.keywords if (value := getattr(args, f"null_{k}")) is not None}
     if "mean" in given:
@@ -133,8 +177,10 @@ def make_hypothesis(
         given["cov"] = matrix(given["cov"], p, "--null-cov")
     if "control" in given and "pairs" in given:
         raise UsageError("Give either --control or --pair, not both.")
-    if "control" in given:
-        given["control"] = group(given["control"])
+    given |= {name: group(given[name]) for name in ("control", "group") if name in given}
+    if "at" in kind.keywords:
+        given.pop("weights", None)
+        given["at"] = visit_or_weights(args, columns)
     if "pairs" in given:
         if any(len(pair) != 2 for pair in given["pairs"]):
             raise UsageError("--pair takes two groups. Repeat the flag for each pair.")
@@ -143,11 +189,11 @@ def make_hypothesis(
 
 
 def run_test(args: argparse.Namespace, sample: mm.Sample) -> mm.TestResult:
-    h = make_hypothesis(args, sample.groups, sample.design.n_variables)
+    h = make_hypothesis(args, sample.groups, sample.columns)
     return h.test(sample, method=args.method, n_resamples=args.n_resamples, rng=args.seed)
 
 
-def _label(name: str, groups: Sequence[Hashable]) -> Hashable:
+def group_label(name: str, groups: Sequence[Hashable]) -> Hashable:
     """The label that was typed, whatever its type in the file, and in any case if that is clear."""
     found = [g for g in groups if str(g) == name]
     found = found or [g for g in groups if str(g).casefold() == name.casefold()]

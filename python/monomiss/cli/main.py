@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 
 from monomiss import __version__
-from monomiss.cli import compare, describe, plan, test
+from monomiss.cli import compare, describe, mixed, plan, test
 from monomiss.cli.parser import Parser, UsageError, examples
 from monomiss.cli.remedies import for_shell
 from monomiss.errors import DataError
@@ -63,6 +63,7 @@ def build_parser() -> Parser:
         description="Exact tests and sample sizes for multivariate normal data with dropout.",
         epilog=examples(
             "describe trial.csv --columns m0,m6,m12 --group arm",
+            "mmrm trial.csv --columns m0,m6,m12 --group arm --control placebo --given 1",
             "test equal-means trial.csv --columns m0,m6,m12 --group arm --given 1",
             "compare trial.csv --columns m0,m6,m12 --group arm --control placebo",
             "plan equal-means --retention 1,0.9,0.8 --mean 0 --mean 0,2,4 --sd 8 --correlation 0.6",
@@ -71,7 +72,7 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"monomiss {__version__}")
     commands = parser.add_choices("commands", "COMMAND")
-    for command in (describe, test, compare, plan):
+    for command in (describe, mixed, test, compare, plan):
         command.register(commands)
     return parser
 
@@ -91,7 +92,7 @@ def _run(argv: Sequence[str]) -> None:
 
 
 def _say(kind: str, message: str) -> None:
-    print(f"monomiss: {kind}: {' '.join(message.splitlines())}", file=sys.stderr)
+    print(f"monomiss: {kind}: {for_shell(message)}", file=sys.stderr)
 
 
 def _discard_output() -> None:

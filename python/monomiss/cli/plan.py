@@ -1,24 +1,19 @@
 """monomiss plan: the sample size for a power, under the dropout that is expected."""
 
 import argparse
-from collections.abc import Sequence
-
-import numpy as np
+from typing import Any
 
 import monomiss as mm
 from monomiss.cli.answer import Answer, answer_with
 from monomiss.cli.assumptions import (
-    Assumptions,
     add_assumption_flags,
     assume,
     group_labels,
     read_pilot,
 )
 from monomiss.cli.hypotheses import KINDS, add_hypothesis_flags, make_hypothesis
-from monomiss.cli.parser import Choices, Numbers, count, examples, proportion, whole
-from monomiss.data.outline import Outline
-from monomiss.report.document import Fields
-from monomiss.report.values import counted, number
+from monomiss.cli.parser import Choices, Numbers, UsageError, count, examples, proportion, whole
+from monomiss.report.values import counted
 
 _DROPOUT = "--retention 1,0.9,0.8"
 _SPREAD = "--sd 8 --correlation 0.6"
@@ -27,6 +22,10 @@ _EXAMPLES = {
     "equal-means": (
         f"--given 1 {_DROPOUT} --mean 0 --mean 0,-2,-4 {_SPREAD}",
         "--given 1 --pilot trial.csv --columns m0,m6,m12 --group arm --power 0.9",
+    ),
+    "difference": (
+        f"--given 1 {_DROPOUT} --mean 0 --mean 0,-2,-4 {_SPREAD}",
+        f"--given 1 {_DROPOUT} --mean 0 --mean 0,-2,-4 {_SPREAD} --on-last 0.1 --noise t:5",
     ),
     "equal-covariances": (f"{_DROPOUT} --sd 8 --sd 8,10,12 --correlation 0.6",),
     "equal-populations": (f"{_DROPOUT} --mean 0 --mean 0,2,4 --sd 8 --sd 10 --correlation 0.6",),
@@ -51,7 +50,7 @@ def register(commands: Choices) -> None:
         parser = hypotheses.add(name, kind.null, description, examples(*_examples(name)))
         parser.usage = "%(prog)s [options]"
         _add_target_flags(parser)
-        add_hypothesis_flags(parser, kind, resampling=False)
+        add_hypothesis_flags(parser, kind, planning=True)
         add_assumption_flags(parser)
         answer_with(parser, _run)
 
@@ -80,46 +79,35 @@ def _run(args: argparse.Namespace) -> Answer:
     pilot = read_pilot(args)
     assumed = assume(args, pilot)
     groups, p = group_labels(args, assumed, pilot), assumed.mean.shape[1]
+    columns = pilot.columns if pilot else tuple(range(p))
+    shares = args.allocation or [1]
+    if len(shares) not in (1, len(groups)):
+        raise UsageError(
+            f"--allocation has {len(shares)} numbers for {len(groups)} groups. Give one for each."
+        )
+    retention: Any = [dict(zip(columns, row, strict=True)) for row in assumed.retention]
     plan = mm.sample_size(
-        make_hypothesis(args, groups, p, by_position=True),
-        retention=assumed.retention,
+        make_hypothesis(args, groups, columns),
+        retention=retention,
         mean=assumed.mean,
         cov=assumed.cov,
+        noise=args.noise,
+        on_last=args.on_last,
+        on_missed=args.on_missed,
         power=args.power,
         alpha=args.alpha,
-        allocation=args.allocation,
+        allocation=dict(zip(groups, shares * (len(groups) // len(shares)), strict=True)),
         method=args.method,
         n=args.replicates,
+        n_resamples=args.n_resamples,
         rng=args.seed,
         workers=args.workers,
     )
-    # A plan knows only positions, so its report is given the pilot's labels here.
-    outline = Outline(plan.design, pilot.columns if pilot else None, groups)
-    null = make_hypothesis(args, groups, p)._null(outline)
-    title, (*_, verdict) = plan._report()
-    assert isinstance(verdict, dict)
-    parts = [*outline.report(), {**verdict, "H0": null}, _summary(assumed, outline.group_names())]
+    title, sections = plan._report()
     if pilot:
-        parts.append({"Pilot": f"{args.pilot}, {_rows_used(pilot)}"})
-    facts = {"hypothesis": null, "groups": groups, "assumptions": assumed._asdict(), "pilot": pilot}
-    return Answer(title, parts, {**plan.to_dict(), **facts})
-
-
-def _summary(assumed: Assumptions, groups: Sequence[str]) -> Fields:
-    """The assumptions, so that the printout can stand alone."""
-    fields = {}
-    sd = np.sqrt(np.diagonal(assumed.cov, axis1=1, axis2=2))
-    correlation = assumed.cov[:, 0, 1:] / (sd[:, :1] * sd[:, 1:])
-    for name, rows in (
-        ("Retention", assumed.retention),
-        ("Mean", assumed.mean),
-        ("SD", sd),
-        ("Correlation with first", correlation),
-    ):
-        for group, row in zip(groups, rows if rows.size else [], strict=False):
-            label = name if len(rows) == 1 else f"{name}, {group}"
-            fields[label] = ", ".join(number(value, 4) for value in row)
-    return fields
+        sections.append({"Pilot": f"{args.pilot}, {_rows_used(pilot)}"})
+    facts = {"groups": groups, "assumptions": assumed._asdict(), "pilot": pilot}
+    return Answer(title, sections, {**plan.to_dict(), **facts})
 
 
 def _rows_used(pilot: mm.Sample) -> str:

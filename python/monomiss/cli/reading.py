@@ -118,8 +118,8 @@ def reading_keywords(args: argparse.Namespace) -> dict[str, Any]:
     return keywords
 
 
-def read_data(args: argparse.Namespace) -> Sample:
-    sample = read(args.file, **reading_keywords(args))
+def read_data(args: argparse.Namespace, **defaults: Any) -> Sample:
+    sample = read(args.file, **(defaults | reading_keywords(args)))
     return sample.contrasts() if args.contrasts else sample
 
 

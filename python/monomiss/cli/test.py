@@ -19,7 +19,8 @@ _EXAMPLES = {
     "equal-covariances": (_GROUPS,),
     "equal-populations": (f"{_GROUPS} --json",),
     "hotelling": (f"{_GROUPS} --control placebo",),
-    "sphericity": (f"{_GROUPS} --contrasts --unbiased",),
+    "difference": (f"{_GROUPS} --control placebo --compare high --given 1 --alternative less",),
+    "sphericity": (f"{_GROUPS} --contrasts --unbiased --pooled",),
     "given-mean": (f"{_ONE_GROUP} --null-mean 25,20", f"{_ONE_GROUP} --contrasts --null-mean 0"),
     "given-covariance": (f"{_ONE_GROUP} --null-cov '64,40; 40,64'",),
     "given-population": (f"{_ONE_GROUP} --null-mean 25,20 --null-cov '64,40; 40,64'",),
@@ -38,7 +39,7 @@ def register(commands: Choices) -> None:
         parser = hypotheses.add(name, kind.null, f"H0: {kind.null}.", examples(*_examples(name)))
         add_hypothesis_flags(parser, kind)
         add_data(parser)
-        answer_with(parser, lambda args: run_test(args, read_data(args)))
+        answer_with(parser, _run)
 
     parser = hypotheses.add(
         "mcar",
@@ -58,6 +59,11 @@ def register(commands: Choices) -> None:
 
 def _examples(name: str) -> list[str]:
     return [f"test {name} {arguments}" for arguments in _EXAMPLES[name]]
+
+
+def _run(args: argparse.Namespace) -> mm.TestResult:
+    defaults = {"gaps": "keep"} if args.kind.hypothesis._takes_gaps else {}
+    return run_test(args, read_data(args, **defaults))
 
 
 def _run_mcar(args: argparse.Namespace) -> mm.McarResult:

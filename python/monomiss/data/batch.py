@@ -1,90 +1,57 @@
 """Many data sets in one array per group, each with its own dropout pattern."""
 
+import functools
 import math
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from monomiss._limits import require_memory
-from monomiss._types import FloatArray, IntArray
 from monomiss.data.arrays import table_from_groups
+from monomiss.data.outline import Outline
 from monomiss.data.rows import Rows
 from monomiss.data.sample import Sample
+from monomiss.data.summaries import Summaries
 from monomiss.data.table import Table
-from monomiss.errors import DataError, DegenerateDataWarning, warn
-
-_Value = TypeVar("_Value")
+from monomiss.errors import DataError
 
 
-class Batch(NamedTuple):
-    arrays: tuple[FloatArray, ...]
+@dataclass(frozen=True, eq=False)
+class Batch:
+    rows: Rows
     """Per group, (sets, rows, p)."""
     shape: tuple[int, ...]
     """The user's leading axes, which `sets` flattens."""
-    epsilon: float
+    gaps: str = "raise"
 
-    @property
-    def size(self) -> int:
-        return len(self.arrays[0])
+    @functools.cached_property
+    def _outline(self) -> Outline:
+        return Outline.of_shape(len(self.rows.arrays), self.rows.arrays[0].shape[2])
 
-    @property
-    def n_groups(self) -> int:
-        return len(self.arrays)
-
-    @property
-    def n_variables(self) -> int:
-        return int(self.arrays[0].shape[2])
-
-    def rows(self, sets: slice | IntArray) -> Rows:
-        return Rows(tuple(array[sets] for array in self.arrays), None, self.epsilon)
-
-    def sample(self, index: int) -> Sample:
-        arrays = tuple(array[index] for array in self.arrays)
-        return Sample._borrowing(Table(arrays, epsilon=self.epsilon))
-
-    def each(
-        self,
-        analyse: Callable[[Sample], _Value],
-        failures: dict[int, DataError],
-        sets: Iterable[int] | None = None,
-    ) -> dict[int, _Value]:
-        """Analyse data sets one at a time. Those that are refused go into `failures`."""
-        values = {}
-        for index in range(self.size) if sets is None else sets:
-            try:
-                values[index] = analyse(self.sample(index))
-            except DataError as error:
-                failures[index] = error.with_traceback(None)
-        return values
-
-    def stack(self, values: dict[int, Any], shape: tuple[int, ...] = ()) -> FloatArray:
-        """One array of the values that each() found, with NaN for the other data sets."""
-        require_memory(8 * self.size * math.prod(shape), "The result", "Pass a smaller batch.")
-        stacked = np.full((self.size, *shape), np.nan)
-        for index, value in values.items():
-            stacked[index] = value
-        return stacked.reshape(self.shape + shape)
-
-    def warn_of(self, failures: dict[int, DataError]) -> None:
-        if failures:
-            first = min(failures)
-            index = tuple(int(i) for i in np.unravel_index(first, self.shape))
-            warn(
-                DegenerateDataWarning(
-                    f"{len(failures):,} of {self.size:,} data sets gave NaN. The first is at "
-                    f"index {index[0] if len(index) == 1 else index}: {failures[first]}"
-                )
-            )
+    def _alone(self, index: int) -> Sample:
+        arrays = tuple(array[index] for array in self.rows.arrays)
+        return Sample._borrowing(Table(arrays, epsilon=self.rows.epsilon), self.gaps)
 
 
-def sample_or_batch(data: Sequence[Any]) -> Sample | Batch:
-    """What the `*data` of a public function holds."""
-    if len(data) == 1 and isinstance(data[0], Sample):
-        return data[0]
-    table = table_from_groups(data)
+Data: TypeAlias = Sample | Batch | Summaries
+
+
+def shape_of_batch(data: Data) -> tuple[int, ...]:
+    """() for one data set."""
+    return () if isinstance(data, Sample) else data.shape
+
+
+def data_of(arguments: Sequence[Any], gaps: str = "raise") -> Data:
+    """What the `*data` of a public function holds. `gaps` is for bare arrays and frames."""
+    if len(arguments) == 1 and isinstance(arguments[0], Sample | Summaries):
+        return arguments[0]
+    if any(isinstance(argument, Summaries) for argument in arguments):
+        raise DataError("Summaries hold every group, so they come alone. Pass options by name.")
+    table = table_from_groups(arguments)
     if max([array.ndim for array in table.arrays]) == 2:
-        return Sample._borrowing(table)
+        return Sample._borrowing(table, gaps)
     shapes = [array.shape[:-2] for array in table.arrays]
     try:
         shape = np.broadcast_shapes(*set(shapes))
@@ -100,4 +67,14 @@ def sample_or_batch(data: Sequence[Any]) -> Sample | Batch:
         if not full.flags.c_contiguous:  # reshaping, or selecting data sets, may copy it
             require_memory(full.nbytes, "This batch", "Pass fewer data sets at a time.")
         arrays.append(full.reshape(size, *array.shape[-2:]))
-    return Batch(tuple(arrays), shape, table.epsilon)
+    return Batch(Rows(tuple(arrays), None, table.epsilon), shape, gaps)
+
+
+def one_sample(arguments: Sequence[Any], what: str, gaps: str = "raise") -> Sample:
+    """For what needs the rows of one data set."""
+    data = data_of(arguments, gaps)
+    if isinstance(data, Summaries):
+        raise DataError(f"{what} needs the rows, which Summaries do not hold. Pass the Sample.")
+    if isinstance(data, Batch):
+        raise DataError(f"{what} is for one data set, and this is a batch. Pass one of its sets.")
+    return data

@@ -12,3 +12,8 @@ class Covariate(NamedTuple):
     @property
     def width(self) -> int:
         return 1 if self.levels is None else len(self.levels) - 1
+
+    def column_names(self) -> list[str]:
+        if self.levels is None:
+            return [str(self.name)]
+        return [f"{self.name} = {level}" for level in self.levels[1:]]

@@ -2,21 +2,37 @@
 
 import functools
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from monomiss._arguments import whole_number
+from monomiss._cache import cached
 from monomiss._limits import MOST_GROUPS, MOST_ROWS, MOST_VARIABLES, require_at_most, require_shape
-from monomiss._types import IntArray
+from monomiss._types import FloatArray, IntArray
 from monomiss.errors import DataError
+
+
+class Labelling(NamedTuple):
+    """What a sample's design remembers of it. These are fields of an Outline."""
+
+    column_labels: tuple[Hashable, ...] | None = None
+    group_labels: tuple[Hashable, ...] | None = None
+    order: tuple[int, ...] | None = None
+
+
+_UNLABELLED = Labelling()
 
 
 @dataclass(frozen=True, init=False)
 class Design:
     """Block widths, and each group's rows per dropout pattern. Immutable and hashable.
+
+    A block is a run of variables that are observed or missed together. The design of a sample also
+    remembers the sample's labels and column order, so that means, covariances and groups mean the
+    same with it as they do with the sample. They play no part in comparing designs.
 
     Parameters
     ----------
@@ -36,6 +52,7 @@ class Design:
 
     blocks: tuple[int, ...]
     counts: tuple[tuple[int, ...], ...]
+    _labelling = _UNLABELLED
 
     def __init__(
         self, blocks: Iterable[int], counts: Iterable[int] | Iterable[Iterable[int]]
@@ -50,7 +67,13 @@ class Design:
         object.__setattr__(self, "counts", rows)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Design, (self.blocks, self.counts)
+        arguments = self.blocks, self.counts
+        if self._labelling == _UNLABELLED:
+            return Design, arguments
+        return Design, arguments, tuple(self._labelling)
+
+    def __setstate__(self, labelling: tuple[Any, ...]) -> None:
+        object.__setattr__(self, "_labelling", Labelling(*labelling))
 
     @property
     def n_groups(self) -> int:
@@ -71,16 +94,26 @@ class Design:
     def observed(self) -> IntArray:
         """The rows of each group that observe each variable, shaped (groups, variables)."""
         observed = np.repeat(self._observing, self.blocks, axis=1)
+        if self._labelling.order is not None:
+            observed = observed[:, np.argsort(self._labelling.order)]
         observed.flags.writeable = False
         return observed
 
     def complete_cases(self) -> "Design":
         """The design that is left when the incomplete rows are discarded."""
-        return Design([self.n_variables], [group[:1] for group in self.counts])
+        complete = Design([self.n_variables], [group[:1] for group in self.counts])
+        return complete._with(self._labelling._replace(order=None))
 
     def to_dict(self) -> dict[str, Any]:
         """The blocks and counts as lists; ``Design(**d)`` restores the design."""
         return {"blocks": list(self.blocks), "counts": [list(group) for group in self.counts]}
+
+    def _with(self, labelling: Labelling = _UNLABELLED) -> "Design":
+        if labelling == self._labelling:
+            return self
+        design = object.__new__(Design)
+        vars(design).update(blocks=self.blocks, counts=self.counts, _labelling=labelling)
+        return design
 
     @functools.cached_property
     def _ends(self) -> tuple[int, ...]:
@@ -133,22 +166,20 @@ def _group_counts(values: Any, group: int, n_blocks: int) -> tuple[int, ...]:
     return counts
 
 
-def checked_design(design: object) -> Design:
-    """A user's design, as data would show it."""
-    if not isinstance(design, Design):
-        raise DataError(
-            f"design must be a Design; got {type(design).__name__}. Use "
-            "Design(blocks, counts), or a sample's .design."
-        )
-    return design._as_observed()
-
-
 def design_from_lengths(lengths: IntArray) -> Design:
     """The design with lengths[g, l] rows of group g that observe l variables."""
     return _design_from_bytes(lengths.tobytes(), len(lengths))
 
 
-@functools.lru_cache(maxsize=256)
+def design_from_observed(observed: FloatArray | IntArray) -> Design:
+    """The design with observed[g, j] rows of group g that observe variable j."""
+    lengths = np.zeros((len(observed), observed.shape[1] + 1), np.int64)
+    lengths[:, 1:] = observed
+    lengths[:, 1:-1] -= lengths[:, 2:]
+    return design_from_lengths(lengths)
+
+
+@cached(lambda design: 80 * design.n_groups * (design.n_variables + 2))
 def _design_from_bytes(lengths: bytes, n_groups: int) -> Design:
     ending: Sequence[Sequence[int]] = (
         np.frombuffer(lengths, np.int64).reshape(n_groups, -1)[:, 1:].tolist()

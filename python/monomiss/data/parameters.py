@@ -21,35 +21,58 @@ class Parameter(NamedTuple):
     axes: int
     """How many of the last axes run over the variables: 1 for means, 2 for covariances."""
     labels: Labels | None
+    groups: Labels | None = None
+    """The labels of its first axis, if that runs over groups and has some."""
+
+    @property
+    def names(self) -> Labels | None:
+        """Its labels, unless they are only positions."""
+        return None if self.labels == tuple(range(len(self.labels or ()))) else self.labels
 
     def matched_to(self, labels: Labels | None) -> FloatArray:
         """The values in the order of `labels`; by position if either side has none."""
-        if labels is None or self.labels is None or labels == self.labels:
-            return self.values
-        if set(labels) != set(self.labels):
-            if _are_positions(self.labels) or _are_positions(labels):
-                return self.values
-            raise DataError(
-                f"{self.name} is labelled {listed(map(repr, self.labels))}, but the variables are "
-                f"{listed(map(repr, labels))}. Use the same labels, or pass a plain array."
-            )
-        position = {label: i for i, label in enumerate(self.labels)}
-        return reordered(self.values, [position[label] for label in labels], self.axes)
+        order = _order(self.labels, labels, f"{self.name} is labelled", "variables")
+        return self.values if order is None else reordered(self.values, order, self.axes)
+
+    def for_groups(self, groups: Labels | None) -> "Parameter":
+        """With its groups in the order of those labels; by position if either side has none."""
+        order = _order(self.groups, groups, f"The rows of {self.name} are labelled", "groups")
+        return self if order is None else self._replace(values=self.values[order], groups=groups)
+
+
+def _order(own: Labels | None, wanted: Labels | None, subject: str, noun: str) -> list[int] | None:
+    """Where each wanted label is among a parameter's own; None to go by position."""
+    if own is None or own == wanted:
+        return None
+    positions = tuple(range(len(own)))
+    if wanted is None:  # bare arrays are labelled by their positions
+        return [own.index(label) for label in positions] if set(own) == set(positions) else None
+    if set(own) == set(wanted):
+        position = {label: i for i, label in enumerate(own)}
+        return [position[label] for label in wanted]
+    if own == positions and set(own).isdisjoint(wanted):  # the labels that pandas makes up
+        return None
+    raise DataError(
+        f"{subject} {listed(map(repr, own))}, but the {noun} are {listed(map(repr, wanted))}. "
+        "Use the same labels, or pass a plain array."
+    )
 
 
 def reordered(values: FloatArray, order: Sequence[int], axes: int) -> FloatArray:
-    index = np.array(order)
+    index = np.array(order, dtype=np.int64)
     return values[..., index] if axes == 1 else values[..., index[:, None], index]
 
 
 def parameter(value: Any, name: str, axes: int) -> Parameter:
     """From an array, a mapping, a pandas Series, a frame, or a list of these with one per group."""
+    if isinstance(value, Parameter):
+        return value
     if isinstance(value, list | tuple) and any(map(_has_labels, value)):
         parts = [parameter(item, name, axes) for item in value]
-        first = next((part.labels for part in parts if part.labels), None)
+        first = next((part.names for part in parts if part.names), None)
         values = finite_array([part.matched_to(first) for part in parts], name)
         return Parameter(name, values, axes, first)
-    labels = row_labels = None
+    labels = row_labels = groups = None
     if isinstance(value, Mapping) and axes == 1:
         labels, value = tuple(value), list(value.values())
     elif is_frame(value):
@@ -59,6 +82,8 @@ def parameter(value: Any, name: str, axes: int) -> Parameter:
         labels, value = tuple(frame.columns), frame.to_numpy()
         if axes == 1 and len(value) == 1:
             value = value[0]
+        elif axes == 1 and index is not None and type(index).__name__ != "RangeIndex":
+            groups = tuple(index)
     elif nw.dependencies.is_pandas_series(value) and axes == 1:
         labels = tuple(value.index)
     values = finite_array(value, name)
@@ -68,12 +93,13 @@ def parameter(value: Any, name: str, axes: int) -> Parameter:
         values = Parameter(f"The index of {name}", values.T, 1, row_labels).matched_to(labels).T
     if labels and axes == 2 and len(values) != len(labels):
         raise DataError(f"{name} must be square; got shape {values.shape}.")
-    return Parameter(name, values, axes, labels)
+    if labels and set(labels) == set(range(len(labels))):  # positions, in any order
+        values, labels = (
+            Parameter(name, values, axes, labels).matched_to(None),
+            (*range(len(labels)),),
+        )
+    return Parameter(name, values, axes, labels, groups)
 
 
 def _has_labels(value: Any) -> bool:
     return isinstance(value, Mapping) or is_frame(value) or nw.dependencies.is_pandas_series(value)
-
-
-def _are_positions(labels: Labels) -> bool:
-    return labels == tuple(range(len(labels)))

@@ -7,18 +7,18 @@ import numpy as np
 from monomiss._arguments import one_of
 from monomiss._limits import require_shape
 from monomiss._native import core
-from monomiss._types import BoolArray, FloatArray
+from monomiss._types import BoolArray, FloatArray, IntArray
 from monomiss.data.design import design_from_lengths
 from monomiss.data.outline import Discarded, Outline
 from monomiss.data.rows import Rows
 from monomiss.data.table import Table
-from monomiss.errors import DataError, NotMonotoneError
+from monomiss.errors import DataError, NotMonotoneError, Option
 from monomiss.report.values import counted, listed
 
 
 def examine(table: Table, gaps: str) -> tuple[Rows, Outline]:
-    """The table's monotone rows, which share its memory unless values had to be discarded."""
-    one_of(gaps, "gaps", ("raise", "truncate", "drop"))
+    """The table's rows, which share its memory unless values had to be discarded."""
+    one_of(gaps, "gaps", ("raise", "truncate", "drop", "keep"))
     arrays = table.arrays
     p = arrays[0].shape[1]
     require_shape(len(arrays), p)
@@ -32,6 +32,8 @@ def examine(table: Table, gaps: str) -> tuple[Rows, Outline]:
         lengths, n_gaps, _ = core.scan(arrays, order)
         if n_gaps:
             raise _not_monotone(table)
+    elif n_gaps and gaps == "keep":
+        lengths = np.array([[_last_values(array) for array in arrays]])
     elif n_gaps:
         arrays, lost_rows, lost_values = _close_gaps(arrays, gaps)
         lengths, _, _ = core.scan(arrays, None)
@@ -44,17 +46,29 @@ def examine(table: Table, gaps: str) -> tuple[Rows, Outline]:
                 "Leave the group out, or check how missing values are coded."
             )
     design = design_from_lengths(lengths[0])
-    if not any(counts[0] for counts in design.counts):
-        unseen = (order or range(p))[design._ends[-2]]
-        raise DataError(
-            f"Column {_column(table, unseen)!r} has no values"
-            f"{f' left after gaps={gaps!r}' if lost_values else ''}. Leave the column out."
-        )
+    kept = n_gaps if gaps == "keep" else 0
+    if kept or not any(counts[0] for counts in design.counts):
+        _require_every_column(table, arrays, gaps if lost_values else None)
     discarded = Discarded(lost_rows, lost_values, sum(without_values) - lost_rows)
-    return (
-        Rows(arrays, order, table.epsilon),
-        Outline(design, table.columns, table.groups, order, discarded, table.notes),
+    return Rows(arrays, order, table.epsilon), Outline(
+        design, table.columns, table.groups, order, discarded, table.notes, table.covariates, kept
     )
+
+
+def _last_values(array: FloatArray) -> IntArray:
+    """How many rows have their last value at each variable, after those that have none."""
+    p = array.shape[1]
+    return np.bincount((~np.isnan(array) * np.arange(1, p + 1)).max(axis=1), minlength=p + 1)
+
+
+def _require_every_column(table: Table, arrays: tuple[FloatArray, ...], closed: str | None) -> None:
+    unseen = np.flatnonzero(np.all([np.isnan(array).all(axis=0) for array in arrays], axis=0))
+    if len(unseen):
+        raise DataError(
+            f"Column {_column(table, unseen[0])!r} has no values",
+            *((" left after ", Option("gaps", closed)) if closed else ()),
+            ". Leave the column out.",
+        )
 
 
 def _most_observed_first(arrays: tuple[FloatArray, ...]) -> tuple[int, ...]:
@@ -130,6 +144,11 @@ def _not_monotone(table: Table) -> NotMonotoneError:
         names = [_row(table, *place) for place in found[:6]] + [""] * (len(found) - 6)
         message += f"In all, {counted(len(found), 'row')} have such gaps: {listed(names, 6)}. "
     return NotMonotoneError(
-        f'{message}Use gaps="truncate" to discard what a row has after its first gap, or '
-        'gaps="drop" to discard the row.'
+        f"{message}Use ",
+        Option("gaps", "keep"),
+        " to keep every value for mmrm or fit, ",
+        Option("gaps", "truncate"),
+        " to discard what a row has after its first gap, or ",
+        Option("gaps", "drop"),
+        " to discard the row.",
     )

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from monomiss._types import FloatArray
+from monomiss._types import FloatArray, IntArray
 
 
 class Rows(NamedTuple):
@@ -17,6 +17,10 @@ class Rows(NamedTuple):
 
     def copy(self) -> "Rows":
         return Rows(tuple([array.copy() for array in self.arrays]), self.order, self.epsilon)
+
+    def take(self, sets: slice | IntArray) -> "Rows":
+        """Some data sets of a batch."""
+        return self._replace(arrays=tuple(array[sets] for array in self.arrays))
 
     def in_order(self, group: int) -> FloatArray:
         """One group's rows, with the columns in monotone order."""

@@ -12,9 +12,10 @@ from monomiss.data.frames.long import table_from_long
 from monomiss.data.frames.wide import table_from_frame
 from monomiss.data.outline import Discarded
 from monomiss.data.pattern import examine
+from monomiss.data.rows import Rows
 from monomiss.data.table import Table
 from monomiss.errors import DataError
-from monomiss.report.document import Part, Printable
+from monomiss.report.document import Printable, Section
 from monomiss.report.values import counted, plain
 
 
@@ -29,17 +30,20 @@ class Sample(Printable):
     *groups : array_like or data frame
         One per group, with a row per subject, in any order, and NaN for missing values.
         Frames are matched by column label.
-    gaps : {"raise", "truncate", "drop"}
+    gaps : {"raise", "keep", "truncate", "drop"}
         What to do with rows that have a value after a missing one. ``"raise"`` refuses them,
-        unless another column order closes every gap. In the given column order, ``"truncate"``
-        discards what a row has after its first gap, and ``"drop"`` discards the row. Every
-        report counts what was discarded.
+        unless another column order closes every gap. ``"keep"`` keeps every value, for the
+        analyses that can use gaps: `mmrm`, `Difference`, `sensitivity`, `fit` and `mcar_test`. In
+        the given column order, ``"truncate"`` discards what a row has after its first gap, and
+        ``"drop"`` discards the row. Every report counts what was kept or discarded.
 
     Examples
     --------
     >>> Sample([[1, 2], [2, 5], [4, 3], [3, float("nan")]]).design
     Design(blocks=(1, 1), counts=((3, 1),))
     """
+
+    _covariates: tuple[FloatArray, ...] = ()
 
     def __init__(self, *groups: Any, gaps: str = "raise") -> None:
         table = table_from_groups(groups)
@@ -52,12 +56,27 @@ class Sample(Printable):
 
     def _hold(self, table: Table, gaps: str) -> None:
         rows, self._outline = examine(table, gaps)
-        self._rows = rows.copy()
+        self._rows, self._covariates = rows.copy(), table.covariate_arrays
+        self._is_borrowed = False
 
-    def _copy(self) -> "Sample":
+    def _owned(self) -> "Sample":
+        """Itself, or a copy if the caller may change its rows."""
+        if not self._is_borrowed:
+            return self
         sample = Sample.__new__(Sample)
-        sample._rows, sample._outline = self._rows.copy(), self._outline
+        vars(sample).update(vars(self), _rows=self._rows.copy(), _is_borrowed=False)
         return sample
+
+    def _with_covariates(self) -> Rows:
+        """The rows, with the covariates in front. A row without any value lacks those too."""
+        if not self._covariates:
+            return self._rows
+        arrays = []
+        for g, covariates in enumerate(self._covariates):
+            values = self._rows.in_order(g)
+            used = ~np.isnan(values).all(axis=1, keepdims=True)
+            arrays.append(np.hstack([np.where(used, covariates, np.nan), values]))
+        return Rows(tuple(arrays), None, self._rows.epsilon)
 
     @classmethod
     def _from_table(cls, table: Table, gaps: str) -> Self:
@@ -66,10 +85,11 @@ class Sample(Printable):
         return sample
 
     @classmethod
-    def _borrowing(cls, table: Table) -> Self:
+    def _borrowing(cls, table: Table, gaps: str = "raise") -> Self:
         """A sample that shares the table's memory, for use within one call."""
         sample = cls.__new__(cls)
-        sample._rows, sample._outline = examine(table, "raise")
+        sample._rows, sample._outline = examine(table, gaps)
+        sample._covariates, sample._is_borrowed = table.covariate_arrays, True
         return sample
 
     @classmethod
@@ -164,8 +184,11 @@ class Sample(Printable):
 
     @property
     def design(self) -> Design:
-        """The blocks, in monotone order, and each group's rows per pattern."""
-        return self._outline.design
+        """The blocks, in monotone order, and each group's rows per pattern.
+
+        A row that was kept with a gap counts by its last value.
+        """
+        return self._outline.labelled_design
 
     @property
     def columns(self) -> tuple[Hashable, ...]:
@@ -176,6 +199,11 @@ class Sample(Printable):
     def groups(self) -> tuple[Hashable, ...]:
         """The labels of the groups; positions when they were passed one by one."""
         return self._outline.groups
+
+    @property
+    def covariates(self) -> tuple[Hashable, ...]:
+        """The names of the covariates."""
+        return tuple(covariate.name for covariate in self._outline.covariates)
 
     @property
     def discarded(self) -> Discarded:
@@ -194,12 +222,13 @@ class Sample(Printable):
         """The p - 1 orthonormal Helmert contrasts: each variable against those before it.
 
         They stay monotone. On them, `EqualMeans` tests for parallel profiles, `GivenMean` with
-        mean 0 for a flat profile, and `Sphericity` for Mauchly's repeated-measures sphericity.
+        mean 0 for a flat profile, and `Sphericity` with ``pooled=True`` for Mauchly's test.
         A row with one value has no contrast; reports count it as a row without any value.
         """
         outline, p = self._outline, self.design.n_variables
         if p < 2:
             raise DataError("Contrasts need at least two variables, and this sample has one.")
+        outline.require_plain("Taking contrasts", covariates=True)
         earlier = np.arange(1, p)
         arrays = []
         for g in range(self.design.n_groups):
@@ -217,6 +246,8 @@ class Sample(Printable):
             outline.group_labels,
             notes=(*outline.notes, "The variables are orthonormal Helmert contrasts."),
             epsilon=self._rows.epsilon * float(shrinkage),
+            covariates=outline.covariates,
+            covariate_arrays=self._covariates,
         )
         sample = Sample._borrowing(table)
         empty = sample.discarded.empty_rows - self.discarded.rows
@@ -225,7 +256,7 @@ class Sample(Printable):
         )
         return sample
 
-    def _report(self) -> tuple[str, list[Part]]:
+    def _report(self) -> tuple[str, list[Section]]:
         design = self.design
         title = (
             f"Sample of {counted(sum(design.n_rows), 'row')}, "

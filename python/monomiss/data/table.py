@@ -28,4 +28,5 @@ class Table(NamedTuple):
     """Relative rounding of the input: larger when it came in single precision."""
     covariates: tuple[Covariate, ...] = ()
     covariate_arrays: tuple[FloatArray, ...] = ()
-    """If there are covariates, per group (rows, the sum of their widths)."""
+    """If there are covariates, per group (rows, the sum of their widths). Only a subject
+    without any value may have NaN."""

@@ -7,12 +7,15 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from monomiss.distributions.classical import ScaledChi2
-from monomiss.distributions.cumulant import Terms
-from monomiss.errors import MethodError
+from monomiss.distributions.cumulant import DesignTerms
+from monomiss.errors import MethodError, Option
 
 
 class Tail(Protocol):
-    """What a test needs of the law that its statistic is referred to."""
+    """What a test needs of the law that its statistic is referred to.
+
+    Where data sets have laws of their own, `x` has a value for each, and `alpha` is one number.
+    """
 
     def sf(self, x: Any, /) -> Any: ...
     def logsf(self, x: Any, /) -> Any: ...
@@ -20,27 +23,32 @@ class Tail(Protocol):
 
 
 class Expansion(NamedTuple):
-    """The degrees of freedom and first two coefficients of Box's (1949) series."""
+    """The first two coefficients of Box's (1949) series, for one design or each of many."""
 
-    df: float
-    omega1: float
-    omega2: float
+    omega1: Any
+    omega2: Any
 
     @classmethod
-    def of(cls, terms: Terms) -> "Expansion":
-        sign, z, d = terms
-        xi, y = (d - z) / 2, z / 2
+    def of(cls, terms: DesignTerms) -> "Expansion":
+        xi, per_y = -terms.lost / 2, 2 / terms.z
         bernoulli2 = xi * (xi - 1) + 1 / 6
         bernoulli3 = xi * (xi - 0.5) * (xi - 1)
-        return cls(
-            float(np.sum(sign * (z - d + 1))),
-            float(np.sum(sign * bernoulli2 / (2 * y))),
-            float(-np.sum(sign * bernoulli3 / (6 * y**2))),
-        )
+        first = (terms.sign * bernoulli2 / 2)[:, None] * per_y
+        second = (terms.sign * bernoulli3 / -6)[:, None] * per_y**2
+        omegas = first.sum(axis=0), second.sum(axis=0)
+        return cls(*(omega.item() if omega.size == 1 else omega for omega in omegas))
 
-    @property
-    def bartlett_factor(self) -> float:
-        return 1 - 2 * self.omega1 / self.df
+    def bartlett_correction(self, df: Any) -> Any:
+        return 1 - 2 * self.omega1 / df
+
+
+def unless(inapplicable: Any, value: Any, error: Callable[[], MethodError]) -> Any:
+    """A value where a method applies. Elsewhere it is NaN for many designs, or an error for one."""
+    if np.ndim(inapplicable):
+        return np.where(inapplicable, np.nan, value)
+    if inapplicable:
+        raise error()
+    return value
 
 
 class Percentile:
@@ -50,16 +58,17 @@ class Percentile:
     which the percentile equals the statistic.
     """
 
-    def __init__(self, df: float, first: float, second: float) -> None:
+    def __init__(self, df: float, first: Any, second: Any) -> None:
         self._chi2 = ScaledChi2(df)
-        self._linear = 1 + first + 2 * second / df
+        linear = 1 + first + 2 * second / df
+        self._linear = unless(linear <= 0, linear, _stops_rising)
         self._square = 2 * second / (df * (df + 2))
-        self._require_rising(self._linear)
 
     def isf(self, alpha: Any) -> Any:
         x = self._chi2.isf(alpha)
-        self._require_rising(self._linear + 2 * self._square * x)
-        return x * (self._linear + self._square * x)
+        falls = self._linear + 2 * self._square * x <= 0
+        falls = falls if np.ndim(self._linear) else np.any(falls)
+        return unless(falls, x * (self._linear + self._square * x), _stops_rising)
 
     def sf(self, x: Any) -> Any:
         return self._chi2.sf(self._on_chi2_scale(x))
@@ -69,22 +78,23 @@ class Percentile:
 
     def _on_chi2_scale(self, x: Any) -> Any:
         squared_slope = self._linear**2 + 4 * self._square * x
-        self._require_rising(squared_slope)
-        return 2 * x / (self._linear + np.sqrt(squared_slope))
+        slope = np.sqrt(unless(squared_slope <= 0, squared_slope, _stops_rising))
+        return 2 * x / (self._linear + slope)
 
-    @staticmethod
-    def _require_rising(slope: Any) -> None:
-        if np.any(slope <= 0):
-            raise MethodError(
-                "For this design the method's percentile formula stops rising before it reaches "
-                'this statistic or level, so it gives no answer there. Use method="exact".'
-            )
+
+def _stops_rising() -> MethodError:
+    return MethodError(
+        "For this design the method's percentile formula stops rising before it reaches this "
+        "statistic or level, so it gives no answer there. Use ",
+        Option("method", "exact"),
+        ".",
+    )
 
 
 class Blend:
     """The law whose percentiles are (1 - weight) of a heavier law's and weight of a lighter's."""
 
-    def __init__(self, heavier: Tail, lighter: Tail, weight: float) -> None:
+    def __init__(self, heavier: Tail, lighter: Tail, weight: Any) -> None:
         self._heavier, self._lighter, self._weight = heavier, lighter, weight
 
     def isf(self, alpha: Any) -> Any:
@@ -119,7 +129,7 @@ class Bonferroni:
         return np.minimum(self._law.logsf(x) + math.log(self._count), 0.0)
 
 
-def interpolate(without: Any, with_all: Any, weight: float) -> Any:
+def interpolate(without: Any, with_all: Any, weight: Any) -> Any:
     """From the value without the incomplete rows towards the value were they complete."""
     return (1 - weight) * without + weight * with_all
 

@@ -38,6 +38,20 @@ class Terms(NamedTuple):
     d: FloatArray
 
 
+class DesignTerms(NamedTuple):
+    """The terms of many designs. What a χ² variable loses of its weight is the same in all."""
+
+    sign: FloatArray
+    """(terms,)"""
+    z: FloatArray
+    """(terms, designs)"""
+    lost: FloatArray
+    """(terms,): z − d."""
+
+    def of_design(self, index: int) -> Terms:
+        return Terms(self.sign, self.z[:, index], self.z[:, index] - self.lost)
+
+
 def merged(terms: Terms) -> Terms:
     """The same sum, sorted, with equal terms added together and those that cancel left out."""
     sign, z, d = (np.asarray(field, dtype=np.float64) for field in terms)

@@ -4,6 +4,9 @@ import math
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
+from monomiss._cache import cached
 from monomiss._types import FloatArray
 from monomiss.distributions._pieces import PowerTail
 from monomiss.distributions._table import GROWTH, TailTable, scalar_exp
@@ -81,3 +84,19 @@ class ExactLaw(Distribution):
 
     def _quantile(self, q: FloatArray, upper: bool) -> FloatArray:
         return self._table.quantile(q, upper)
+
+    @property
+    def _n_bytes(self) -> int:
+        """With the pieces that it will usually come to hold."""
+        return 40_000 + 100 * len(self._terms.z)
+
+
+def exact_law(terms: Terms, known_scale: bool = False, extra_df: float = 0) -> ExactLaw:
+    """One object for equal terms, so that hypotheses and designs with one law share its tables."""
+    return _exact_law(np.array(terms, dtype=np.float64).tobytes(), known_scale, extra_df)
+
+
+@cached(lambda law: law._n_bytes)
+def _exact_law(packed: bytes, known_scale: bool, extra_df: float) -> ExactLaw:
+    terms = Terms(*np.frombuffer(packed).reshape(3, -1))
+    return ExactLaw(terms, known_scale=known_scale, extra_df=extra_df)

@@ -6,20 +6,43 @@ from typing import Any
 import numpy as np
 
 from monomiss._types import FloatArray
-from monomiss.errors import MethodError
+from monomiss.errors import MethodError, Option
 
 _TIE = 1e-10  # the relative rounding within which two statistics are equal
+
+
+def least_equal(x: Any, unit: float) -> Any:
+    """The least value that ties with x. Rounding is relative to x, or to `unit` if that is more."""
+    return x - _TIE * np.maximum(np.abs(x), unit)
+
+
+def allowed_count(alpha: Any, size: int) -> Any:
+    """A test rejects if fewer than this many of `size` resampled statistics reach its own."""
+    allowed = np.floor(alpha * (size + 1) + 1e-9).astype(np.int64)
+    if np.any(allowed < 1):
+        raise MethodError(
+            f"{size:,} resamples cannot reach the level {np.min(alpha):g}. Use a larger level, "
+            "or pass ",
+            Option("n_resamples", math.ceil(100 / np.min(alpha))),
+            ".",
+        )
+    return allowed
 
 
 class SimulatedLaw:
     """With b of the B values at least x, the p-value is (b + 1) / (B + 1)."""
 
-    def __init__(self, values: FloatArray) -> None:
+    def __init__(self, values: FloatArray, unit: float) -> None:
         self._sorted = np.sort(values)
+        self._unit = unit
         self.size = len(values)
 
+    @property
+    def fingerprint(self) -> bytes:
+        return self._sorted.tobytes()
+
     def sf(self, x: Any) -> Any:
-        below = np.searchsorted(self._sorted, x - _TIE * np.maximum(x, 1.0))
+        below = np.searchsorted(self._sorted, least_equal(x, self._unit))
         return (self.size - below + 1) / (self.size + 1)
 
     def logsf(self, x: Any) -> Any:
@@ -27,13 +50,7 @@ class SimulatedLaw:
 
     def isf(self, alpha: Any) -> Any:
         """The value that a statistic must exceed for its p-value to be at most alpha."""
-        allowed = np.floor(alpha * (self.size + 1) + 1e-9).astype(np.int64)
-        if np.any(allowed < 1):
-            raise MethodError(
-                f"{self.size:,} resamples cannot reach the level {np.min(alpha):g}. Use a larger "
-                f"level, or call test() with n_resamples={math.ceil(100 / np.min(alpha)):,}."
-            )
-        return self._sorted[np.maximum(self.size - allowed, 0)]
+        return self._sorted[np.maximum(self.size - allowed_count(alpha, self.size), 0)]
 
     def standard_error(self, level: Any) -> Any:
         """The Monte Carlo error of a tail probability."""

@@ -1,59 +1,77 @@
 """Explains a singular scatter matrix that the C++ core found."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from monomiss._types import FloatArray
-from monomiss.data.sample import Sample
-from monomiss.errors import DataError, MethodError, SingularError
+from monomiss.data.outline import Outline
+from monomiss.errors import DataError, MethodError, Option, SingularError
 from monomiss.report.values import listed
 
-# The codes of cpp/monotone/factors.hpp. Other values are a group's position.
+# The codes of cpp/monotone/request.hpp. Other values are a group's position.
 SOUND = -1
 POOLED = -2
 _OWN_SLOPES = -3
+MISFIT = -4
 
-_SMALLEST, _LARGEST = 1e-140, 1e140  # spreads whose squares are safe in a double
+SMALLEST, LARGEST = 1e-140, 1e140  # spreads whose squares are safe in a double
 
 
-def explain(sample: Sample, fault: Sequence[float]) -> DataError:
+class Deviations(NamedTuple):
+    """Of some groups' rows that observe a block, on the variables up to the one at fault."""
+
+    centred: FloatArray
+    """Any matrix whose cross-products are their scatter."""
+    rounding: float
+    """Of the last variable's values."""
+
+
+def explain(
+    outline: Outline,
+    fault: Sequence[float],
+    deviations: Callable[[Sequence[int], int, int], Deviations],
+) -> DataError:
     """The error for a fault: the matrix, block and variable at which it was found."""
     matrix, block, variable = map(int, fault)
     if matrix == _OWN_SLOPES:
         return MethodError(
             "Yagi and Seo's pooled covariance is not positive definite for these data, which can "
-            'happen when the groups drop out differently. Use pooling="mle".'
+            "happen when the groups drop out differently. Use ",
+            Option("pooling", "mle"),
+            ".",
         )
-    outline = sample._outline
-    columns = outline.ordered_columns
-    groups = range(sample.design.n_groups) if matrix == POOLED else [matrix]
-    last = sample.design._ends[block] - 1
-    arrays = [sample._rows.in_order(g) for g in groups]
-    arrays = [array[~np.isnan(array[:, last]), : variable + 1] for array in arrays]
+    if matrix == MISFIT:
+        return DataError("The values are too large for their squares to fit. Change their units.")
+    design, leading = outline.design, outline.leading
+    columns = [*outline.covariate_names(), *outline.ordered_columns]
+    groups = range(design.n_groups) if matrix == POOLED else [matrix]
+    centred, rounding = deviations(groups, block, variable + 1)
 
     where = ""
-    if sample.design.n_groups > 1:
+    if design.n_groups > 1:
         where = (
-            " within every group" if matrix == POOLED else f" in group {sample.groups[matrix]!r}"
+            " within every group" if matrix == POOLED else f" in group {outline.groups[matrix]!r}"
         )
-    if block > 0 and variable < sample.design._ends[block - 1]:
-        where += f", among the rows that have column {columns[last]!r}"
-    name = f"Column {columns[variable]!r}"
+    if block > 0 and variable < leading + design._ends[block - 1]:
+        last = outline.ordered_columns[design._ends[block] - 1]
+        where += f", among the rows that have column {last!r}"
+    name = f"{'Covariate' if variable < leading else 'Column'} {columns[variable]!r}"
 
-    with np.errstate(all="ignore"):
-        shifted = [array - array[0] for array in arrays if len(array)]
-        centred = np.concatenate([array - array.mean(axis=0) for array in shifted])
     spread = np.abs(centred).max(axis=0)
-    size = max(np.abs(array[:, -1]).max(initial=0) for array in arrays)
-    if spread[-1] <= 32 * sample._rows.epsilon * size:
-        return SingularError(f"{name} is constant{where}. Leave that column out.")
-    if not _SMALLEST < spread[-1] < _LARGEST:
-        return DataError(
-            f"{name} varies by about {spread[-1]:.0e}{where}, and squares of that size do not fit "
-            "in a double. Change its units."
+    if spread[-1] <= 32 * rounding:
+        remedy = (
+            "Leave it out, or merge its level" if variable < leading else "Leave that column out"
         )
-    others = [repr(columns[i]) for i in _explanatory(centred / spread)]
+        return SingularError(f"{name} is constant{where}. {remedy}.")
+    if not SMALLEST < spread[-1] < LARGEST:
+        size = f"about {spread[-1]:.0e}" if np.isfinite(spread[-1]) else "more than 1e+154"
+        return DataError(
+            f"{name} varies by {size}{where}, and squares of that size do not fit in a double. "
+            "Change its units."
+        )
+    others = [repr(columns[i]) for i in explanatory(centred / spread)]
     if not others:
         return SingularError(
             f"{name} is constant{where}, up to rounding beside the size of its values. Check "
@@ -65,7 +83,16 @@ def explain(sample: Sample, fault: Sequence[float]) -> DataError:
     )
 
 
-def _explanatory(scaled: FloatArray) -> list[int]:
+def root_of(scatter: FloatArray) -> FloatArray:
+    """A matrix whose cross-products are the scatter, in whatever units that has."""
+    spread = np.sqrt(np.abs(np.diag(scatter)))
+    if not (np.isfinite(scatter).all() and spread.all()):
+        return np.diag(spread)
+    values, vectors = np.linalg.eigh(scatter / spread / spread[:, None])
+    return np.asarray(np.sqrt(np.maximum(values, 0))[:, None] * vectors.T * spread)
+
+
+def explanatory(scaled: FloatArray) -> list[int]:
     """The earlier columns that account for the last one, if they do."""
     earlier, last = scaled[:, :-1], scaled[:, -1]
     if not earlier.size or not np.isfinite(scaled).all():

@@ -1,149 +1,146 @@
-"""Statistics of simulated or permuted replicates, for any range of replicate indices."""
+"""Analyses of a source's replicates, for any range of their indices."""
 
 import functools
-from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monomiss._limits import require_memory
-from monomiss._native import core
-from monomiss._types import FloatArray, IntArray
-from monomiss.data.design import Design
-from monomiss.data.outline import Outline
-from monomiss.data.sample import Sample
-from monomiss.engine.population import Population
+from monomiss._types import FloatArray
+from monomiss.engine.parts import LANES, Analysis, Part, Values, analysed
 from monomiss.engine.request import Factors, Request, Statistic
-from monomiss.engine.requirements import require_feasible
-from monomiss.errors import DataError
+from monomiss.engine.requirements import output_size
+from monomiss.engine.schedule import Resources, Work, run
+from monomiss.engine.sources import Source, Stop, overflow
+from monomiss.errors import Phrase
 
-Stop = NDArray[np.uint8]
-"""One byte. Setting it makes the core abandon its work."""
-
-_LANES = 8
+_PACK = 2 * LANES  # the lanes of single precision
 _CHUNK_SECONDS = 0.004
-_CHUNK_VALUES = 1 << 16  # factors in a chunk: they should stay in the cache for Python
+_CHUNK_VALUES = 1 << 17  # outputs in a chunk: they should stay in the cache for Python
+_MOST_TASK_VALUES = 1 << 21  # what a task sends back
 
 
-class Job(ABC):
-    """Picklable. Replicate i depends on the key and on i alone."""
+class Probe(NamedTuple):
+    """An analysis, and what becomes of its values."""
 
-    def __init__(self, statistics: Sequence[Statistic], design: Design, key: int) -> None:
-        self.statistics = tuple(statistics)
-        self.design = design
-        self.key = key
-        self.request = functools.reduce(Request.merged, (s.request for s in statistics))
-        self.workspace = require_feasible(self.request, Outline(design), _LANES)
+    analysis: Analysis
+    kept: tuple[str, ...] = ()
+    summed: tuple[str, ...] = ()
+    repeats: int = 0
+    """How many resamples it takes of a replicate."""
 
-    @abstractmethod
-    def _factorise(self, first: int, count: int, stop: Stop) -> dict[str, FloatArray]: ...
+    @staticmethod
+    def keeping(statistics: Sequence[Statistic]) -> "Probe":
+        request = functools.reduce(Request.merged, [each.request for each in statistics])
+        by_blocks = any(each.depends_on_blocks for each in statistics)
+        analysis = Analysis(request, functools.partial(_evaluate, statistics), by_blocks)
+        return Probe(analysis, tuple(each.name for each in statistics))
 
-    @functools.cached_property
-    def seconds(self) -> float:
-        """A rough time for one replicate, from the design alone."""
-        per_group = sum(0.05 * end**3 + 0.7 * end**2 + 5 for end in self.design._ends)
-        return 1e-9 * (self.design.n_groups * per_group + 3 * self._values + 20)
 
-    @functools.cached_property
-    def chunk(self) -> int:
-        """The replicates that Python evaluates at once."""
-        most = min(_CHUNK_SECONDS / self.seconds, _CHUNK_VALUES / self._values, 16384)
-        return _LANES * max(1, int(most / _LANES))
+def _evaluate(statistics: Sequence[Statistic], part: Part, factors: Factors) -> Values:
+    return {each.name: each.evaluate(factors) for each in statistics}
 
-    @property
-    def _values(self) -> int:
-        """About how many factors a replicate has."""
-        pairs = 0 if self.request.pairs is None else len(self.request.pairs)
-        return len(self.design.blocks) * (self.design.n_groups + pairs + 2)
 
-    def chunks(self, first: int, count: int, stop: Stop | None) -> Iterator[list[FloatArray]]:
-        """Each statistic's values, a chunk at a time."""
+class Tally:
+    """A probe's sums. They are exact, so that the order in which tasks finish does not matter."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.sums: dict[str, int | Fraction] = dict.fromkeys(names, 0)
+        self.n_failed = 0
+        self.first_failed: int | None = None
+
+    def add(self, other: "Tally") -> None:
+        for name, value in other.sums.items():
+            self.sums[name] += value
+        self.count_failures(other.n_failed, other.first_failed)
+
+    def count_failures(self, count: int, first: int | None) -> None:
+        self.n_failed += count
+        if first is not None and (self.first_failed is None or first < self.first_failed):
+            self.first_failed = first
+
+
+class Harvest(NamedTuple):
+    values: FloatArray
+    """(kept values, replicates), NaN for the failures."""
+    tallies: list[Tally]
+
+
+class Job:
+    """It pickles. Chunks start at multiples of `chunk`, so that no result depends on the tasks."""
+
+    def __init__(self, source: Source, probes: Sequence[Probe]) -> None:
+        self.source, self.probes = source, tuple(probes)
+        requests = [probe.analysis.request for probe in probes]
+        self.workspace = max(source.prepare(request) for request in requests)
+        require_memory(self.workspace, "Simulating these data", "Use fewer rows or variables.")
+        self.seconds = sum(
+            source.seconds(probe.analysis.request) * (1 + probe.repeats / 4) for probe in probes
+        )
+        m = source.outline.design.n_groups
+        values = max(output_size(request, source.ends, m) for request in requests)
+        most = min(_CHUNK_SECONDS / self.seconds, max(_CHUNK_VALUES / values, 512), 16384)
+        if any(probe.repeats for probe in probes):
+            most = min(4 * most, 256)
+        self.chunk = _PACK * int(most / _PACK) or LANES
+
+    def __call__(self, first: int, count: int, stop: Stop | None = None) -> Harvest:
         stop = np.zeros(1, np.uint8) if stop is None else stop
+        harvest = self._empty(count)
         for start in range(first, first + count, self.chunk):
             size = min(self.chunk, first + count - start)
             # Whole packs cost no more, and keep NumPy's order of summation the same.
-            values = self._factorise(start, size + -size % _LANES, stop)
-            factors = Factors.of(self.design, values)
-            with np.errstate(all="ignore"):
-                results = [statistic.evaluate(factors)[:size] for statistic in self.statistics]
-            if not all(np.isfinite(result).all() for result in results):
-                raise DataError(
-                    "A resampled statistic overflowed. Check that the means and covariances are "
-                    "in like units, and that no covariance is nearly singular."
+            part = self.source.part(start, size + -size % LANES, stop)
+            row = 0
+            for probe, tally in zip(self.probes, harvest.tallies, strict=True):
+                out = harvest.values[row : row + len(probe.kept), start - first :][:, :size]
+                self._probe(probe, part, start, out, tally)
+                row += len(probe.kept)
+        return harvest
+
+    def _empty(self, count: int) -> Harvest:
+        rows = sum(len(probe.kept) for probe in self.probes)
+        return Harvest(np.empty((rows, count)), [Tally(probe.summed) for probe in self.probes])
+
+    def _probe(self, probe: Probe, part: Part, start: int, out: FloatArray, tally: Tally) -> None:
+        size = out.shape[1]
+        failed = np.ones(size, bool)
+        for sets, values in analysed(probe.analysis, part):
+            used = int(sets.searchsorted(size))
+            chosen = slice(None) if used == size else sets[:used]
+            failed[chosen] = False
+            for row, name in zip(out, probe.kept, strict=True):
+                row[chosen] = values[name][:used]
+            for name in probe.summed:
+                terms = values[name][:used]
+                counts = terms.dtype == bool
+                tally.sums[name] += (
+                    int(np.count_nonzero(terms)) if counts else Fraction(terms.sum())
                 )
-            yield results
+        if failed.any():
+            if not self.source.can_fail:
+                raise overflow()
+            out[:, failed] = np.nan
+            tally.count_failures(int(np.count_nonzero(failed)), start + int(failed.argmax()))
 
-    def values(self, first: int, count: int, stop: Stop | None = None) -> FloatArray:
-        """(statistics, count)"""
-        return np.concatenate(list(self.chunks(first, count, stop)), axis=1)
+    def work(self, n: int, *remedy: Phrase) -> tuple[Work, Harvest]:
+        """The work of n replicates, and the harvest that doing it fills in."""
+        rows = sum(len(probe.kept) for probe in self.probes)
+        if rows:  # one more row is for the copy that sorting needs
+            require_memory(8 * (rows + 1) * n, f"Keeping {n:,} replicates", *remedy)
+        whole = self._empty(n)
 
-    def exceedances(
-        self, thresholds: Sequence[float], first: int, count: int, stop: Stop | None = None
-    ) -> IntArray:
-        """How often the first statistic exceeds each threshold."""
-        found = np.zeros(len(thresholds), np.int64)
-        for values, *_ in self.chunks(first, count, stop):
-            found += [np.count_nonzero(values > threshold) for threshold in thresholds]
-        return found
+        def collect(first: int, part: Harvest) -> None:
+            whole.values[:, first : first + part.values.shape[1]] = part.values
+            for tally, more in zip(whole.tallies, part.tallies, strict=True):
+                tally.add(more)
 
+        largest = _MOST_TASK_VALUES // rows if rows else n
+        return Work(self, n, collect, self.seconds, self.chunk, self.workspace, largest), whole
 
-class Draws(Job):
-    def __init__(
-        self, statistics: Sequence[Statistic], design: Design, key: int, population: Population
-    ) -> None:
-        super().__init__(statistics, design, key)
-        with np.errstate(all="ignore"):
-            self._means, self._factors = population.standardised(self.request).packed()
-        self.request = self.request._replace(whitening=None)
-
-    def _factorise(self, first: int, count: int, stop: Stop) -> dict[str, FloatArray]:
-        design = self.design
-        return core.factorise_draws(
-            self.request,
-            design._ends,
-            design._ending,
-            self._means,
-            self._factors,
-            self.key,
-            first,
-            count,
-            stop,
-        )
-
-
-class Permutations(Job):
-    """Deals the rows of each pattern out to the groups again, so the design stays the same."""
-
-    def __init__(self, statistics: Sequence[Statistic], sample: Sample, key: int) -> None:
-        design = sample.design
-        super().__init__(statistics, design, key)
-        self.workspace += 4 * _LANES * sum(design.n_rows)
-        require_memory(self.workspace, "Permuting these rows", 'Use method="exact".')
-        rows = np.concatenate([sample._rows.in_order(g) for g in range(design.n_groups)])
-        lengths = np.count_nonzero(~np.isnan(rows), axis=1)
-        # Sorting on the values too makes the result independent of the order of the rows.
-        rows = rows[np.lexsort((*rows.T, lengths))[np.count_nonzero(lengths == 0) :]]
-        self._rows = sample._rows._replace(arrays=(rows,), order=None)
-
-    @functools.cached_property
-    def seconds(self) -> float:
-        rows = self.design._ending.sum(axis=0).tolist()
-        ends = self.design._ends
-        per_row = sum(n * (0.05 * end**2 + end + 3) for n, end in zip(rows, ends, strict=True))
-        return float(super().seconds + 1e-9 * per_row)
-
-    def _factorise(self, first: int, count: int, stop: Stop) -> dict[str, FloatArray]:
-        design = self.design
-        complete_row = self._rows.arrays[0][-1]
-        return core.factorise_permutations(
-            self.request,
-            design._ends,
-            design._ending,
-            self._rows,
-            complete_row,
-            self.key,
-            first,
-            count,
-            stop,
-        )
+    def harvest(self, n: int, resources: Resources, *remedy: Phrase) -> Harvest:
+        work, whole = self.work(n, *remedy)
+        run(work, resources)
+        return whole

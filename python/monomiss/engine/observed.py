@@ -1,162 +1,277 @@
-"""Statistics of real data: of one sample, or of a batch at one data set per vector lane."""
+"""Analyses of a user's data: one data set, a batch at one per vector lane, or their summaries."""
 
-import collections
+import contextlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from monomiss._limits import require_memory
 from monomiss._native import core
-from monomiss._types import FloatArray, IntArray
-from monomiss.data.batch import Batch
-from monomiss.data.design import Design, design_from_lengths
+from monomiss._types import BoolArray, IntArray
+from monomiss.data.batch import Batch, Data, data_of, shape_of_batch
+from monomiss.data.moments import Moments, moment_offsets
+from monomiss.data.outline import Outline
+from monomiss.data.rows import Rows
 from monomiss.data.sample import Sample
-from monomiss.engine.faults import SOUND, explain
-from monomiss.engine.request import Factors, Request, Statistic
-from monomiss.engine.requirements import has_enough_rows, require_workspace
-from monomiss.errors import DataError
+from monomiss.data.summaries import Summaries
+from monomiss.engine.faults import MISFIT
+from monomiss.engine.iteration import PatternPart
+from monomiss.engine.parts import Analysis, MomentPart, Part, RowPart, Values, analysed
+from monomiss.engine.request import Request
+from monomiss.errors import DataError, DegenerateDataWarning, warn
 
-_CHUNK_BYTES = 1 << 25  # of rows, so that Ctrl-C is noticed and temporaries stay small
+_CHUNK_BYTES = 1 << 25  # of data, so that Ctrl-C is noticed and temporaries stay small
 _PROBE = 64  # data sets from which the blocks of a batch are first guessed
+MOST_COPIED = 1 << 16  # bytes of rows that are quicker to copy than to summarise
+MOMENTS = Request(("moments", "anchors"))
 
 
-def factorise(request: Request, sample: Sample) -> Factors:
-    """For a sample that has passed require_feasible()."""
-    ends = sample._outline.design._ends
-    values = core.factorise_rows(request, ends, sample._rows)
-    if values["fault"][0, 0] != SOUND:
-        raise explain(sample, values["fault"][:, 0].tolist())
-    return Factors(ends, values)
+class Found(NamedTuple):
+    """The values of every data set, with the batch's shape in front, and NaN for the failures."""
+
+    values: Values
+    failed: BoolArray
+    """(sets,)"""
+    reason: Callable[[int], DataError | None]
 
 
-def value_of(statistic: Statistic, factors: Factors) -> float:
-    """The statistic of one data set."""
-    value = float(statistic.evaluate(factors)[0])
-    if not math.isfinite(value):
+def part_of(data: Sample | Summaries) -> Part:
+    """Of one data set."""
+    outline = data._outline
+    if outline.gaps:
+        return PatternPart(data)
+    if isinstance(data, Summaries):
+        assert isinstance(data._sums, Moments)
+        return MomentPart(data._sums, outline, alone=True)
+    ends = outline.design._ends
+    if outline.covariates:
+        ends = tuple([end + outline.leading for end in ends])
+    return RowPart(data._with_covariates(), ends, outline)
+
+
+def analyse_alone(analysis: Analysis, data: Sample | Summaries) -> Values:
+    part = part_of(data)
+    factors = part.factors(analysis.request)
+    with np.errstate(all="ignore"):
+        values = analysis.compute(part, factors)
+    require_finite(next(iter(values.values()))[0])
+    return {name: array[0] for name, array in values.items()}
+
+
+def require_finite(statistic: float) -> None:
+    if not math.isfinite(statistic):
         raise DataError(
             "The statistic overflowed: the means or variances differ by far too much. Check that "
             "the groups, and any given mean or covariance, are in the same units."
         )
-    return value
 
 
-class BatchValues(NamedTuple):
-    shape: tuple[int, ...]
-    values: FloatArray
-    """(statistics, sets), NaN for the failures."""
-    designs: dict[Design, IntArray]
-    """If asked for, the data sets of each design, without the failures."""
-    failures: dict[int, DataError]
+def analyse(
+    data: Data,
+    analysis_for: Callable[[Outline, bool], Analysis],
+    shapes: dict[str, tuple[int, ...]],
+) -> Found:
+    """`analysis_for(outline, alone)` gives the analysis, whose values have these shapes.
 
-    def per_design(self, value: Callable[[Design], Any], shape: tuple[int, ...] = ()) -> FloatArray:
-        """value(design), of the given shape, for every data set."""
-        values = np.full((self.values.shape[1], *shape), np.nan)
-        for design, sets in self.designs.items():
-            values[sets] = value(design)
-        return values.reshape(self.shape + shape)
-
-
-def observe_batch(
-    statistics: Sequence[Statistic],
-    batch: Batch,
-    statistics_for: Callable[[Sample], Sequence[Statistic]],
-    designs: bool,
-) -> BatchValues:
-    """The statistics of every data set. The first statistic's request serves all of them.
-
-    A data set that the lanes cannot take is tried on its own, with statistics_for(sample): it
-    may be monotone in another column order, and otherwise this finds out what is wrong.
+    A data set that the lanes cannot take is tried on its own: it may be monotone in another column
+    order, or have gaps.
     """
-    values = _evaluate_batch(statistics, batch)
-    taken = np.isfinite(values).all(axis=0)
-    members: dict[Design, list[int]] = collections.defaultdict(list)
-    if designs:
-        sets, lengths = np.flatnonzero(taken), _row_lengths(batch)
-        for alike in _equal_items(lengths[sets]):
-            members[design_from_lengths(lengths[sets[alike[0]]])] += sets[alike].tolist()
 
-    def alone(sample: Sample) -> tuple[Design, list[float]]:
-        own = statistics_for(sample)
-        factors = factorise(own[0].request, sample)
-        return sample.design, [value_of(statistic, factors) for statistic in own]
+    def alone(one: Sample | Summaries) -> Values:
+        return analyse_alone(analysis_for(one._outline, True), one)
 
-    failures: dict[int, DataError] = {}
-    values[:, ~taken] = np.nan
-    for index, (design, found) in batch.each(
-        alone, failures, np.flatnonzero(~taken).tolist()
-    ).items():
-        values[:, index] = found
-        members[design].append(index)
-    return BatchValues(batch.shape, values, {d: np.array(s) for d, s in members.items()}, failures)
+    shape = shape_of_batch(data)
+    if isinstance(data, Sample) or (isinstance(data, Summaries) and not shape):
+        return Found(alone(data), np.zeros(1, bool), lambda index: None)
+
+    def reason(index: int) -> DataError | None:
+        try:
+            alone(data._alone(index))
+        except DataError as error:
+            return error.with_traceback(None)
+        return None
+
+    size = math.prod(shape)
+    cells = sum(math.prod(each) for each in shapes.values())
+    require_memory(16 * size * cells, "The results", "Pass a smaller batch.")
+    values = {name: np.empty((size, *each)) for name, each in shapes.items()}
+    failed = np.ones(size, bool)
+
+    def keep(sets: Any, found: Values) -> None:
+        failed[sets] = False
+        for name, array in values.items():
+            array[sets] = found[name]
+
+    analysis = analysis_for(data._outline, False)
+    for first, part in _parts(data, size):
+        for sets, found in analysed(analysis, part):
+            whole = len(sets) == part.size
+            keep(slice(first, first + part.size) if whole else first + sets, found)
+        left = first + np.flatnonzero(failed[first : first + part.size])
+        if isinstance(data, Batch) and len(left):
+            left = _retry_with_own_blocks(analysis, data, left, part.ends, keep)
+        elif isinstance(data, Summaries):
+            left = left[[isinstance(data._apart.get(i), Summaries) for i in left.tolist()]]
+        for index in left.tolist():
+            with contextlib.suppress(DataError):
+                keep(index, alone(data._alone(index)))
+    for array in values.values():
+        array[failed] = np.nan
+    shaped = {name: array.reshape(shape + shapes[name]) for name, array in values.items()}
+    return Found(shaped, failed, reason)
 
 
-def _evaluate_batch(statistics: Sequence[Statistic], batch: Batch) -> FloatArray:
-    """(statistics, sets). NaN marks a data set that must be looked at on its own."""
-    values = np.full((len(statistics), batch.size), np.nan)
-    set_bytes = sum(8 * array.shape[1] * array.shape[2] for array in batch.arrays)
-    step = max(8, _CHUNK_BYTES // set_bytes)
-    for first in range(0, batch.size, step):
-        part = batch._replace(arrays=batch.rows(slice(first, first + step)).arrays)
-        out = values[:, first : first + step]
-        if statistics[0].depends_on_blocks:
-            _evaluate_by_blocks(statistics, part, out)
+def report_failures(data: Data, *results: Found) -> BoolArray:
+    """Warns once of the data sets that any of these analyses failed on, and returns which."""
+    failed = np.logical_or.reduce([found.failed for found in results])
+    if isinstance(data, Summaries) and data._failed is not None:
+        data._failed.update(np.flatnonzero(failed).tolist())
+    elif failed.any():
+        first = int(failed.argmax())
+        index = tuple(int(i) for i in np.unravel_index(first, shape_of_batch(data)))
+        error = next(found for found in results if found.failed[first]).reason(first)
+        warn(
+            DegenerateDataWarning(
+                f"{np.count_nonzero(failed):,} of {len(failed):,} data sets gave NaN. The first "
+                f"is at index {index[0] if len(index) == 1 else index}: ",
+                *(error._phrases if error else ["Its scatter matrix is nearly singular."]),
+            )
+        )
+    return np.asarray(failed)
+
+
+def _parts(data: Batch | Summaries, size: int) -> Iterator[tuple[int, Part]]:
+    """A batch's blocks are guessed from its first data sets, which saves a pass over the rows."""
+    step = max(8, _CHUNK_BYTES * size // max(_n_bytes(data), 1))
+    for first in range(0, size, step):
+        sets = slice(first, first + step)
+        if isinstance(data, Batch):
+            rows = data.rows.take(sets)
+            yield first, RowPart(rows, _block_ends(rows.take(slice(_PROBE))), data._outline)
         else:
-            _evaluate_together(statistics, part, out)
-    return values
+            assert isinstance(data._sums, Moments)
+            yield first, MomentPart(data._sums.take(sets), data._outline)
 
 
-def _row_lengths(batch: Batch, sets: slice | IntArray = slice(None)) -> IntArray:
-    """(sets, groups, p + 1): the rows with each number of values before the first missing one."""
-    return core.scan(batch.rows(sets).arrays, None)[0]
+def _n_bytes(data: Data) -> int:
+    if isinstance(data, Summaries):
+        return data._sums.values.nbytes if isinstance(data._sums, Moments) else 0
+    rows = data.rows if isinstance(data, Batch) else data._rows
+    return sum([array.nbytes for array in rows.arrays])
 
 
-def _evaluate_together(statistics: Sequence[Statistic], batch: Batch, out: FloatArray) -> None:
-    """Cuts the blocks wherever any data set does. Guessing those saves a pass over the rows."""
-    ends = _block_ends(_row_lengths(batch, slice(_PROBE)))
-    _evaluate(statistics, batch, slice(None), ends, out)
-    misfits = np.flatnonzero(np.isnan(out[0]))
-    if len(misfits):
-        _evaluate(statistics, batch, misfits, _block_ends(_row_lengths(batch, misfits)), out)
-
-
-def _evaluate_by_blocks(statistics: Sequence[Statistic], batch: Batch, out: FloatArray) -> None:
-    lengths = _row_lengths(batch)
-    for sets in _equal_items(lengths[:, :, 1:].sum(axis=1) > 0):
-        chosen = slice(None) if len(sets) == batch.size else sets
-        _evaluate(statistics, batch, chosen, _block_ends(lengths[sets[:1]]), out)
-
-
-def _equal_items(array: np.ndarray) -> list[IntArray]:
-    """The positions along the first axis, split into sets whose items are equal."""
-    if not len(array):
-        return []
-    flat = np.ascontiguousarray(array).reshape(len(array), -1)
-    if (flat == flat[0]).all():
-        return [np.arange(len(flat))]
-    keys = flat.view(f"V{flat.shape[1] * flat.itemsize}").ravel()
-    order = np.argsort(keys, kind="stable")
-    return np.split(order, np.flatnonzero(keys[order][1:] != keys[order][:-1]) + 1)
-
-
-def _block_ends(lengths: IntArray) -> tuple[int, ...]:
+def _block_ends(rows: Rows) -> tuple[int, ...]:
+    """Wherever a row of any data set has its first missing value."""
+    lengths = core.scan(rows.arrays, None)[0]
     p = lengths.shape[2] - 1
     return (*(np.flatnonzero(lengths[:, :, 1:p].any(axis=(0, 1))) + 1).tolist(), p)
 
 
-def _evaluate(
-    statistics: Sequence[Statistic],
+def _retry_with_own_blocks(
+    analysis: Analysis,
     batch: Batch,
-    sets: slice | IntArray,
-    ends: tuple[int, ...],
-    out: FloatArray,
-) -> None:
-    request = statistics[0].request
-    require_workspace(request, ends, batch.n_groups, lanes=8)
-    values = core.factorise_rows(request, ends, batch.rows(sets))
-    factors = Factors(ends, values)
-    sound = values["fault"][0] == SOUND
-    sound &= has_enough_rows(request, factors.counts[:, -1], batch.n_variables)
-    with np.errstate(all="ignore"):
-        for row, statistic in zip(out, statistics, strict=True):
-            row[sets] = np.where(sound, statistic.evaluate(factors), np.nan)
+    sets: IntArray,
+    guessed: tuple[int, ...],
+    keep: Callable[[IntArray, Values], None],
+) -> IntArray:
+    """For the data sets that failed. Returns those that have gaps, which no blocks fit."""
+    rows = batch.rows.take(sets)
+    ends = _block_ends(rows)
+    if not set(guessed).issuperset(ends):
+        for positions, found in analysed(analysis, RowPart(rows, ends, batch._outline)):
+            keep(sets[positions], found)
+    if not core.scan(rows.arrays, None)[1]:
+        return sets[:0]
+    missing = [np.isnan(array) for array in rows.arrays]
+    return sets[np.any([(m[..., :-1] & ~m[..., 1:]).any(axis=(1, 2)) for m in missing], axis=0)]
+
+
+def summarize(*data: Any) -> Summaries:
+    """Reduce data to the counts, means and scatter matrices that every analysis works from.
+
+    Analysing the summaries gives the same results as analysing the data, and does not read the
+    rows again.
+
+    Parameters
+    ----------
+    *data : Sample, or one array or frame per group
+        Arrays of shape (..., rows, p) are a batch of data sets. One of them that is not monotone
+        gives NaN, and a `DegenerateDataWarning` counts those.
+
+    Returns
+    -------
+    Summaries
+    """
+    source = data_of(data)
+    summaries = summaries_of(source)
+    errors = {i: each for i, each in summaries._apart.items() if isinstance(each, DataError)}
+    if errors and summaries is not source:
+        failed = np.isin(np.arange(math.prod(summaries.shape)), list(errors))
+        report_failures(source, Found({}, failed, errors.get))
+    return summaries
+
+
+def summaries_of(data: Data) -> Summaries:
+    if isinstance(data, Summaries):
+        return data
+    if isinstance(data, Batch):
+        return _summarise_batch(data)
+    if data._outline.gaps:
+        return Summaries(PatternPart(data).patterns, data._outline, ())
+    part = part_of(data)
+    found = part.factors(MOMENTS)
+    moments = Moments(
+        part.ends, found.counts, found["moments"], found["anchors"], data._rows.epsilon
+    )
+    return Summaries(moments, data._outline, ())
+
+
+def _summarise_batch(batch: Batch, guess: bool = True) -> Summaries:
+    rows, m = batch.rows, len(batch.rows.arrays)
+    ends = _block_ends(rows.take(slice(_PROBE)) if guess else rows)
+    size, p = len(rows.arrays[0]), ends[-1]
+    extents = len(ends), moment_offsets(ends)[-1], p
+    require_memory(8 * size * m * sum(extents), "The summaries", "Pass a smaller batch.")
+    counts, values, anchors = (np.empty((m, extent, size)) for extent in extents)
+    misfit = np.zeros(size, bool)
+    step = max(8, _CHUNK_BYTES * size // max(_n_bytes(batch), 1))
+    for first in range(0, size, step):
+        sets = slice(first, first + step)
+        found = RowPart(rows.take(sets), ends, batch._outline).factors(MOMENTS)
+        counts[..., sets], values[..., sets] = found.counts, found["moments"]
+        anchors[..., sets], misfit[sets] = found["anchors"], found["fault"][0] == MISFIT
+    misfits = np.flatnonzero(misfit)
+    if guess and len(misfits) and not set(ends).issuperset(_block_ends(rows.take(misfits))):
+        return _summarise_batch(batch, guess=False)
+    apart: dict[int, Summaries | DataError] = {}
+    for index in misfits.tolist():
+        try:
+            apart[index] = summaries_of(batch._alone(index))
+        except DataError as error:
+            apart[index] = error.with_traceback(None)
+    counts[..., misfits], values[..., misfits] = 0, np.nan
+    if size and (counts == counts[..., :1]).all():
+        counts = counts[..., :1].copy()
+    moments = Moments(ends, counts, values, anchors, rows.epsilon)
+    return Summaries(moments, batch._outline, batch.shape, apart)
+
+
+def kept(data: Data) -> Data:
+    """What a result can hold for later, whatever the caller does to its arrays: the smaller of a
+    copy of the rows and their summaries."""
+    n_bytes = _n_bytes(data)
+    if isinstance(data, Summaries):
+        return data
+    if isinstance(data, Sample) and n_bytes <= MOST_COPIED:
+        return data._owned()
+    design = data._outline.design
+    ends = design._ends if isinstance(data, Sample) else _block_ends(data.rows.take(slice(_PROBE)))
+    if 8 * math.prod(shape_of_batch(data)) * design.n_groups * moment_offsets(ends)[-1] <= n_bytes:
+        return summaries_of(data)
+    return (
+        data._owned()
+        if isinstance(data, Sample)
+        else Batch(data.rows.copy(), data.shape, data.gaps)
+    )

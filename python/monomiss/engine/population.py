@@ -4,29 +4,43 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from monomiss._matrices import lower_factors, packed, solve_lower
+from monomiss._matrices import cholesky_roots, solve_lower
 from monomiss._types import FloatArray
-from monomiss.data.parameters import Labels, parameter
-from monomiss.engine.request import Request
+from monomiss.data.outline import Outline
+from monomiss.data.parameters import Labels, parameter, reordered
+from monomiss.engine.faults import LARGEST, SMALLEST
+from monomiss.engine.request import Invariance, Request
 from monomiss.errors import DataError
-
-_FREE_OF_MEANS = {"separate", "within", "trace"}
-_SMALLEST_SPREAD = 1e-140  # below it, sums of squares meet the core's smallest pivot
 
 
 class Population(NamedTuple):
+    """In monotone order."""
+
     means: FloatArray
     """(groups, p)"""
-    factors: FloatArray
-    """(groups or 1, p, p): lower Cholesky factors."""
+    roots: FloatArray
+    """(groups or 1, p, p): lower Cholesky roots."""
 
     @classmethod
-    def of(cls, m: int, p: int, mean: Any, cov: Any, labels: Labels | None = None) -> "Population":
-        """From a user's mean and covariance, each common or per group; by default N(0, I)."""
+    def of(
+        cls,
+        outline: Outline,
+        mean: Any,
+        cov: Any,
+        labels: Labels | None = None,
+        null: tuple[Any, Any] = (None, None),
+    ) -> "Population":
+        """From a user's mean and covariance, each common or per group, in the user's order.
+
+        `labels` order the variables if the outline has none. What is left out is taken from
+        `null`, which is in monotone order, or else from N(0, I).
+        """
+        m, p = outline.design.n_groups, outline.design.n_variables
         centre = parameter(0.0 if mean is None else mean, "mean", 1)
         spread = parameter(np.eye(p) if cov is None else cov, "cov", 2)
-        labels = labels or centre.labels
-        means, covs = centre.matched_to(labels), spread.matched_to(labels)
+        labels = outline.column_labels or (None if outline.order else labels or centre.names)
+        means = centre.for_groups(outline.group_labels).matched_to(labels)
+        covs = spread.matched_to(labels)
         if p == 1:  # plain numbers will do
             means = means[:, None] if means.ndim == 1 else means
             covs = covs[..., None, None] if covs.ndim < 2 else covs
@@ -39,37 +53,59 @@ class Population(NamedTuple):
                 f"cov must have shape ({p}, {p}) or ({m}, {p}, {p}), a matrix per group; got "
                 f"{covs.shape}."
             )
+        means = np.broadcast_to(means.copy(), (m, p))  # the caller may change theirs later
+        if outline.order is not None:
+            means, covs = reordered(means, outline.order, 1), reordered(covs, outline.order, 2)
+        if mean is None and null[0] is not None:
+            means = np.broadcast_to(null[0], (m, p))
+        if cov is None and null[1] is not None:
+            covs = null[1]
         if covs.ndim == 3 and (covs == covs[0]).all():
             covs = covs[0]
-        means = np.broadcast_to(means.copy(), (m, p))  # the caller may change theirs later
-        return cls(means, lower_factors(covs, "cov").reshape(-1, p, p))
+        return cls(means, cholesky_roots(covs, "cov").reshape(-1, p, p))
+
+    @property
+    def covs(self) -> FloatArray:
+        return self.roots @ np.swapaxes(self.roots, 1, 2)
 
     def standardised(self, request: Request) -> "Population":
-        """The population in the coordinates that the request's statistics work in.
+        """The population in the most convenient coordinates that the request's invariance allows.
 
-        A statistic without a trace is unchanged by any lower triangular map. Making the first
-        covariance the identity then saves work and loses no digits to the units.
+        Making the first covariance the identity saves work, and loses no digits to the units.
         """
-        means = self.means - (self.means[0] if request.origin is None else request.origin)
-        if _FREE_OF_MEANS.issuperset(request.factors):
-            means = np.zeros_like(means)
-        p = means.shape[1]
-        if request.whitening is not None:
-            whitening = np.zeros((p, p))
-            whitening[np.tri(p, dtype=bool)] = request.whitening
-            factors = whitening @ self.factors
-            if np.allclose(factors, np.eye(p), rtol=0, atol=1e-14):
-                factors = np.eye(p)[None]
-            return Population(means @ whitening.T, factors)
-        if "trace" in request.factors:
-            if self.factors.diagonal(axis1=1, axis2=2).min() < _SMALLEST_SPREAD:
-                raise DataError("cov has a variance too small to simulate. Change its units.")
-            return Population(means, self.factors)
-        first = self.factors[0]
-        factors = np.array(
-            [np.eye(p) if np.array_equal(f, first) else solve_lower(first, f) for f in self.factors]
-        )
-        return Population(solve_lower(first, means.T).T if means.any() else means, factors)
+        means, roots, p = self.means, self.roots, self.means.shape[1]
+        with np.errstate(all="ignore"):
+            if Invariance.GROUP_SHIFTS in request.invariance:
+                means = np.zeros_like(means)
+            elif request.origin is not None:
+                means = means - request.origin
+            elif Invariance.SHIFT in request.invariance:
+                means = means - means[0]
+            if request.whitening is not None:
+                whitening = np.zeros((p, p))
+                whitening[np.tri(p, dtype=bool)] = request.whitening
+                means, roots = means @ whitening.T, whitening @ roots
+                if np.allclose(roots, np.eye(p), rtol=0, atol=1e-14):
+                    roots = np.eye(p)[None]
+            elif Invariance.TRIANGULAR in request.invariance:
+                first = roots[0]
+                means = solve_lower(first, means.T).T if means.any() else means
+                roots = np.array(
+                    [np.eye(p) if (r == first).all() else solve_lower(first, r) for r in roots]
+                )
+        return Population(means, roots).checked()
 
-    def packed(self) -> tuple[FloatArray, FloatArray]:
-        return np.ascontiguousarray(self.means), packed(self.factors)
+    def checked(self) -> "Population":
+        """Sums of squares must neither overflow nor meet the core's smallest pivot."""
+        if not self.roots.diagonal(axis1=1, axis2=2).min() >= SMALLEST:
+            raise DataError(
+                "cov has a variance too small to simulate. Change its units, and check that the "
+                "groups and any given covariance are in the same ones."
+            )
+        if not np.abs(self.roots).max() <= LARGEST:
+            raise DataError(
+                "cov has a variance too large to simulate: its sums of squares would have "
+                "overflowed. Change its units, and check that the groups and any given covariance "
+                "are in the same ones."
+            )
+        return self

@@ -1,81 +1,98 @@
 """What a statistic asks of the C++ core, and what it gets back."""
 
-from collections.abc import Callable, Sequence
+import enum
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from monomiss._types import FloatArray, IntArray
-from monomiss.data.design import Design
+from monomiss._types import BoolArray, FloatArray, IntArray
+from monomiss.data.designs import Designs
+
+
+class Invariance(enum.Flag):
+    """The changes of the data that leave a statistic the same, with any origin moved along."""
+
+    NONE = 0
+    SHIFT = 1
+    """One vector is added to every row."""
+    GROUP_SHIFTS = 3
+    """Each group gets a vector of its own."""
+    TRIANGULAR = 4
+    """Every row is multiplied by one lower triangular matrix."""
+
+
+class Contrasts(NamedTuple):
+    """Functions of a mixed model's coefficients: each row of `of` with each row of `weights`."""
+
+    of: FloatArray
+    """(contrasts, groups + covariates). A row that sums to 1 over the groups is a mean."""
+    weights: FloatArray
+    """(weights, visits)"""
+    held: FloatArray
+    """(covariates,): where a mean holds each; NaN for its mean over the observed values."""
+    reml: bool = True
 
 
 class Request(NamedTuple):
-    """The factors to compute. cpp/monotone/factors.hpp defines each of them, and these options.
+    """The outputs to compute. cpp/monotone/request.hpp defines each of them, and these options.
 
     cpp/bindings/arguments.hpp reads the fields by position.
     """
 
-    factors: tuple[str, ...] = ()
+    outputs: tuple[str, ...] = ()
     given: int = 0
     origin: FloatArray | None = None
-    """Where means are measured from; None if the statistic is the same wherever that is."""
     about_origin: bool = False
     whitening: FloatArray | None = None
     pairs: IntArray | None = None
     own_slopes: bool = False
-
-    @property
-    def fits_each_group(self) -> bool:
-        """Whether each group needs a covariance of its own, and not just a share in one."""
-        return self.own_slopes or "separate" in self.factors or "residual" in self.factors
+    each_group: bool = False
+    contrasts: Contrasts | None = None
+    invariance: Invariance = Invariance.NONE
+    """What the statistic declares. The simulator then works in the most convenient units."""
 
     def merged(self, other: "Request") -> "Request":
         """One request that serves two statistics of the same hypothesis."""
         return self._replace(
-            factors=tuple(dict.fromkeys(self.factors + other.factors)),
+            outputs=tuple(dict.fromkeys(self.outputs + other.outputs)),
             origin=other.origin if self.origin is None else self.origin,
+            invariance=self.invariance & other.invariance,
         )
 
 
-class Factors:
-    """The factors of many data sets or replicates, which lie along the last axis.
+class Factors(Designs):
+    """The core's outputs for many data sets, which lie along the last axis, with their designs.
 
     Attributes
     ----------
-    counts : (groups, blocks, sets or 1)
-        The rows of each group that observe each block.
-    totals : (blocks, sets or 1)
-        Their sum over the groups.
-    widths, starts : (blocks, 1)
-        The variables in each block, and those before it.
-    observed : bool
-        Whether the data are real, not resampled.
+    sound : (sets,) or None
+        Which data sets could be analysed; None if all could.
+    are_real : bool
+        Whether the data are a user's, not simulated or resampled.
     """
 
     def __init__(
-        self, ends: Sequence[int], values: dict[str, FloatArray], counts: FloatArray | None = None
+        self,
+        designs: Designs,
+        values: dict[str, FloatArray],
+        are_real: bool = False,
+        sound: BoolArray | None = None,
     ) -> None:
-        self._ends = ends
-        self._values = values
-        self.observed = counts is None
-        self.counts = values["counts"] if counts is None else counts
-        self.totals: FloatArray = np.add.reduce(self.counts, axis=0)
-
-    @classmethod
-    def of(cls, design: Design, values: dict[str, FloatArray]) -> "Factors":
-        """For replicates that all have one design."""
-        return cls(design._ends, values, design._observing[:, :, None].astype(np.float64))
+        self.ends, self.counts, self.totals = designs.ends, designs.counts, designs.totals
+        self.values = values
+        self.are_real = are_real
+        self.sound = sound
 
     def __getitem__(self, name: str) -> FloatArray:
-        return self._values[name]
+        return self.values[name]
 
-    @property
-    def starts(self) -> FloatArray:
-        return np.array([0, *self._ends[:-1]], dtype=np.float64)[:, None]
+    def take(self, sets: IntArray) -> "Factors":
+        def chosen(array: FloatArray) -> FloatArray:
+            return array if array.shape[-1] == 1 else array[..., sets]
 
-    @property
-    def widths(self) -> FloatArray:
-        return np.array(self._ends, dtype=np.float64)[:, None] - self.starts
+        values = {name: chosen(array) for name, array in self.values.items()}
+        return Factors(Designs(self.ends, chosen(self.counts)), values, self.are_real)
 
 
 class Statistic(NamedTuple):
@@ -86,6 +103,13 @@ class Statistic(NamedTuple):
     evaluate: Callable[[Factors], FloatArray]
     depends_on_blocks: bool = False
     """Whether it would change if a block were cut in two."""
+    is_users: bool = False
+    """Whether a user wrote it. It may then be of any size, and may change between calls."""
+
+    @property
+    def unit(self) -> float:
+        """The size below which its rounding error no longer shrinks."""
+        return 0.0 if self.is_users else 1.0
 
 
 def total(terms: FloatArray) -> FloatArray:

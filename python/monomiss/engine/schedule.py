@@ -1,31 +1,29 @@
-"""Spreads a job's replicates over threads or an executor, a bounded number of tasks at a time."""
+"""Spreads replicates over threads or an executor, a bounded number of tasks at a time."""
 
 import contextlib
 import functools
 import itertools
 import math
-import os
+import pickle
 import sys
-from collections.abc import Callable, Iterator, Sequence
+import time
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from concurrent import futures
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from monomiss._arguments import flag, whole_number
-from monomiss._limits import memory_budget, require_memory
-from monomiss._types import FloatArray, IntArray
-from monomiss.engine.jobs import Job
-from monomiss.errors import DataError
+from monomiss._limits import memory_budget, usable_cores
+from monomiss.errors import ClusterWarning, DataError, warn
 
 _THREAD_TASK_SECONDS = 0.05
 _EXECUTOR_TASK_SECONDS = 1.0
 _MOST_TASKS_A_SECOND = 40  # a large cluster gets longer tasks, so that its scheduler keeps up
-_MOST_TASK_VALUES = 1 << 21  # what a task sends back, when values are kept
 _MOST_THREADS = 1024
-
-_Task = Callable[..., Any]  # (first, count, stop=None)
-_Collect = Callable[[int, Any], None]  # (first, the task's result)
+_PATIENCE = 5.0  # seconds without a result, after which a cluster is asked whether it has workers
 
 
 class Resources(NamedTuple):
@@ -46,7 +44,12 @@ class Resources(NamedTuple):
         return cls(workers, executor, None if progress is None else flag(progress, "progress"))
 
 
-class Workload(NamedTuple):
+class Work(NamedTuple):
+    task: Callable[..., Any]
+    """(first, count, stop=None)"""
+    n: int
+    collect: Callable[[int, Any], None]
+    """(first, the task's result), in any order."""
     seconds: float
     """A rough time for one replicate."""
     chunk: int
@@ -56,116 +59,149 @@ class Workload(NamedTuple):
     largest_task: int
 
 
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+class _Task(NamedTuple):
+    work: Work
+    first: int
+    size: int
 
 
-def keep_values(job: Job, n: int, resources: Resources, remedy: str) -> FloatArray:
-    """(statistics, n): every replicate's values."""
-    shape = (len(job.statistics), n)
-    # One more row is for the copy that sorting needs.
-    require_memory(8 * (shape[0] + 1) * n, f"Keeping {n:,} replicates", remedy)
-    values = np.empty(shape)
-
-    def collect(first: int, part: FloatArray) -> None:
-        values[:, first : first + part.shape[1]] = part
-
-    workload = Workload(job.seconds, job.chunk, job.workspace, _MOST_TASK_VALUES // shape[0])
-    run(job.values, workload, n, collect, resources)
-    return values
+def run(work: Work, resources: Resources) -> None:
+    """Calls the task on ranges that cover its replicates."""
+    slots = _slots(resources, work.workspace)
+    # This thread sees Ctrl-C only between chunks, so slow chunks always go to another.
+    quick = work.chunk * work.seconds < _THREAD_TASK_SECONDS
+    inline = quick and resources.executor is None and (slots == 1 or work.n <= work.chunk)
+    _run(_tasks(work, resources, slots, 1), work.n, resources, slots, inline)
 
 
-def count_exceedances(
-    job: Job, thresholds: Sequence[float], n: int, resources: Resources
-) -> IntArray:
-    """How many of n replicates exceed each threshold, in constant memory."""
-    found = np.zeros(len(thresholds), np.int64)
-
-    def collect(first: int, part: IntArray) -> None:
-        found[:] += part
-
-    task = functools.partial(job.exceedances, tuple(thresholds))
-    run(task, Workload(job.seconds, job.chunk, job.workspace, n), n, collect, resources)
-    return found
+def run_all(works: Iterable[Work], count: int, n: int, resources: Resources) -> None:
+    """About `count` pieces of work, with n replicates in all. Each starts before the last ends."""
+    slots = _slots(resources, 1)
+    tasks = (
+        task
+        for done, work in enumerate(works)
+        for task in _tasks(work, resources, slots, max(count - done, 1))
+    )
+    _run(tasks, n, resources, slots, inline=False)
 
 
-def run(task: _Task, work: Workload, n: int, collect: _Collect, resources: Resources) -> None:
-    """Calls the task on ranges that cover n replicates, and collects its results in any order."""
-    executor, slots = resources.executor, resources.workers
-    if slots == -1:
-        slots = usable_cores() if executor is None else _capacity(executor)
-    if executor is None:
-        slots = max(1, min(slots, _MOST_THREADS, memory_budget() // work.workspace))
-        seconds = _THREAD_TASK_SECONDS
-    else:
+def _slots(resources: Resources, workspace: int) -> int:
+    slots = resources.workers
+    if resources.executor is not None:
+        return _capacity(resources.executor) or 32 if slots == -1 else slots
+    slots = usable_cores() if slots == -1 else slots
+    return max(1, min(slots, _MOST_THREADS, memory_budget() // workspace))
+
+
+def _tasks(work: Work, resources: Resources, slots: int, to_come: int) -> Iterator[_Task]:
+    """Every slot gets several tasks, from this work or from the others that are to come."""
+    seconds, share = _THREAD_TASK_SECONDS, to_come / (4 * slots)
+    if resources.executor is not None:
+        _require_sendable(work.task, resources.executor)
         seconds = max(_EXECUTOR_TASK_SECONDS, slots / _MOST_TASKS_A_SECOND)
-    largest = min(seconds / work.seconds, work.largest_task, n / (4 * slots))
-    # Short last tasks let threads finish together; on an executor they would cost more than that.
-    ranges = _ranges(n, work.chunk, largest, 1 / (4 * slots) if executor is None else 1)
+    largest = min(seconds / work.seconds, work.largest_task, work.n * share)
+    first = 0
+    while first < work.n:
+        left = work.n - first
+        # Short last tasks let threads finish together; on an executor they would cost more.
+        size = min(largest, left * share if resources.executor is None else left)
+        count = min(work.chunk * max(1, math.ceil(size / work.chunk)), left)
+        yield _Task(work, first, count)
+        first += count
 
+
+def _run(tasks: Iterator[_Task], n: int, resources: Resources, slots: int, inline: bool) -> None:
     with _progress_bar(n, resources.progress) as advance:
 
-        def finish(first: int, count: int, result: Any) -> None:
-            collect(first, result)
-            advance(count)
+        def finish(task: _Task, result: Any) -> None:
+            task.work.collect(task.first, result)
+            advance(task.size)
 
-        # This thread sees Ctrl-C only between chunks, so slow chunks always go to another.
-        quick = work.chunk * work.seconds < _THREAD_TASK_SECONDS
-        if executor is not None:
-            _dispatch(executor, task, ranges, 2 * slots, finish)
-        elif quick and (slots == 1 or n <= work.chunk):
-            for first, count in ranges:
-                finish(first, count, task(first, count))
+        if inline:
+            for task in tasks:
+                finish(task, task.work.task(task.first, task.size))
+        elif resources.executor is not None:
+            # Dask would take two calls' equal tasks for one, and cancel both with either.
+            wrap = functools.partial(functools.partial, _call, uuid.uuid4().hex)
+            _dispatch(resources.executor, wrap, tasks, 2 * slots, finish)
         else:
             stop = np.zeros(1, np.uint8)
             threads = ThreadPoolExecutor(slots, thread_name_prefix="monomiss")
             try:
-                _dispatch(threads, functools.partial(task, stop=stop), ranges, 2 * slots, finish)
+                wrap = functools.partial(functools.partial, stop=stop)
+                _dispatch(threads, wrap, tasks, 2 * slots, finish)
             finally:
                 stop[0] = 1
                 threads.shutdown(cancel_futures=True)
 
 
-def _ranges(n: int, chunk: int, largest: float, share: float) -> Iterator[tuple[int, int]]:
-    """(first, count) of each task. None takes more than `share` of what is left."""
-    first = 0
-    while first < n:
-        size = min(largest, (n - first) * share)
-        count = min(chunk * max(1, math.ceil(size / chunk)), n - first)
-        yield first, count
-        first += count
+def _call(caller: str, task: Callable[[int, int], Any], first: int, count: int) -> Any:
+    return task(first, count)
 
 
 def _dispatch(
     executor: Executor,
-    task: _Task,
-    ranges: Iterator[tuple[int, int]],
+    wrap: Callable[[Any], Callable[[int, int], Any]],
+    tasks: Iterator[_Task],
     most_in_flight: int,
-    finish: Callable[[int, int, Any], None],
+    finish: Callable[[_Task, Any], None],
 ) -> None:
-    pending: dict[Future[Any], tuple[int, int]] = {}
+    pending: dict[Future[Any], _Task] = {}
+    ask_at = time.monotonic() + _PATIENCE
     try:
         while True:
-            for span in itertools.islice(ranges, most_in_flight - len(pending)):
-                pending[executor.submit(task, *span)] = span
+            for task in itertools.islice(tasks, most_in_flight - len(pending)):
+                pending[executor.submit(wrap(task.work.task), task.first, task.size)] = task
             if not pending:
                 return
             wait(pending, timeout=0.25, return_when=FIRST_COMPLETED)
             # wait() never reports the futures that an executor cancels as it shuts down.
             for future in [future for future in pending if future.done()]:
-                finish(*pending.pop(future), future.result())
+                finish(pending.pop(future), future.result())
+                ask_at = time.monotonic() + _PATIENCE
+            if time.monotonic() > ask_at:
+                idle = _capacity(executor) == 0
+                ask_at = math.inf if idle else time.monotonic() + _PATIENCE
+                if idle:
+                    warn(
+                        ClusterWarning(
+                            "The cluster has no workers, so this call is waiting for one. Start "
+                            "some, or interrupt it and leave out executor."
+                        )
+                    )
     finally:
         for future in pending:
             future.cancel()
 
 
-def _capacity(executor: Executor) -> int:
+def _dask_client(executor: Executor) -> Any:
+    client = getattr(executor, "_client", None)
+    return client if hasattr(client, "nthreads") else None
+
+
+def _capacity(executor: Executor) -> int | None:
     """How many tasks an executor runs at once. The interface does not say, so ask known kinds."""
-    client: Any = getattr(executor, "_client", None)  # Dask
-    known = sum(client.nthreads().values()) if hasattr(client, "nthreads") else None
-    return int(known or getattr(executor, "_max_workers", None) or 32)
+    client = _dask_client(executor)
+    if client is None:
+        return getattr(executor, "_max_workers", None)
+    return int(sum(client.nthreads().values()))
+
+
+def _require_sendable(task: Any, executor: Executor) -> None:
+    """Before any is sent, since the executors' own errors do not say what to do."""
+    try:
+        if _dask_client(executor) is not None:
+            sys.modules["cloudpickle"].dumps(task)
+        elif isinstance(executor, futures.ProcessPoolExecutor) and type(
+            executor
+        ).__module__.startswith("concurrent."):
+            pickle.dumps(task)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise DataError(
+            f"Your function cannot be sent to the executor's workers: {error}. Define it at the "
+            "top level of a module, using only objects that pickle; or leave out executor, to "
+            "use threads."
+        ) from error
 
 
 @contextlib.contextmanager

@@ -3,26 +3,32 @@
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from monomiss._arguments import one_of
 from monomiss._limits import require_memory
-from monomiss._native import core
-from monomiss._types import FloatArray
-from monomiss.data.batch import Batch, sample_or_batch
+from monomiss._matrices import cholesky_roots, unpacked
+from monomiss._types import BoolArray, FloatArray
+from monomiss.data.batch import Batch, Data, data_of, shape_of_batch
+from monomiss.data.moments import Patterns
 from monomiss.data.outline import Outline
-from monomiss.data.sample import Sample
-from monomiss.engine.faults import SOUND, explain
-from monomiss.engine.request import Request
-from monomiss.engine.requirements import require_rows, require_workspace
-from monomiss.errors import DataError
-from monomiss.report.document import Grid, Part, Printable
+from monomiss.engine.iteration import Model, PatternPart, Problem
+from monomiss.engine.observed import Found, analyse, report_failures
+from monomiss.engine.parts import Analysis, Part, Values
+from monomiss.engine.request import Contrasts, Factors, Request
+from monomiss.report.document import Grid, Printable, Section
 from monomiss.report.values import number, plain, with_error
 
+LOG_TWO_PI = math.log(2 * math.pi)
+LARGE_SAMPLE = (
+    "These standard errors are large-sample, and too small in a small study. For intervals that "
+    "hold there, use mmrm."
+)
 
-@dataclass(frozen=True, eq=False, repr=False)
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit(Printable):
     """Maximum likelihood estimates, in the order of your columns.
 
@@ -34,7 +40,8 @@ class Fit(Printable):
     cov : ndarray, shape (groups, p, p)
         A common covariance is repeated for each group.
     standard_error : ndarray, shape (groups, p)
-        Of the means, from the observed information, so valid for values missing at random.
+        Of the means. They are large-sample, and come from the observed information, so they are
+        valid for values missing at random.
     loglik : float
         The maximised log-likelihood.
     """
@@ -44,6 +51,18 @@ class Fit(Printable):
     standard_error: FloatArray
     loglik: Any
     _outline: Outline | None
+    _loadings: FloatArray
+    _spread: FloatArray
+
+    @property
+    def mean_cov(self) -> FloatArray:
+        """The covariance of each group's estimated mean, shaped (groups, p, p).
+
+        Its diagonal is the square of `standard_error`. Groups that share a covariance also share
+        their slopes, so their means are slightly correlated if they drop out differently.
+        """
+        require_memory(16 * self.cov.size, "mean_cov", "Use standard_error.")
+        return (self._loadings * self._spread[..., None, :]) @ np.swapaxes(self._loadings, -1, -2)
 
     @property
     def columns(self) -> tuple[Hashable, ...]:
@@ -61,13 +80,14 @@ class Fit(Printable):
         facts = self._outline.facts() if self._outline else {}
         return dict(plain({**estimates, "loglik": self.loglik, **facts}))
 
-    def _report(self) -> tuple[str, list[Part]]:
+    def _report(self) -> tuple[str, list[Section]]:
         loglik = {"Log-likelihood": number(self.loglik, 10)}
         if self._outline is None:
             return f"Estimates for a batch of shape {self.mean.shape[:-2]}", [loglik]
         names = self._outline.group_names()
         means = estimates_grid("Mean (SE)", names, self.mean, self.standard_error, self._outline)
-        return "Maximum likelihood estimates", [*self._outline.report(), means, loglik]
+        parts = [*self._outline.report(), means, LARGE_SAMPLE, loglik]
+        return "Maximum likelihood estimates", parts
 
 
 def estimates_grid(
@@ -78,105 +98,142 @@ def estimates_grid(
     return Grid([corner, *headings], [[name, *map(with_error, v, e)] for name, v, e in rows])
 
 
-class Estimates(NamedTuple):
-    """The means and common covariance from the core, in monotone order."""
+@dataclass(frozen=True)
+class Estimation:
+    """A way to estimate, whose values are those of `shapes`, in the user's order.
 
-    means: FloatArray
-    """(4, groups, p): the means, their variances, group 0's mean less each, and its variances."""
-    cov: FloatArray
-    pivots: FloatArray
-    """Each variable's variance given those before it."""
-    outline: Outline
+    A mean's covariance is loadings diag(spread) loadings'. The columns of the loadings, and of the
+    spread, are independent errors in monotone order.
+    """
 
-    def to_fit(self) -> Fit:
-        outline = self.outline
-        mean, variance = outline.to_user_order(self.means[:2])
-        cov = outline.to_user_order(self.cov, axes=2)
-        return Fit(
-            mean,
-            repeated(cov, len(mean)),
-            np.sqrt(variance),
-            _loglik(outline.design.observed.sum(axis=0), self.pivots),
-            outline,
-        )
+    analysis_for: Callable[[Outline], Analysis]
+    each_group: bool = False
+    with_differences: bool = False
 
-
-def repeated(cov: FloatArray, n_groups: int) -> FloatArray:
-    """A common covariance for each group; as a read-only view where copies would be large."""
-    view = np.broadcast_to(cov, (n_groups, *cov.shape))
-    return view.copy() if view.size < 10**7 else view
+    def run(self, data: Data) -> Found:
+        m, p = data._outline.design.n_groups, data._outline.design.n_variables
+        matrices = (m if self.each_group else 1, p, p)
+        shapes = {"loglik": (), "mean": (m, p), "spread": (m, p)}
+        shapes |= {"cov": matrices, "loadings": matrices}
+        if self.with_differences:
+            shapes |= {"difference": (m, p), "difference_spread": (m, p)}
+        return analyse(data, lambda outline, alone: self.analysis_for(outline), shapes)
 
 
-def estimate(sample: Sample, request: Request) -> Estimates:
-    """Under a common covariance, with the first request.given means the same in every group."""
-    design = sample.design
-    require_rows(sample._outline, False, one_mean=request.given == design.n_variables)
-    require_workspace(request, design._ends, design.n_groups, lanes=1)
-    fault, means, cov, pivots = core.estimate(request, design._ends, sample._rows)
-    if fault[0] != SOUND:
-        raise explain(sample, fault)
-    return Estimates(means, cov, pivots, sample._outline)
+def estimation(common: str) -> Estimation:
+    def analysis_for(outline: Outline) -> Analysis:
+        given = outline.leading + outline.design.n_variables if common == "all" else 0
+        return estimator(Request(given=given, each_group=common == "none"))
+
+    return Estimation(analysis_for, each_group=common == "none")
 
 
-def estimate_group(sample: Sample, group: int) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """One group on its own: the means, cov and pivots of Estimates."""
-    rows = sample._rows._replace(arrays=sample._rows.arrays[group : group + 1])
-    require_workspace(Request(), sample.design._ends, 1, lanes=1)
-    fault, means, cov, pivots = core.estimate(Request(), sample.design._ends, rows)
-    if fault[0] != SOUND:
-        raise explain(sample, [group, *fault[1:]])
-    return means, cov, pivots
+def estimator(request: Request) -> Analysis:
+    """For the options of cpp/monotone/estimator.hpp."""
+    return Analysis(request._replace(outputs=("means",)), _estimates)
 
 
-def fit_sample(sample: Sample, common: str) -> Fit:
-    outline, m, p = sample._outline, sample.design.n_groups, sample.design.n_variables
-    if common != "none":
-        return estimate(sample, Request(given=p if common == "all" else 0)).to_fit()
-    require_rows(outline, each_group=True)
-    require_memory(16 * m * p * p, "A covariance for each group", 'Use common="covariance".')
-    means, covs, pivots = map(
-        np.array, zip(*(estimate_group(sample, g) for g in range(m)), strict=True)
+def _estimates(part: Part, factors: Factors) -> Values:
+    """Given the covariates, if there are any."""
+    outline, first = part.outline, part.outline.leading
+    loadings = unpacked(factors["loadings"], symmetric=False)[..., first:, first:]
+    if first:
+        cov = loadings @ np.swapaxes(loadings, -1, -2)
+    else:
+        cov = unpacked(factors["covariance"], symmetric=True)
+    observed = np.moveaxis(factors.observed[:, first:], -1, 0)
+    logs = np.log(np.diagonal(loadings, axis1=-2, axis2=-1))
+    mean, spread, difference, difference_spread = (
+        np.moveaxis(factors[name][:, first:], -1, 0)
+        for name in ("means", "spread", "differences", "difference_spread")
     )
+    return {
+        "loglik": -(observed * (logs + (LOG_TWO_PI + 1) / 2)).sum(axis=(1, 2)),
+        "mean": outline.to_user_order(mean),
+        "spread": spread,
+        "cov": outline.to_user_order(cov, axes=2),
+        "loadings": rows_in_user_order(loadings, outline),
+        "difference": outline.to_user_order(difference),
+        "difference_spread": difference_spread,
+    }
+
+
+def rows_in_user_order(loadings: FloatArray, outline: Outline) -> FloatArray:
+    return loadings if outline.order is None else loadings[..., np.argsort(outline.order), :]
+
+
+def standard_errors(loadings: FloatArray, spread: FloatArray) -> FloatArray:
+    """(..., groups, k), from loadings (..., groups or 1, k, p) and spread (..., groups, p)."""
+    if loadings.shape[-3] == 1:
+        return np.sqrt(spread @ np.swapaxes(loadings[..., 0, :, :] ** 2, -1, -2))
+    return np.asarray(np.sqrt(np.einsum("...ik,...ik,...k->...i", loadings, loadings, spread)))
+
+
+def to_fit(values: Values, outline: Outline | None) -> Fit:
+    """A common covariance is a read-only view for each group where copies would be large."""
+    mean, cov = values["mean"], values["cov"]
+    repeated = np.broadcast_to(cov, (*mean.shape, mean.shape[-1]))
+    if repeated.shape != cov.shape:
+        cov = repeated.copy() if repeated.size < 10**7 else repeated
     return Fit(
-        outline.to_user_order(means[:, 0, 0]),
-        outline.to_user_order(covs, axes=2),
-        outline.to_user_order(np.sqrt(means[:, 1, 0])),
-        _loglik(sample.design.observed, pivots),
-        outline,
+        mean=mean,
+        cov=cov,
+        standard_error=standard_errors(values["loadings"], values["spread"]),
+        loglik=values["loglik"] if outline is None else float(values["loglik"]),
+        _outline=outline,
+        _loadings=values["loadings"],
+        _spread=values["spread"],
     )
 
 
-def fit_batch(batch: Batch, fits: Callable[[Sample], tuple[Fit, ...]], count: int) -> list[Fit]:
-    """Stacks the `count` fits of each data set."""
-    m, p = batch.n_groups, batch.n_variables
-    require_memory(16 * count * batch.size * m * p * p, "The estimates", "Pass a smaller batch.")
-    failures: dict[int, DataError] = {}
-    found = batch.each(fits, failures)
-    batch.warn_of(failures)
+def fits_of(data: Data, *estimations: Estimation) -> list[Fit]:
+    """A data set of a batch that fails in one is NaN in all."""
+    results = [each.run(data) for each in estimations]
+    failed = report_failures(data, *results)
+    outline = None if shape_of_batch(data) else data._outline
+    return [to_fit(without(failed, found.values), outline) for found in results]
 
-    def stack(which: int, name: str, *shape: int) -> FloatArray:
-        return batch.stack({i: getattr(each[which], name) for i, each in found.items()}, shape)
 
-    return [
-        Fit(
-            stack(i, "mean", m, p),
-            stack(i, "cov", m, p, p),
-            stack(i, "standard_error", m, p),
-            stack(i, "loglik"),
-            None,
+def without(failed: BoolArray, values: Values) -> Values:
+    """Makes those data sets' values NaN."""
+    if failed.any():
+        for array in values.values():
+            array.reshape(len(failed), -1)[failed] = np.nan
+    return values
+
+
+def fit_patterns(patterns: Patterns, outline: Outline, common: str) -> Fit:
+    """For one data set with gaps, by iteration."""
+    m, p = outline.design.n_groups, outline.design.n_variables
+    model = Model(separate=common == "none", reml=False)
+    if common == "all" and m > 1:
+        problem = Problem(
+            patterns.as_one_group(), model, outline._replace(group_labels=("all",)), True
         )
-        for i in range(count)
-    ]
+    else:
+        problem = Problem(patterns, model, outline, True)
+    solution, fits = problem.solve(), problem.n_groups
+    mean, variances = solution.jointly(Contrasts(np.eye(fits), np.eye(p), np.zeros(0)), slice(2, 3))
+    mean_cov = np.einsum("gigj->gij", variances.reshape(fits, p, fits, p))
+    values = {
+        "loglik": solution.loglik[0],
+        "mean": np.broadcast_to(mean.reshape(fits, p), (m, p)).copy(),
+        "spread": np.ones((m, p)),
+        "cov": solution.cov[0],
+        "loadings": cholesky_roots(mean_cov, "The covariance of the estimated means"),
+    }
+    return to_fit(values, outline)
 
 
 def fit(*data: Any, common: str = "none") -> Fit:
     """Estimate the means and covariances by maximum likelihood, from every observed value.
 
-    The estimates have a closed form, and are valid when values are missing at random.
+    The estimates are valid when values are missing at random. They have a closed form under
+    dropout, and are found by iteration for a `Sample` made with ``gaps="keep"``.
 
     Parameters
     ----------
-    *data : Sample, or one array or frame per group
+    *data : Sample, Summaries, or one array or frame per group
         Arrays of shape (..., rows, p) are a batch of data sets.
     common : {"none", "covariance", "all"}
         What the groups share.
@@ -186,11 +243,8 @@ def fit(*data: Any, common: str = "none") -> Fit:
     Fit
     """
     one_of(common, "common", ("none", "covariance", "all"))
-    source = sample_or_batch(data)
-    if isinstance(source, Batch):
-        return fit_batch(source, lambda sample: (fit_sample(sample, common),), 1)[0]
-    return fit_sample(source, common)
-
-
-def _loglik(observed: np.ndarray, pivots: FloatArray) -> float:
-    return float(-0.5 * np.sum(observed * (np.log(pivots) + math.log(2 * math.pi) + 1)))
+    source = data_of(data)
+    source._outline.require_plain("fit", gaps=True)
+    if source._outline.gaps and not isinstance(source, Batch):
+        return fit_patterns(PatternPart(source).patterns, source._outline, common)
+    return fits_of(source, estimation(common))[0]

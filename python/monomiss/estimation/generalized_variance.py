@@ -9,19 +9,20 @@ import numpy as np
 from scipy import special
 
 from monomiss._arguments import one_of, probability
+from monomiss._cache import cached
 from monomiss._types import FloatArray
-from monomiss.data.batch import Batch, sample_or_batch
+from monomiss.data.batch import data_of, shape_of_batch
 from monomiss.data.design import Design
+from monomiss.data.designs import per_design
 from monomiss.data.outline import Outline
-from monomiss.data.sample import Sample
 from monomiss.distributions.chi2_product import LogChi2Product
 from monomiss.distributions.classical import ScaledChi2
-from monomiss.engine.observed import BatchValues, factorise, observe_batch
-from monomiss.engine.request import Factors, Request, Statistic, total
-from monomiss.engine.requirements import require_feasible
+from monomiss.engine.observed import analyse, report_failures
+from monomiss.engine.parts import Analysis, Part, Values
+from monomiss.engine.request import Factors, Request, total
 from monomiss.errors import DataError
 from monomiss.estimation.interval import Interval
-from monomiss.report.document import Part, Printable
+from monomiss.report.document import Printable, Section
 from monomiss.report.values import from_log, number, plain
 
 
@@ -36,7 +37,8 @@ class GeneralizedVariance(Printable):
     """
 
     log_estimate: Any
-    _source: Outline | BatchValues
+    _source: Outline | FloatArray
+    """For a batch, the rows that observe each variable."""
 
     @property
     def estimate(self) -> Any:
@@ -60,7 +62,7 @@ class GeneralizedVariance(Printable):
         if isinstance(self._source, Outline):
             lower, upper = ends(self._source.design)
         else:
-            lower, upper = np.moveaxis(self._source.per_design(ends, (2,)), -1, 0)
+            lower, upper = np.moveaxis(per_design(self._source, ends, (2,)), -1, 0)
         low, high = self.log_estimate - upper, self.log_estimate - lower
         return Interval(_exp(low), _exp(high), low, high, level, method)
 
@@ -69,10 +71,10 @@ class GeneralizedVariance(Printable):
         facts = self._source.facts() if isinstance(self._source, Outline) else {}
         return dict(plain({"estimate": self.estimate, "log_estimate": self.log_estimate, **facts}))
 
-    def _report(self) -> tuple[str, list[Part]]:
+    def _report(self) -> tuple[str, list[Section]]:
         fields = {"Estimate": from_log(self.log_estimate, 6), "Log": number(self.log_estimate)}
         if not isinstance(self._source, Outline):
-            return f"Generalized variances of a batch of shape {self._source.shape}", [fields]
+            return f"Generalized variances of a batch of shape {self._source.shape[:-2]}", [fields]
         interval = self.confidence_interval()
         ends = (from_log(end, 6) for end in (interval.log_low, interval.log_high))
         fields["Exact 95% interval"] = " to ".join(ends)
@@ -84,37 +86,36 @@ def generalized_variance(data: Any) -> GeneralizedVariance:
 
     Parameters
     ----------
-    data : Sample, array or frame
+    data : Sample, Summaries, array or frame
         One group. An array of shape (..., rows, p) is a batch of data sets.
 
     Returns
     -------
     GeneralizedVariance
     """
-    source = sample_or_batch([data])
-    if isinstance(source, Batch):
-        found = observe_batch([_STATISTIC], source, _statistics_for, designs=True)
-        source.warn_of(found.failures)
-        return GeneralizedVariance(found.values[0].reshape(source.shape), found)
-    if source.design.n_groups != 1:
+    source = data_of([data])
+    outline = source._outline
+    outline.require_plain("generalized_variance")
+    if outline.design.n_groups != 1:
         raise DataError(
-            f"generalized_variance takes one group, and this sample has {source.design.n_groups}. "
+            f"generalized_variance takes one group, and this sample has {outline.design.n_groups}. "
             "Pass one of the arrays of sample.to_arrays()."
         )
-    log_estimate = _log_determinant(factorise(_statistics_for(source)[0].request, source))
-    return GeneralizedVariance(float(log_estimate[0]), source._outline)
+    analysis = Analysis(Request(("separate",)), _log_determinant)
+    shapes = {"log_estimate": (), "observed": outline.design.observed.shape}
+    found = analyse(source, lambda outline, alone: analysis, shapes)
+    report_failures(source, found)
+    if shape_of_batch(source):
+        return GeneralizedVariance(found.values["log_estimate"], found.values["observed"])
+    return GeneralizedVariance(float(found.values["log_estimate"]), outline)
 
 
-def _log_determinant(factors: Factors) -> FloatArray:
-    return total(factors["separate"] - factors.widths * np.log(factors.counts))
-
-
-_STATISTIC = Statistic("log_determinant", Request(("separate",)), _log_determinant)
-
-
-def _statistics_for(sample: Sample) -> list[Statistic]:
-    require_feasible(_STATISTIC.request, sample._outline)
-    return [_STATISTIC]
+def _log_determinant(part: Part, factors: Factors) -> Values:
+    observed = np.moveaxis(factors.observed, -1, 0)
+    return {
+        "log_estimate": total(factors["separate"] - factors.widths * np.log(factors.counts)),
+        "observed": np.broadcast_to(observed, (part.size, *observed.shape[1:])),
+    }
 
 
 def _exp(value: Any) -> Any:
@@ -122,7 +123,7 @@ def _exp(value: Any) -> Any:
         return np.exp(value)
 
 
-@functools.lru_cache(maxsize=256)
+@cached(lambda ends: 40_000)
 def _log_ratio_ends(method: str, tail: float, design: Design) -> tuple[float, float]:
     """Percentiles of log(estimate / truth), which is the sum of log(chi2(n_i - i) / n_i)."""
     rows = design.observed[0].astype(np.float64)

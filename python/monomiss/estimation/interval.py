@@ -2,12 +2,30 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+from scipy import special
+
+from monomiss._arguments import probability
 from monomiss._types import FloatArray
 from monomiss.data.outline import Outline, group_name
-from monomiss.report.document import Grid, Part, Printable
+from monomiss.report.document import Grid, Printable, Section
 from monomiss.report.values import from_log, number, plain
+
+
+class ConfidenceInterval(NamedTuple):
+    """The ends of confidence intervals, each shaped as the estimate is."""
+
+    low: Any
+    high: Any
+
+
+def student_interval(
+    estimate: Any, standard_error: Any, df: Any, confidence_level: float
+) -> ConfidenceInterval:
+    tail = (1 - probability(confidence_level, "confidence_level")) / 2
+    reach = -standard_error * (special.ndtri(tail) if df is None else special.stdtrit(df, tail))
+    return ConfidenceInterval(estimate - reach, estimate + reach)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +55,7 @@ class Interval(Printable):
         """The attributes in the types of JSON."""
         return dict(plain(vars(self)))
 
-    def _report(self) -> tuple[str, list[Part]]:
+    def _report(self) -> tuple[str, list[Section]]:
         ends = f"{from_log(self.log_low, 6)} to {from_log(self.log_high, 6)}"
         return f"{100 * self.confidence_level:g}% confidence interval ({self.method}): {ends}", []
 
@@ -71,7 +89,7 @@ class SimultaneousIntervals(Printable):
         values = {name: value for name, value in vars(self).items() if name[0] != "_"}
         return dict(plain({**values, **(self._outline.facts() if self._outline else {})}))
 
-    def _report(self) -> tuple[str, list[Part]]:
+    def _report(self) -> tuple[str, list[Section]]:
         title = f"Simultaneous {100 * self.confidence_level:g}% confidence intervals"
         if self._outline is None:
             return f"{title} for a batch, of shape {self.estimate.shape}", []

@@ -1,43 +1,54 @@
-"""Estimates and likelihoods when the covariance is given, or given up to a factor."""
+"""Estimates and likelihoods when the covariance is given, or given up to a multiple."""
 
-import math
+import functools
 
 import numpy as np
 
-from monomiss._matrices import solve_lower
+from monomiss._matrices import packed, solve_lower
 from monomiss._types import FloatArray
-from monomiss.data.sample import Sample
-from monomiss.estimation.fit import Fit, repeated
+from monomiss.engine.parts import Analysis, Part, Values
+from monomiss.engine.request import Factors, Request, total
+from monomiss.estimation.fit import LOG_TWO_PI, rows_in_user_order
 
 
-def fit_known_covariance(
-    sample: Sample, factor: FloatArray, mean: FloatArray | None = None, scaled: bool = False
-) -> Fit:
-    """The fit with covariance factor @ factor.T, times an unknown variance if `scaled`.
+def whitening_of(root: FloatArray) -> FloatArray:
+    return packed(solve_lower(root, np.eye(len(root))))
 
-    The factor, and the mean if it is given too, are in monotone order.
+
+def known_covariance(root: FloatArray, mean: FloatArray | None, scaled: bool = False) -> Analysis:
+    """For the covariance root @ root.T, times an unknown variance if `scaled`.
+
+    The root, and the mean if it is given too, are in monotone order.
     """
-    outline, observed = sample._outline, sample.design.observed
-    means, squares = [], 0.0
-    for g in range(len(observed)):
-        rows = sample._rows.in_order(g)
-        origin = rows[~np.isnan(rows[:, -1])][0] if mean is None else mean
-        # Whitened values are independent, and each needs only the values before it.
-        missing = np.isnan(rows)
-        whitened = solve_lower(factor, np.where(missing, 0.0, rows - origin).T).T
-        whitened[missing] = np.nan
-        centre = np.nanmean(whitened, axis=0) if mean is None else np.zeros_like(origin)
-        squares += float(np.nansum((whitened - centre) ** 2))
-        means.append(origin + factor @ centre)
-    if scaled:
-        factor = factor * math.sqrt(squares / observed.sum())
-        squares = float(observed.sum())
-    variances = (1 / observed) @ (factor**2).T if mean is None else np.zeros(observed.shape)
-    constants = np.sum(observed * (2 * np.log(np.diag(factor)) + math.log(2 * math.pi)))
-    return Fit(
-        outline.to_user_order(np.array(means)),
-        repeated(outline.to_user_order(factor @ factor.T, axes=2), len(observed)),
-        outline.to_user_order(np.sqrt(variances)),
-        float(-0.5 * (constants + squares)),
-        outline,
+    outputs = ("trace", "anchors", "block_means" if mean is None else "mean_squares")
+    request = Request(outputs, origin=mean, whitening=whitening_of(root))
+    return Analysis(request, functools.partial(_estimates, root, mean, scaled))
+
+
+def _estimates(
+    root: FloatArray, mean: FloatArray | None, scaled: bool, part: Part, factors: Factors
+) -> Values:
+    """Whitened values are independent, and each needs only the values before it."""
+    outline, squares = part.outline, total(factors["trace"])
+    observed = np.broadcast_to(
+        np.moveaxis(factors.observed, -1, 0), (part.size, *factors["anchors"].shape[:2])
     )
+    if mean is None:
+        centres, anchors = (
+            np.moveaxis(factors[name], -1, 0) for name in ("block_means", "anchors")
+        )
+        means, spread = anchors + centres @ root.T, 1 / observed
+    else:
+        squares = squares + total(factors["mean_squares"])
+        means, spread = np.zeros(observed.shape) + mean, np.zeros(observed.shape)
+    cells = observed.sum(axis=(1, 2))
+    variance = squares / cells if scaled else np.ones(part.size)
+    loadings = np.sqrt(variance)[:, None, None, None] * rows_in_user_order(root, outline)
+    logs = observed.sum(axis=1) @ np.log(np.diag(root))
+    return {
+        "loglik": -logs - (cells * (np.log(variance) + LOG_TWO_PI) + squares / variance) / 2,
+        "mean": outline.to_user_order(means),
+        "spread": spread,
+        "cov": loadings @ np.swapaxes(loadings, -1, -2),
+        "loadings": loadings,
+    }

@@ -1,21 +1,24 @@
 """Little's (1988) test that values are missing completely at random."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from monomiss._arguments import one_of
-from monomiss._matrices import lower_factors, solve_lower
-from monomiss.data.batch import Batch, sample_or_batch
+from monomiss._matrices import cholesky_roots, solve_lower
+from monomiss.data.batch import data_of, shape_of_batch
 from monomiss.data.outline import Outline
-from monomiss.data.sample import Sample
-from monomiss.distributions.classical import ScaledChi2
-from monomiss.engine.requirements import require_rows
-from monomiss.errors import DataError
-from monomiss.estimation.fit import fit_sample
-from monomiss.report.document import Part, Printable
-from monomiss.report.values import from_log, number, plain
+from monomiss.distributions.families import chi2_law, tails
+from monomiss.engine.iteration import PatternPart
+from monomiss.engine.observed import analyse, report_failures
+from monomiss.engine.parts import Analysis, Part, Values
+from monomiss.engine.request import Factors, Request, total
+from monomiss.errors import DataError, Option
+from monomiss.estimation.fit import fit_patterns
+from monomiss.report.document import Printable, Section
+from monomiss.report.values import counted, from_log, number, plain
 
 _FIELDS = ("statistic", "df", "pvalue", "log_pvalue")
 
@@ -43,7 +46,7 @@ class McarResult(Printable):
         facts = self._outline.facts() if self._outline else {}
         return dict(plain({**{name: getattr(self, name) for name in _FIELDS}, **facts}))
 
-    def _report(self) -> tuple[str, list[Part]]:
+    def _report(self) -> tuple[str, list[Section]]:
         fields = {
             "Statistic": f"d^2 = {number(self.statistic)}, df = {number(self.df)}",
             "p-value": from_log(self.log_pvalue),
@@ -60,11 +63,11 @@ def mcar_test(*data: Any, common: str = "none") -> McarResult:
 
     A small p-value says that dropout depends on earlier values. No test can show whether it
     depends on the values that were never seen. Several groups are each compared within
-    themselves, and their statistics added.
+    themselves, and their statistics added. A `Sample` made with ``gaps="keep"`` is used whole.
 
     Parameters
     ----------
-    *data : Sample, or one array or frame per group
+    *data : Sample, Summaries, or one array or frame per group
         Arrays of shape (..., rows, p) are a batch of data sets.
     common : {"none", "covariance"}
         Whether the groups share a covariance, which needs fewer rows.
@@ -74,38 +77,58 @@ def mcar_test(*data: Any, common: str = "none") -> McarResult:
     McarResult
     """
     one_of(common, "common", ("none", "covariance"))
-    source = sample_or_batch(data)
-    if not isinstance(source, Batch):
-        return _test(source, common)
-    failures: dict[int, DataError] = {}
-    found = source.each(lambda sample: _test(sample, common), failures)
-    source.warn_of(failures)
-    statistic, df, pvalue, log_pvalue = (
-        source.stack({i: getattr(result, name) for i, result in found.items()}) for name in _FIELDS
-    )
-    return McarResult(statistic, df, pvalue, log_pvalue, None)
+    source = data_of(data)
+    source._outline.require_plain("Little's test", gaps=True)
+
+    def analysis_for(outline: Outline, alone: bool) -> Analysis:
+        if alone and len(outline.design.blocks) == 1 and not outline.gaps:
+            raise _nothing_missing(outline)
+        request = Request(("means", "pattern_distance"), each_group=common == "none")
+        return Analysis(request, functools.partial(_tested, common))
+
+    found = analyse(source, analysis_for, dict.fromkeys(_FIELDS, ()))
+    report_failures(source, found)
+    if shape_of_batch(source):
+        return McarResult(**found.values, _outline=None)
+    values = {name: float(value) for name, value in found.values.items()}
+    return McarResult(**(values | {"df": int(values["df"])}), _outline=source._outline)
 
 
-def _test(sample: Sample, common: str) -> McarResult:
-    design = sample.design
-    if len(design.blocks) == 1:
-        raise DataError("No value is missing, so there is no dropout to test. Skip this test.")
-    require_rows(
-        sample._outline, common == "none", sharing='use mcar_test with common="covariance"'
+def _nothing_missing(outline: Outline) -> DataError:
+    if not outline.discarded.values:
+        return DataError("No value is missing, so there is no dropout to test. Skip this test.")
+    return DataError(
+        f"No missing value is left to test, once {counted(outline.discarded.values, 'value')} "
+        "were discarded because of gaps. Read the data with ",
+        Option("gaps", "keep"),
+        " to test them all.",
     )
-    fit = fit_sample(sample, common)
-    order = list(sample._outline.order or range(design.n_variables))
-    statistic, df = 0.0, -design.n_groups * design.n_variables
-    for g, counts in enumerate(design._ending.tolist()):
-        factor = lower_factors(fit.cov[g][np.ix_(order, order)], "The estimated covariance")
-        rows = sample._rows.in_order(g) - fit.mean[g][order]
-        lengths = np.count_nonzero(~np.isnan(rows), axis=1)
-        for end, count in zip(design._ends, counts, strict=True):
-            if count:
-                gap = solve_lower(factor[:end, :end], rows[lengths == end, :end].mean(axis=0))
-                statistic += count * float(gap @ gap)
-                df += end
-    law = ScaledChi2(df)
-    return McarResult(
-        statistic, df, float(law.sf(statistic)), float(law.logsf(statistic)), sample._outline
-    )
+
+
+def _tested(common: str, part: Part, factors: Factors) -> Values:
+    if isinstance(part, PatternPart):
+        statistic, seen = _with_gaps(part, common)
+    else:
+        statistic = factors["pattern_distance"][0]
+        has_rows = np.diff(factors.counts, axis=1, append=0) < 0
+        seen = total(has_rows * np.array(factors.ends)[:, None])
+    df = np.zeros(part.size) + (seen - factors.n_groups * factors.n_variables)
+    if part.alone and df[0] <= 0:
+        raise DataError(
+            "Each variable is seen in one pattern only, so there is nothing to compare."
+        )
+    pvalue, log_pvalue = tails(chi2_law(np.where(df > 0, df, np.nan)), statistic)
+    return {"statistic": statistic, "df": df, "pvalue": pvalue, "log_pvalue": log_pvalue}
+
+
+def _with_gaps(part: PatternPart, common: str) -> tuple[Any, Any]:
+    """The statistic, and the number of means that the patterns have."""
+    patterns = part.patterns.where(np.asarray(part.patterns.seen.any(axis=1)))
+    fit, statistic = fit_patterns(patterns, part.outline, common), np.zeros(1)
+    for g, seen, sums in zip(
+        patterns.groups, patterns.seen, patterns.products[0, :, 0], strict=True
+    ):
+        gap = sums[1:] / sums[0] - (fit.mean[g] - patterns.anchors[0, g])
+        root = cholesky_roots(fit.cov[g][np.ix_(seen, seen)], "The estimated covariance")
+        statistic += sums[0] * (solve_lower(root, gap[seen]) ** 2).sum()
+    return statistic, patterns.seen.sum()

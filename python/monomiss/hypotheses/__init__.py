@@ -1,1 +1,1 @@
-"""The hypotheses: each is a statistic of the factors, and the laws it can be referred to."""
+"""The hypotheses. Pickles name these modules, so each class stays where it is."""

@@ -1,22 +1,25 @@
 """Equality of the groups' covariances."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from monomiss._types import FloatArray
-from monomiss.data.design import Design
+from monomiss.data.batch import Data
+from monomiss.data.designs import Designs
 from monomiss.data.outline import Outline
-from monomiss.data.sample import Sample
-from monomiss.distributions.cumulant import Terms
-from monomiss.engine.request import Factors, Request, Statistic
-from monomiss.estimation.fit import fit_sample
-from monomiss.hypotheses.likelihood_ratio import (
+from monomiss.distributions.cumulant import DesignTerms
+from monomiss.engine.parts import Values
+from monomiss.engine.request import Factors, Invariance, Request, Statistic
+from monomiss.estimation.fit import Estimation, estimation
+from monomiss.inference.likelihood_ratio import (
     COMMON_METHODS,
     LikelihoodRatio,
     difference,
     terms,
     weighted_log_variance,
 )
-from monomiss.hypotheses.result import Fits
+from monomiss.results.normality import with_caution
+from monomiss.results.test import TestResult
 
 
 @dataclass(frozen=True)
@@ -26,24 +29,27 @@ class EqualCovariances(LikelihoodRatio):
     Each group needs more complete rows than there are variables.
     """
 
-    methods = COMMON_METHODS
+    methods = (*COMMON_METHODS, "bootstrap")
 
     def _null(self, outline: Outline) -> str:
         return "the groups have the same covariance"
 
+    def _estimations(self) -> tuple[Estimation, Estimation]:
+        return estimation("covariance"), estimation("none")
+
+    def _result(self, fields: dict[str, Any], values: Values, data: Data) -> TestResult:
+        return TestResult(**with_caution(fields, data))
+
     def _df(self, m: int, p: int) -> int:
         return (m - 1) * p * (p + 1) // 2
 
-    def _statistics(self, method: str, m: int, p: int) -> tuple[Statistic, ...]:
-        return (Statistic("ratio", Request(("separate", "within")), covariance_ratio),)
+    def _statistics(self, outline: Outline) -> tuple[Statistic, ...]:
+        invariance = Invariance.GROUP_SHIFTS | Invariance.TRIANGULAR
+        request = Request(("separate", "within"), invariance=invariance)
+        return (Statistic("ratio", request, covariance_ratio),)
 
-    def _terms(self, n: FloatArray, i: FloatArray, design: Design) -> Terms:
-        pooled = n.sum(axis=0)
-        return terms((n, n - i), (pooled, pooled - len(n) - i + 1))
-
-    def _fits(self, sample: Sample) -> Fits:
-        alternative = fit_sample(sample, "none")
-        return Fits(fit_sample(sample, "covariance"), alternative)
+    def _terms(self, n: FloatArray, i: FloatArray, designs: Designs) -> DesignTerms:
+        return terms((n, i), (n.sum(axis=0), len(n) + i - 1))
 
 
 def covariance_ratio(factors: Factors) -> FloatArray:

@@ -1,33 +1,40 @@
 """Equality of the groups' means and covariances (Sakai, Yagi and Seo)."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from monomiss._types import FloatArray
-from monomiss.data.design import Design
+from monomiss.data.batch import Data
+from monomiss.data.designs import Designs
 from monomiss.data.outline import Outline
-from monomiss.data.sample import Sample
-from monomiss.distributions.approximations import Percentile, interpolate
-from monomiss.distributions.classical import ScaledChi2
-from monomiss.distributions.cumulant import Terms
-from monomiss.engine.request import Factors, Request, Statistic, total
+from monomiss.distributions.approximations import Percentile, Tail, interpolate
+from monomiss.distributions.cumulant import DesignTerms
+from monomiss.engine.parts import Values
+from monomiss.engine.request import Factors, Invariance, Request, Statistic, total
 from monomiss.errors import OriginWarning, warn
-from monomiss.estimation.fit import fit_sample
+from monomiss.estimation.fit import Estimation, estimation
 from monomiss.hypotheses.equal_covariances import covariance_ratio
-from monomiss.hypotheses.interpolation import Bracket
-from monomiss.hypotheses.likelihood_ratio import (
+from monomiss.hypotheses.means import mean_ratio
+from monomiss.inference.interpolation import Bracket
+from monomiss.inference.likelihood_ratio import (
     COMMON_METHODS,
     LikelihoodRatio,
-    corrected_chi2,
+    chi2,
     difference,
     terms,
 )
-from monomiss.hypotheses.means import mean_ratio
-from monomiss.hypotheses.procedure import Reference, positive_factor
-from monomiss.hypotheses.result import Fits
+from monomiss.inference.method import Formula, Method, positive
+from monomiss.inference.resampled import Resampled
+from monomiss.results.normality import with_caution
+from monomiss.results.test import TestResult
 
-_FACTORS = ("separate", "within", "between")
+_RATIO = Request(
+    ("separate", "within", "between"), invariance=Invariance.SHIFT | Invariance.TRIANGULAR
+)
 
 
 @dataclass(frozen=True)
@@ -46,13 +53,17 @@ class EqualPopulations(LikelihoodRatio):
         "tau",
         "phi",
         "permutation",
+        "bootstrap",
     )
 
     def _null(self, outline: Outline) -> str:
         return "the groups have the same mean and covariance"
 
-    def _symbol(self, method: str) -> str:
-        return f"-2 log({method})" if method in ("tau", "phi") else super()._symbol(method)
+    def _estimations(self) -> tuple[Estimation, Estimation]:
+        return estimation("all"), estimation("none")
+
+    def _result(self, fields: dict[str, Any], values: Values, data: Data) -> TestResult:
+        return TestResult(**with_caution(fields, data))
 
     def _checked_method(self, method: str | None) -> str:
         method = super()._checked_method(method)
@@ -69,39 +80,56 @@ class EqualPopulations(LikelihoodRatio):
     def _df(self, m: int, p: int) -> int:
         return (m - 1) * p * (p + 3) // 2
 
-    def _statistics(self, method: str, m: int, p: int) -> tuple[Statistic, ...]:
-        if method == "tau":
-            request = Request((*_FACTORS, "residual", "intercepts"), origin=np.zeros(p))
-            return (Statistic("tau", request, _tau, depends_on_blocks=True),)
-        if method == "phi":
-            request = Request((*_FACTORS, "residual"))
-            return (Statistic("phi", request, _phi, depends_on_blocks=True),)
-        return (Statistic("ratio", Request(_FACTORS), _ratio),)
+    def _statistics(self, outline: Outline) -> tuple[Statistic, ...]:
+        return (Statistic("ratio", _RATIO, _ratio),)
 
-    def _terms(self, n: FloatArray, i: FloatArray, design: Design) -> Terms:
-        pooled = n.sum(axis=0)
-        return terms((n, n - i), (pooled, pooled - i))
+    def _terms(self, n: FloatArray, i: FloatArray, designs: Designs) -> DesignTerms:
+        return terms((n, i), (n.sum(axis=0), i))
 
-    def _reference(self, method: str, design: Design) -> Reference:
-        df = self._df(design.n_groups, design.n_variables)
-        if method in ("tau", "phi"):
-            correction = _tau_factors if method == "tau" else _phi_factors
-            positive_factor(correction(Factors.of(design, {})), method)
-            return Reference(ScaledChi2(df), "chi-square approximation, corrected block by block")
-        if not method.startswith("interpolated"):
-            return super()._reference(method, design)
-        *ends, weight = Bracket.of(design)
-        if method == "interpolated-bartlett":
-            without, with_all = map(self._bartlett_factor, ends)
-            rho = interpolate(without, with_all, weight)
-            return corrected_chi2(df, rho, method, "the interpolated")
-        first, second = map(_percentile_coefficients, ends)
-        law = Percentile(df, *interpolate(first, second, weight).tolist())
-        return Reference(law, "percentile interpolated between complete designs")
+    def _methods(self, outline: Outline) -> dict[str, Method]:
+        methods, df, name = super()._methods(outline), self._df_of(outline), "interpolated-bartlett"
+        phi = _RATIO._replace(outputs=(*_RATIO.outputs, "residual"))
+        tau = Request(
+            (*phi.outputs, "intercepts"),
+            origin=np.zeros(outline.design.n_variables),
+            invariance=Invariance.TRIANGULAR,
+        )
+        percentile = functools.partial(_interpolated_percentile, df)
+        return methods | {
+            name: self._corrected(outline, self._interpolated, name, "the interpolated"),
+            "interpolated-quantile": methods["exact"]._replace(
+                reference=Formula(percentile, "percentile interpolated between complete designs")
+            ),
+            "tau": _by_block(df, Statistic("tau", tau, _tau, True), _tau_corrections),
+            "phi": _by_block(df, Statistic("phi", phi, _phi, True), _phi_corrections),
+            "permutation": methods["exact"]._replace(reference=Resampled(bootstrap=False)),
+        }
 
-    def _fits(self, sample: Sample) -> Fits:
-        alternative = fit_sample(sample, "none")
-        return Fits(fit_sample(sample, "all"), alternative)
+    def _interpolated(self, df: int, designs: Designs) -> Any:
+        without, with_all, weight = Bracket.of(designs)
+        return interpolate(self._bartlett(df, without), self._bartlett(df, with_all), weight)
+
+
+def _by_block(
+    df: int, statistic: Statistic, corrections: Callable[[Designs], FloatArray]
+) -> Method:
+    words = "chi-square approximation, corrected block by block"
+    applies = functools.partial(_all_positive, corrections, statistic.name)
+    reference = Formula(functools.partial(chi2, df), words)
+    return Method((statistic,), reference, f"-2 log({statistic.name})", applies)
+
+
+def _all_positive(corrections: Callable[[Designs], FloatArray], name: str, designs: Designs) -> Any:
+    """1, as the statistic holds its corrections already."""
+    return 1 + 0 * positive(designs.each(corrections(designs).min(axis=0)), name)
+
+
+def _interpolated_percentile(df: int, designs: Designs) -> Tail:
+    without, with_all, weight = Bracket.of(designs)
+    first, second = interpolate(
+        _percentile_coefficients(without), _percentile_coefficients(with_all), weight
+    )
+    return Percentile(df, designs.each(first), designs.each(second))
 
 
 def _ratio(factors: Factors) -> FloatArray:
@@ -120,7 +148,7 @@ def _block_ratios(factors: Factors, pooled: FloatArray, rows: FloatArray) -> Flo
     return difference(factors, n * pooled + constant, (rows * factors["separate"]).sum(axis=0))
 
 
-def _tau_factors(factors: Factors) -> FloatArray:
+def _tau_corrections(factors: Designs) -> FloatArray:
     w, m = factors.widths, len(factors.counts)
     return 1 - (2 * w**2 + 9 * w + 11) / (6 * (w + 3) * (m - 1)) * _spread(factors.counts)
 
@@ -128,10 +156,10 @@ def _tau_factors(factors: Factors) -> FloatArray:
 def _tau(factors: Factors) -> FloatArray:
     """Section 4: each block's dagger factor is corrected, and the rest of lambda is kept."""
     daggers = _block_ratios(factors, factors["residual"] + factors["intercepts"], factors.counts)
-    return _ratio(factors) - total((1 - _tau_factors(factors)) * daggers)
+    return _ratio(factors) - total((1 - _tau_corrections(factors)) * daggers)
 
 
-def _phi_factors(factors: Factors) -> FloatArray:
+def _phi_corrections(factors: Designs) -> FloatArray:
     w, m = factors.widths, len(factors.counts)
     degrees = factors.counts - factors.starts - 1
     return 1 - (2 * w**2 + 3 * w - 1) / (6 * (w + 1) * (m - 1)) * _spread(degrees)
@@ -141,16 +169,16 @@ def _phi(factors: Factors) -> FloatArray:
     """Section 4: each block's covariance ratio gives way to its corrected, unbiased form."""
     plain = _block_ratios(factors, factors["residual"], factors.counts)
     unbiased = _block_ratios(factors, factors["residual"], factors.counts - factors.starts - 1)
-    return _ratio(factors) + total(_phi_factors(factors) * unbiased - plain)
+    return _ratio(factors) + total(_phi_corrections(factors) * unbiased - plain)
 
 
-def _percentile_coefficients(complete: Design) -> FloatArray:
+def _percentile_coefficients(complete: Designs) -> FloatArray:
     """Section 5's percentile for complete data, as the coefficients of a Percentile.
 
     gamma is the printed one, which differs from Box's: the printed tables follow it.
     """
     p, m = complete.n_variables, complete.n_groups
-    rows = np.array(complete.n_rows, dtype=np.float64)
+    rows = complete.counts[:, 0]
     cubic = 2 * p**2 + 9 * p + 11
     first = cubic / (6 * (p + 3) * (m - 1)) * _spread(rows)
     gamma = (

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from monomiss._matrices import lower_factors
+from monomiss._matrices import cholesky_roots
 from monomiss._types import FloatArray
 from monomiss.data.outline import Outline
 from monomiss.data.parameters import Labels, Parameter, parameter, reordered
@@ -23,11 +23,17 @@ class Given:
     labels: Labels | None
 
     @classmethod
+    def of(cls, given: Parameter) -> "Given":
+        if given.groups is not None:
+            raise DataError(f"{given.name} cannot have labelled rows. Pass a list, one per group.")
+        return cls(given.name, given.values.tobytes(), given.values.shape, given.labels)
+
+    @classmethod
     def mean(cls, value: Any) -> "Given":
         mean = parameter(value, "mean", 1)
         if mean.values.ndim > 1 or not mean.values.size:
             raise DataError(f"mean must have shape (p,); got {mean.values.shape}.")
-        return cls("mean", mean.values.tobytes(), mean.values.shape, mean.labels)
+        return cls.of(mean)
 
     @classmethod
     def cov(cls, value: Any) -> "Given":
@@ -35,12 +41,16 @@ class Given:
         values = np.atleast_2d(cov.values)
         if values.ndim > 2:
             raise DataError(f"cov must have shape (p, p); got {values.shape}.")
-        lower_factors(values, "cov")
-        return cls("cov", values.tobytes(), values.shape, cov.labels)
+        cholesky_roots(values, "cov")
+        return cls.of(cov._replace(values=values))
 
     @property
     def values(self) -> FloatArray:
         return np.frombuffer(self.buffer).reshape(self.shape)
+
+    @property
+    def parameter(self) -> Parameter:
+        return Parameter(self.name, self.values, 2 if self.name.endswith("cov") else 1, self.labels)
 
     def in_order(self, outline: Outline, labels: Labels | None = None) -> FloatArray:
         """The values for a sample's variables, in monotone order.
@@ -50,8 +60,7 @@ class Given:
         p, axes = outline.design.n_variables, len(self.shape)
         if not axes:
             return np.full(p, self.values)
-        given = Parameter(self.name, self.values, axes, self.labels)
-        values = given.matched_to(outline.column_labels or labels)
+        values = self.parameter.matched_to(outline.column_labels or labels)
         if len(values) != p:
             raise DataError(
                 f"{self.name} is for {counted(len(values), 'variable')}, but there are {p}. Give "

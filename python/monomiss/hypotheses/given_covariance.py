@@ -1,5 +1,6 @@
 """Tests of a given covariance, alone or with a given mean (Hao and Krishnamoorthy)."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -7,29 +8,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monomiss._arguments import flag
-from monomiss._matrices import lower_factors, packed, solve_lower
+from monomiss._matrices import cholesky_roots
 from monomiss._types import FloatArray
-from monomiss.data.design import Design
+from monomiss.data.batch import Data
+from monomiss.data.designs import Designs
 from monomiss.data.outline import Outline
 from monomiss.data.parameters import Labels
-from monomiss.data.sample import Sample
-from monomiss.distributions.approximations import Expansion
-from monomiss.distributions.classical import ScaledChi2
-from monomiss.distributions.cumulant import Terms
-from monomiss.distributions.exact import ExactLaw
-from monomiss.engine.request import Factors, Request, Statistic, total
-from monomiss.estimation.fit import fit_sample
-from monomiss.estimation.known_covariance import fit_known_covariance
+from monomiss.distributions.approximations import Expansion, Tail
+from monomiss.distributions.cumulant import DesignTerms
+from monomiss.distributions.families import chi2_law
+from monomiss.engine.parts import Analysis, Values
+from monomiss.engine.request import Factors, Invariance, Request, Statistic, total
+from monomiss.estimation.fit import Estimation, estimation
+from monomiss.estimation.known_covariance import known_covariance, whitening_of
 from monomiss.hypotheses.given import Given
-from monomiss.hypotheses.likelihood_ratio import (
+from monomiss.inference.likelihood_ratio import (
     LikelihoodRatio,
     difference,
-    exact_law,
     terms,
     weighted_log_variance,
 )
-from monomiss.hypotheses.procedure import Reference, positive_factor
-from monomiss.hypotheses.result import Fits
+from monomiss.inference.method import Formula, Method, positive
+from monomiss.results.normality import with_caution
+from monomiss.results.test import TestResult
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -38,7 +39,7 @@ class _KnownCovariance(LikelihoodRatio):
     _cov: Given
     modified: bool
 
-    methods = ("exact", "chi2", "satterthwaite", "monte-carlo")
+    methods = ("exact", "chi2", "satterthwaite", "monte-carlo", "bootstrap")
     _least_groups = 1
     _one_group = True
 
@@ -52,6 +53,16 @@ class _KnownCovariance(LikelihoodRatio):
         """The covariance of the hypothesis."""
         return self._cov.values
 
+    def _estimations(self) -> tuple[Estimation, Estimation]:
+        def null(outline: Outline) -> Analysis:
+            mean, cov = self._bound(outline)._null_population()
+            return known_covariance(cholesky_roots(cov, "cov"), mean)
+
+        return Estimation(null), estimation("none")
+
+    def _result(self, fields: dict[str, Any], values: Values, data: Data) -> TestResult:
+        return TestResult(**with_caution(fields, data))
+
     def _bound(self, outline: Outline) -> Self:
         super()._bound(outline)
         bound = object.__new__(type(self))
@@ -60,7 +71,7 @@ class _KnownCovariance(LikelihoodRatio):
         return bound
 
     def _labels(self) -> Labels | None:
-        return (self._mean and self._mean.labels) or self._cov.labels
+        return (self._mean and self._mean.parameter.names) or self._cov.parameter.names
 
     def _null_population(self) -> tuple[Any, Any]:
         return self._mean and self._mean.values, self.cov
@@ -68,11 +79,12 @@ class _KnownCovariance(LikelihoodRatio):
     def _df(self, m: int, p: int) -> int:
         return p * (p + 1) // 2 + (p if self._mean else 0)
 
-    def _statistics(self, method: str, m: int, p: int) -> tuple[Statistic, ...]:
+    def _statistics(self, outline: Outline) -> tuple[Statistic, ...]:
         request = Request(
             ("separate", "trace", "mean_squares") if self._mean else ("separate", "trace"),
             origin=self._null_population()[0],
-            whitening=packed(solve_lower(lower_factors(self.cov, "cov"), np.eye(p))),
+            whitening=whitening_of(cholesky_roots(self.cov, "cov")),
+            invariance=Invariance.NONE if self._mean else Invariance.GROUP_SHIFTS,
         )
         return (Statistic("ratio", request, self._ratio, depends_on_blocks=self.modified),)
 
@@ -84,41 +96,49 @@ class _KnownCovariance(LikelihoodRatio):
         fitted = weighted_log_variance(factors, factors["separate"], rows)
         return difference(factors, squares, fitted + total(rows * factors.widths))
 
-    def _terms(self, n: FloatArray, i: FloatArray, design: Design) -> Terms:
-        before = np.repeat([0, *design._ends[:-1]], design.blocks)
-        return terms((n - (before + 1 if self.modified else 0), n - i))
+    def _terms(self, n: FloatArray, i: FloatArray, designs: Designs) -> DesignTerms:
+        spent = designs.per_variable(designs.starts + 1) if self.modified else 0
+        return terms((n[0] - spent, i - spent))
 
-    def _exact_law(self, design: Design) -> ExactLaw:
-        p = design.n_variables
-        return exact_law(self._terms_of(design), known_scale=True, extra_df=self._df(1, p) - p)
+    def _known_df(self, p: int) -> int:
+        return self._df(1, p) - p
 
-    def _reference(self, method: str, design: Design) -> Reference:
-        if method != "satterthwaite":
-            return super()._reference(method, design)
-        # Section 3.4: each block's part is about chi-square over its Bartlett factor, and the
-        # rest is chi-square. Their sum is matched to a * chi2(b) by two moments.
-        widths = np.array(design.blocks)
-        dfs = widths * (widths + 1) / 2
-        blocks = np.split(np.array(self._terms_of(design)), design._ends[:-1], axis=1)
-        omegas = np.array([Expansion.of(Terms(*block)).omega1 for block in blocks])
-        rho = positive_factor(1 - 2 * omegas / dfs, method)
-        rest = self._df(1, design.n_variables) - dfs.sum()
-        mean = (dfs / rho).sum() + rest
-        a = ((dfs / rho**2).sum() + rest) / mean
-        explanation = f"approximation by a * chi2(b), with a = {a:.4f} and b = {mean / a:.3f}"
-        return Reference(ScaledChi2(mean / a, a), explanation)
+    def _methods(self, outline: Outline) -> dict[str, Method]:
+        methods = super()._methods(outline)
+        two_moments = Formula(self._satterthwaite, self._satterthwaite_words)
+        by_blocks = (
+            methods["exact"].statistics[0]._replace(depends_on_blocks=True),
+        )  # as its law does
+        return methods | {"satterthwaite": Method(by_blocks, two_moments, self._symbol(False))}
 
-    def _fits(self, sample: Sample) -> Fits:
-        alternative = fit_sample(sample, "none")
-        factor = lower_factors(self.cov, "cov")
-        return Fits(fit_known_covariance(sample, factor, self._null_population()[0]), alternative)
+    def _two_moments(self, designs: Designs) -> tuple[Any, Any]:
+        """Section 3.4: each block's part is about chi-square over its Bartlett factor, and the
+        rest is chi-square. Their sum is matched to a * chi2(b) by two moments."""
+        sign, z, lost = self._terms_of(designs)
+        dfs = designs.widths * (designs.widths + 1) / 2
+        blocks = (slice(*ends) for ends in itertools.pairwise((0, *designs.ends)))
+        omegas = [Expansion.of(DesignTerms(sign[b], z[b], lost[b])).omega1 for b in blocks]
+        rho = 1 - 2 * np.reshape(omegas, (len(dfs), -1)) / dfs
+        applies = 1 + 0 * positive(designs.each(rho.min(axis=0)), "satterthwaite")
+        rest = self._df(1, designs.n_variables) - dfs.sum()
+        mean = total(dfs / rho) + rest
+        a = applies * (total(dfs / rho**2) + rest) / mean
+        return designs.each(a), designs.each(mean / a)
+
+    def _satterthwaite(self, designs: Designs) -> Tail:
+        a, b = self._two_moments(designs)
+        return chi2_law(b, a)
+
+    def _satterthwaite_words(self, designs: Designs) -> str:
+        a, b = self._two_moments(designs)
+        return f"approximation by a * chi2(b), with a = {a:.4f} and b = {b:.3f}"
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class GivenCovariance(_KnownCovariance):
     """One group has the given covariance, whatever its mean.
 
-    Its methods are "exact", "chi2", "satterthwaite" and "monte-carlo".
+    Its methods are "exact", "chi2", "satterthwaite", "monte-carlo" and "bootstrap".
 
     Parameters
     ----------
@@ -139,15 +159,15 @@ class GivenCovariance(_KnownCovariance):
     def _null(self, outline: Outline) -> str:
         return "the covariance is the given one"
 
-    def _symbol(self, method: str) -> str:
-        return "-2 log(A)" if self.modified else super()._symbol(method)
+    def _symbol(self, corrected: bool) -> str:
+        return "-2 log(A)" if self.modified else super()._symbol(corrected)
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class GivenPopulation(_KnownCovariance):
     """One group has the given mean and the given covariance.
 
-    Its methods are "exact", "chi2", "satterthwaite" and "monte-carlo".
+    Its methods are "exact", "chi2", "satterthwaite", "monte-carlo" and "bootstrap".
 
     Parameters
     ----------
@@ -173,5 +193,5 @@ class GivenPopulation(_KnownCovariance):
     def _null(self, outline: Outline) -> str:
         return f"the mean is {self._mean} and the covariance is the given one"
 
-    def _symbol(self, method: str) -> str:
-        return "-2 log(delta)" if self.modified else super()._symbol(method)
+    def _symbol(self, corrected: bool) -> str:
+        return "-2 log(delta)" if self.modified else super()._symbol(corrected)

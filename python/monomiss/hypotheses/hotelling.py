@@ -6,7 +6,7 @@ independent, with a variance v for each block. So T^2 is a weighted sum of squar
 
 import dataclasses
 import functools
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -14,25 +14,24 @@ import numpy as np
 
 from monomiss._arguments import flag, one_of
 from monomiss._limits import MOST_PAIRS, require_at_most
-from monomiss._matrices import lower_factors
 from monomiss._types import FloatArray, IntArray
-from monomiss.data.batch import Batch
-from monomiss.data.design import Design
+from monomiss.data.batch import Data
+from monomiss.data.designs import Designs
 from monomiss.data.outline import Outline
-from monomiss.data.sample import Sample
-from monomiss.distributions.approximations import Blend, Bonferroni, Tail
-from monomiss.distributions.classical import ScaledChi2, ScaledF
-from monomiss.engine.observed import BatchValues
-from monomiss.engine.request import Factors, Request, Statistic
-from monomiss.errors import DataError, MethodError
-from monomiss.estimation.fit import estimate, fit_sample
-from monomiss.hypotheses.base import Hypothesis
-from monomiss.hypotheses.deferred import Deferred
-from monomiss.hypotheses.hotelling_result import Geometry, HotellingResult
-from monomiss.hypotheses.interpolation import Bracket
-from monomiss.hypotheses.procedure import Reference
-from monomiss.hypotheses.result import Fields, Fits, TestResult
-from monomiss.report.values import counted, listed
+from monomiss.distributions.approximations import Blend, Bonferroni, Tail, unless
+from monomiss.distributions.classical import ScaledChi2
+from monomiss.distributions.families import f_law
+from monomiss.engine.parts import Analysis, Part, Values
+from monomiss.engine.request import Factors, Invariance, Request, Statistic, total
+from monomiss.errors import DataError, MethodError, Option, Wording
+from monomiss.estimation.fit import Estimation, estimation, estimator
+from monomiss.inference.hypothesis import Hypothesis
+from monomiss.inference.interpolation import Bracket
+from monomiss.inference.method import Formula, Method
+from monomiss.inference.resampled import Simulated
+from monomiss.results.deferred import deferred_estimates
+from monomiss.results.hotelling import HotellingResult
+from monomiss.results.test import TestResult
 
 
 @dataclass(frozen=True)
@@ -85,28 +84,48 @@ class Hotelling(Hypothesis):
     def _null(self, outline: Outline) -> str:
         names = outline.group_names()
         if self.control is not None:
-            who = f"every group has the mean of {names[_position(self.control, outline)]}"
+            who = f"every group has the mean of {names[outline.position(self.control)]}"
         elif self.pairs is not None:
             who = "the chosen pairs of groups have the same mean"
         else:
             who = "the groups have the same mean"
         return f"{who} (common covariance)"
 
-    def _symbol(self, method: str) -> str:
-        options = ["corrected"] * self.corrected + ["Yagi-Seo pooling"] * (self.pooling != "mle")
-        return "largest T^2" + (f" ({', '.join(options)})" if options else "")
+    def _estimations(self) -> tuple[Estimation, Estimation]:
+        return estimation("all"), estimation("covariance")
+
+    def _result(self, fields: dict[str, Any], values: Values, data: Data) -> TestResult:
+        pairs = self._bound(data._outline)._pairs(data._outline.design.n_groups)
+        later = deferred_estimates(Estimation(self._geometry), data, values)
+        return HotellingResult(**fields, _pairs=pairs, _later=later)
+
+    def _geometry(self, outline: Outline) -> Analysis:
+        """The estimates under the chosen pooling, with the spread that T^2 takes them to have."""
+        request, estimates, _ = estimator(Request(own_slopes=self.pooling == "yagi-seo"))
+
+        def compute(part: Part, factors: Factors) -> Values:
+            values = estimates(part, factors)
+            spread = np.moveaxis(factors.per_variable(self._variances(factors)), -1, 0)
+            return values | {"spread": np.broadcast_to(spread, values["mean"].shape)}
+
+        return Analysis(request, compute)
 
     def _bound(self, outline: Outline) -> Self:
         super()._bound(outline)
         if self.control is not None:
-            return dataclasses.replace(self, control=_position(self.control, outline))
+            return dataclasses.replace(self, control=outline.position(self.control))
         if self.pairs is None:
             m = outline.design.n_groups
-            require_at_most(m * (m - 1) // 2, MOST_PAIRS, "pairs of groups", "Use control=.")
+            require_at_most(
+                m * (m - 1) // 2, MOST_PAIRS, "pairs of groups", "Use ", Option("control"), "."
+            )
             return self
-        pairs = [(_position(a, outline), _position(b, outline)) for a, b in self.pairs]
+        pairs = [(outline.position(a), outline.position(b)) for a, b in self.pairs]
         if len({frozenset(pair) for pair in pairs if pair[0] != pair[1]}) < len(pairs):
-            raise DataError("pairs repeats a pair, or pairs a group with itself. List each once.")
+            raise DataError(
+                Wording("pairs", "--pair"),
+                " repeats a pair, or pairs a group with itself. List each once.",
+            )
         return dataclasses.replace(self, pairs=pairs)
 
     def _pairs(self, m: int) -> IntArray:
@@ -118,17 +137,43 @@ class Hotelling(Hypothesis):
     def _df(self, m: int, p: int) -> int:
         return p
 
-    def _statistics(self, method: str, m: int, p: int) -> tuple[Statistic, ...]:
-        pairs = self._pairs(m)
-        request = Request(("distances",), pairs=pairs, own_slopes=self.pooling == "yagi-seo")
-        return (Statistic("T2", request, functools.partial(self._largest, pairs)),)
+    def _methods(self, outline: Outline) -> dict[str, Method]:
+        pairs = self._pairs(outline.design.n_groups)
+        request = Request(
+            ("distances",),
+            pairs=pairs,
+            own_slopes=self.pooling == "yagi-seo",
+            invariance=Invariance.SHIFT | Invariance.TRIANGULAR,
+        )
+
+        def bounded(law: Callable[[Designs], Tail], words: str) -> Formula:
+            if len(pairs) == 1:
+                return Formula(law, words)
+            bound = functools.partial(_bonferroni, law, len(pairs))
+            return Formula(bound, f"{words}, Bonferroni for {len(pairs)} pairs")
+
+        references = {
+            "monte-carlo": Simulated(exact=_exact_f if len(pairs) == 1 else None),
+            "ys-l": bounded(_blend, "F percentiles interpolated between complete designs"),
+            "ys-f": bounded(
+                _equivalent, "F approximation with an equivalent number of complete rows"
+            ),
+            "chi2": bounded(_chi2, "chi-square approximation"),
+        }
+        statistics = (Statistic("T2", request, functools.partial(self._largest, pairs)),)
+        options = ["corrected"] * self.corrected + ["Yagi-Seo pooling"] * (self.pooling != "mle")
+        symbol = "largest T^2" + (f" ({', '.join(options)})" if options else "")
+        applies = self._applies if self.corrected else None
+        return {
+            name: Method(statistics, each, symbol, applies) for name, each in references.items()
+        }
 
     def _largest(self, pairs: IntArray, factors: Factors) -> FloatArray:
         variances = self._variances(factors)
         weights = 1 / (variances[pairs[:, 0]] + variances[pairs[:, 1]])
         return np.asarray((weights * factors["distances"]).sum(axis=1).max(axis=0))
 
-    def _variances(self, factors: Factors) -> FloatArray:
+    def _variances(self, factors: Designs) -> FloatArray:
         """v, shaped (groups, blocks, sets); NaN where the correction does not apply."""
         n = factors.counts
         if not self.corrected:
@@ -140,71 +185,41 @@ class Hotelling(Hypothesis):
         excess = (everyone - complete) * always / (complete * everyone * np.maximum(spare, 1))
         return np.asarray(1 / n + np.where(n == everyone, 0, np.where(applies, excess, np.nan)))
 
-    def _reference(self, method: str, design: Design) -> Reference:
-        m, p = design.n_groups, design.n_variables
-        if np.isnan(self._variances(Factors.of(design, {}))).any():
-            raise MethodError(
-                "corrected=True needs each group to have at most two patterns and, if it has two, "
-                "at least three more complete rows than always-observed variables. Use "
-                "corrected=False."
-            )
-        count = len(self._pairs(m))
-        without, with_all, weight = Bracket.of(design)
-
-        def complete_law(rows: float) -> ScaledF:
-            return ScaledF(p, rows - m - p + 1, rows * p / (rows - m - p + 1))
-
-        law: Tail = complete_law(sum(without.n_rows))
-        if method == "monte-carlo":
-            if count == 1 and without == design:
-                return Reference(law, "none needed; the exact F distribution applies")
-            return Reference(None, "simulation of this design under the null")
-        if method == "chi2":
-            law, explanation = ScaledChi2(p), "chi-square approximation"
-        elif method == "ys-f":
-            law = complete_law(int(design.observed.sum()) / p)
-            explanation = "F approximation with an equivalent number of complete rows"
-        else:
-            law = Blend(law, complete_law(sum(with_all.n_rows)), weight) if weight else law
-            explanation = "F percentiles interpolated between complete designs"
-        if count == 1:
-            return Reference(law, explanation)
-        return Reference(Bonferroni(law, count), f"{explanation}, Bonferroni for {count} pairs")
-
-    def _fits(self, sample: Sample) -> Fits:
-        alternative = fit_sample(sample, "covariance")
-        return Fits(fit_sample(sample, "all"), alternative)
-
-    def _geometry(self, sample: Sample) -> Geometry:
-        outline, design = sample._outline, sample.design
-        found = estimate(sample, Request(own_slopes=self.pooling == "yagi-seo"))
-        factor = lower_factors(found.cov, "The pooled covariance")
-        variances = self._variances(Factors.of(design, {}))[:, :, 0]
-        return Geometry(
-            outline.to_user_order(found.means[0]),
-            outline.to_user_order(factor.T),
-            np.repeat(variances, design.blocks, axis=1),
+    def _applies(self, designs: Designs) -> Any:
+        return unless(
+            designs.each(np.isnan(total(self._variances(designs)))),
+            1.0,
+            lambda: MethodError(
+                Option("corrected", True),
+                " needs each group to have at most two patterns and, if it has two, at least three "
+                "more complete rows than always-observed variables. ",
+                Wording("Use corrected=False.", "Leave it out."),
+            ),
         )
 
-    def _result(self, fields: Fields, estimates: list[Any], source: Sample | Batch) -> TestResult:
-        if isinstance(source, Sample):
-            pairs = self._pairs(source.design.n_groups)
-            return HotellingResult(*fields, pairs, Deferred.of(self._geometry, source))
-        kept = source._replace(arrays=tuple(array.copy() for array in source.arrays))
-        found = fields[-1].source
-        assert isinstance(found, BatchValues)
-        later = Deferred(lambda: Geometry.of_batch(kept, self._geometry, found))
-        return HotellingResult(*fields, self._pairs(source.n_groups), later)
+
+def _complete_law(designs: Designs, rows: FloatArray) -> Tail:
+    """That of T^2 on so many complete rows."""
+    p, df = designs.n_variables, designs.each(rows - designs.n_groups - designs.n_variables + 1)
+    return f_law(p, df, designs.each(rows) * p / df)
 
 
-def _position(group: Hashable, outline: Outline) -> int:
-    groups = outline.groups
-    if not isinstance(group, bool) or any(isinstance(label, bool) for label in groups):
-        if group in groups:
-            return groups.index(group)
-        if isinstance(group, int | np.integer) and 0 <= group < len(groups):
-            return int(group)
-    raise DataError(
-        f"There is no group {group!r} among the {counted(len(groups), 'group')}. Use one of "
-        f"{listed(map(repr, groups))}, or a position from 0."
-    )
+def _exact_f(designs: Designs) -> tuple[Any, Tail]:
+    return designs.totals[0] == designs.totals[-1], _complete_law(designs, designs.totals[-1])
+
+
+def _chi2(designs: Designs) -> Tail:
+    return ScaledChi2(designs.n_variables)
+
+
+def _equivalent(designs: Designs) -> Tail:
+    return _complete_law(designs, total(designs.totals * designs.widths) / designs.n_variables)
+
+
+def _blend(designs: Designs) -> Tail:
+    law, weight = _complete_law(designs, designs.totals[-1]), Bracket.of(designs).observed_share
+    return Blend(law, _complete_law(designs, designs.totals[0]), weight) if np.any(weight) else law
+
+
+def _bonferroni(law: Callable[[Designs], Tail], count: int, designs: Designs) -> Tail:
+    return Bonferroni(law(designs), count)

@@ -1,44 +1,42 @@
 """Likelihood-ratio tests of means, some of which may be known to agree (Kawasaki and Seo)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
 from monomiss._arguments import whole_number
 from monomiss._types import FloatArray
-from monomiss.data.batch import Batch
-from monomiss.data.design import Design
+from monomiss.data.batch import Data
+from monomiss.data.designs import Designs
 from monomiss.data.outline import Outline
 from monomiss.data.parameters import Labels
-from monomiss.data.sample import Sample
-from monomiss.distributions.approximations import interpolate
-from monomiss.distributions.cumulant import Terms
-from monomiss.engine.request import Factors, Request, Statistic, total
-from monomiss.errors import DataError, MethodError
-from monomiss.estimation.fit import estimate, fit_sample
-from monomiss.hypotheses.deferred import Deferred
+from monomiss.distributions.approximations import interpolate, unless
+from monomiss.distributions.cumulant import DesignTerms
+from monomiss.engine.parts import Analysis, Values
+from monomiss.engine.request import Factors, Invariance, Request, Statistic, total
+from monomiss.errors import MethodError, Option
+from monomiss.estimation.fit import Estimation, estimation, estimator
 from monomiss.hypotheses.given import Given
-from monomiss.hypotheses.interpolation import Bracket
-from monomiss.hypotheses.likelihood_ratio import (
-    COMMON_METHODS,
-    LikelihoodRatio,
-    corrected_chi2,
-    terms,
-)
-from monomiss.hypotheses.mean_result import MeanTestResult
-from monomiss.hypotheses.procedure import Reference
-from monomiss.hypotheses.result import Fields, Fits, TestResult
-from monomiss.report.values import counted, listed
+from monomiss.inference.interpolation import Bracket
+from monomiss.inference.likelihood_ratio import COMMON_METHODS, LikelihoodRatio, terms
+from monomiss.inference.method import Method
+from monomiss.inference.resampled import Resampled
+from monomiss.report.values import listed
+from monomiss.results.deferred import deferred_estimates
+from monomiss.results.means import MeanTestResult
+from monomiss.results.test import TestResult
 
 
 @dataclass(frozen=True)
 class EqualMeans(LikelihoodRatio):
     """The groups have the same mean, under a common covariance.
 
-    It needs p + groups complete rows in all, and one in each group. `test` returns a
-    `MeanTestResult`. Besides the common methods it has Kawasaki and Seo's
-    "interpolated-bartlett" (two groups, at most two steps) and "permutation" (with given=0).
+    It needs p + groups complete rows in all, and one in each group. It adjusts for a sample's
+    covariates, each with a coefficient for every variable, and stays exact whatever their law.
+    `test` returns a `MeanTestResult`. Besides the common methods it has Kawasaki and Seo's
+    "interpolated-bartlett" (two groups, at most two steps) and "permutation" (without `given` or
+    covariates).
 
     Parameters
     ----------
@@ -48,60 +46,78 @@ class EqualMeans(LikelihoodRatio):
     """
 
     given: int = 0
+    _leading: int = field(default=0, init=False, repr=False)
 
-    methods = (*COMMON_METHODS, "interpolated-bartlett", "permutation")
+    methods = (*COMMON_METHODS, "interpolated-bartlett", "permutation", "bootstrap")
+    _takes_covariates = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "given", whole_number(self.given, "given"))
 
     def _null(self, outline: Outline) -> str:
-        return f"the groups have the same mean{_known(self.given, outline)} (common covariance)"
+        return f"the groups have the same mean{known(self.given, outline)} (common covariance)"
 
-    def _checked_method(self, method: str | None) -> str:
-        method = super()._checked_method(method)
-        if method == "permutation" and self.given:
-            raise MethodError(
-                'Method "permutation" needs given=0. Use EqualMeans() with it, or method="exact".'
-            )
-        return method
+    def _estimations(self) -> tuple[Estimation, Estimation]:
+        return estimation("all"), Estimation(self._alternative, with_differences=True)
+
+    def _alternative(self, outline: Outline) -> Analysis:
+        outline.check_given(self.given)
+        return estimator(Request(given=outline.leading + self.given))
 
     def _bound(self, outline: Outline) -> Self:
-        _check_given(self.given, outline)
-        return super()._bound(outline)
+        outline.check_given(self.given)
+        super()._bound(outline)
+        bound = type(self)(self.given)
+        object.__setattr__(bound, "_leading", outline.leading)
+        return bound
+
+    @property
+    def _adjusted(self) -> int:
+        """The covariates come first, and are as if their means were known to agree."""
+        return self._leading + self.given
 
     def _df(self, m: int, p: int) -> int:
         return (m - 1) * (p - self.given)
 
-    def _statistics(self, method: str, m: int, p: int) -> tuple[Statistic, ...]:
-        return (Statistic("ratio", Request(("between",), self.given), mean_ratio),)
+    def _statistics(self, outline: Outline) -> tuple[Statistic, ...]:
+        invariance = Invariance.SHIFT | Invariance.TRIANGULAR
+        request = Request(("between",), self._adjusted, invariance=invariance)
+        return (Statistic("ratio", request, mean_ratio),)
 
-    def _terms(self, n: FloatArray, i: FloatArray, design: Design) -> Terms:
-        pooled, i = n.sum(axis=0)[self.given :], i[self.given :]
-        return terms((pooled, pooled - len(n) - i + 1), (pooled, pooled - i))
+    def _terms(self, n: FloatArray, i: FloatArray, designs: Designs) -> DesignTerms:
+        pooled, i = designs.per_variable(designs.totals)[self._adjusted :], i[self._adjusted :]
+        return terms((pooled, len(n) + i - 1), (pooled, i))
 
-    def _reference(self, method: str, design: Design) -> Reference:
-        if method != "interpolated-bartlett":
-            return super()._reference(method, design)
-        if design.n_groups != 2 or len(design.blocks) > 2 or self.given > design.blocks[0]:
-            raise MethodError(
-                f"Method {method!r} is defined for two groups and at most two steps, with the "
-                'given means always observed. Use method="exact" or "bartlett".'
-            )
+    def _methods(self, outline: Outline) -> dict[str, Method]:
+        methods, name = super()._methods(outline), "interpolated-bartlett"
+        methods[name] = self._corrected(outline, self._interpolated, name, "the interpolated")
+        if not self._adjusted:
+            methods["permutation"] = methods["exact"]._replace(reference=Resampled(bootstrap=False))
+        return methods
+
+    def _interpolated(self, df: int, designs: Designs) -> Any:
+        always = total((designs.totals == designs.totals[0]) * designs.widths)
+        outside = (designs.stops.sum(axis=0) > 1) | (always < self._adjusted)
+        applies = unless(
+            designs.each(outside | (designs.n_groups != 2)),
+            1.0,
+            lambda: MethodError(
+                "Method 'interpolated-bartlett' is defined for two groups and at most two steps, "
+                "with the given means always observed. Use ",
+                Option("method", "exact"),
+                ' or "bartlett".',
+            ),
+        )
         # Section 3.2 weights by the missing share, p3 / p, where the other papers use the rest.
-        *ends, observed = Bracket.of(design)
-        without, with_all = map(self._bartlett_factor, ends)
-        rho = interpolate(without, with_all, 1 - observed)
-        return corrected_chi2(self._df(2, design.n_variables), rho, method, "the interpolated")
+        without, with_all, observed = Bracket.of(designs)
+        ends = self._bartlett(df, without), self._bartlett(df, with_all)
+        return applies * interpolate(*ends, 1 - observed)
 
-    def _fits(self, sample: Sample) -> Fits:
-        alternative = estimate(sample, Request(given=self.given)).to_fit()
-        return Fits(fit_sample(sample, "all"), alternative)
-
-    def _result(self, fields: Fields, estimates: list[Any], source: Sample | Batch) -> TestResult:
-        if isinstance(source, Batch):
-            return TestResult(*fields)
-        later = Deferred.of(lambda sample: estimate(sample, Request(given=self.given)), source)
-        return MeanTestResult(*fields, later, None)
+    def _result(self, fields: dict[str, Any], values: Values, data: Data) -> TestResult:
+        later = deferred_estimates(
+            Estimation(self._alternative, with_differences=True), data, values
+        )
+        return MeanTestResult(**fields, _later=later, _given_mean=None)
 
 
 @dataclass(frozen=True, init=False)
@@ -119,7 +135,7 @@ class GivenMean(LikelihoodRatio):
     _mean: Given
     given: int
 
-    methods = COMMON_METHODS
+    methods = (*COMMON_METHODS, "bootstrap")
     _least_groups = 1
     _one_group = True
 
@@ -136,15 +152,23 @@ class GivenMean(LikelihoodRatio):
         return self._mean.values
 
     def _null(self, outline: Outline) -> str:
-        return f"the mean is {self._mean}{_known(self.given, outline)}"
+        return f"the mean is {self._mean}{known(self.given, outline)}"
+
+    def _estimations(self) -> tuple[Estimation, Estimation]:
+        def null(outline: Outline) -> Analysis:
+            return estimator(self._bound(outline)._request(outline.design.n_variables))
+
+        return Estimation(null), Estimation(
+            lambda o: estimator(self._bound(o)._request(self.given))
+        )
+
+    def _labels(self) -> Labels | None:
+        return self._mean.parameter.names
 
     def _bound(self, outline: Outline) -> Self:
         super()._bound(outline)
-        _check_given(self.given, outline)
+        outline.check_given(self.given)
         return type(self)(self._mean.in_order(outline), self.given)
-
-    def _labels(self) -> Labels | None:
-        return self._mean.labels
 
     def _null_population(self) -> tuple[Any, Any]:
         return self.mean, None
@@ -153,24 +177,21 @@ class GivenMean(LikelihoodRatio):
         return p - self.given
 
     def _request(self, known: int) -> Request:
-        return Request(("between",), known, origin=self.mean, about_origin=True)
+        return Request(
+            ("between",), known, self.mean, about_origin=True, invariance=Invariance.TRIANGULAR
+        )
 
-    def _statistics(self, method: str, m: int, p: int) -> tuple[Statistic, ...]:
+    def _statistics(self, outline: Outline) -> tuple[Statistic, ...]:
         return (Statistic("ratio", self._request(self.given), mean_ratio),)
 
-    def _terms(self, n: FloatArray, i: FloatArray, design: Design) -> Terms:
+    def _terms(self, n: FloatArray, i: FloatArray, designs: Designs) -> DesignTerms:
         n, i = n[0, self.given :], i[self.given :]
-        return terms((n, n - i), (n, n - i + 1))
+        return terms((n, i), (n, i - 1))
 
-    def _fits(self, sample: Sample) -> Fits:
-        alternative = estimate(sample, self._request(self.given)).to_fit()
-        return Fits(estimate(sample, self._request(len(self.mean))).to_fit(), alternative)
-
-    def _result(self, fields: Fields, estimates: list[Any], source: Sample | Batch) -> TestResult:
-        if isinstance(source, Batch):
-            return TestResult(*fields)
-        later = Deferred.of(lambda sample: estimate(sample, self._request(self.given)), source)
-        return MeanTestResult(*fields, later, self.mean)
+    def _result(self, fields: dict[str, Any], values: Values, data: Data) -> TestResult:
+        later = deferred_estimates(self._estimations()[1], data, values)
+        mean = self._mean.in_order(data._outline._replace(order=None))
+        return MeanTestResult(**fields, _later=later, _given_mean=mean)
 
 
 def mean_ratio(factors: Factors) -> FloatArray:
@@ -178,21 +199,9 @@ def mean_ratio(factors: Factors) -> FloatArray:
     return total(factors.totals * factors["between"])
 
 
-def _known(given: int, outline: Outline) -> str:
-    return f", given equality at {listed(outline.column_names()[:given], 4)}" if given else ""
-
-
-def _check_given(given: int, outline: Outline) -> None:
-    p = outline.design.n_variables
-    if given >= p:
-        raise DataError(
-            f"given={given} leaves nothing to test among {counted(p, 'variable')}. Use at most "
-            f"given={p - 1}."
-        )
-    if outline.order is not None and max(outline.order[:given], default=-1) >= given:
-        late = outline.columns[next(i for i in reversed(outline.order) if i < given)]
-        raise DataError(
-            f"given={given} needs the first {counted(given, 'column')} to be observed whenever a "
-            f"later one is, but column {late!r} is missing more often. Put the columns whose "
-            "means are known first, and discard the rows that lack them."
-        )
+def known(given: int, outline: Outline) -> str:
+    """What a test of means takes as given, in words."""
+    words = f", given equality at {listed(outline.column_names()[:given], 4)}" if given else ""
+    if outline.covariates:
+        words += f", adjusted for {listed(each.name for each in outline.covariates)}"
+    return words

@@ -7,129 +7,114 @@ import numpy as np
 
 from monomiss._arguments import flag
 from monomiss._types import FloatArray
-from monomiss.data.batch import Batch
-from monomiss.data.design import Design
+from monomiss.data.batch import Data
+from monomiss.data.designs import Designs
 from monomiss.data.outline import Outline
-from monomiss.data.sample import Sample
-from monomiss.distributions.cumulant import Terms
-from monomiss.engine.request import Factors, Request, Statistic, total
+from monomiss.distributions.cumulant import DesignTerms
+from monomiss.engine.parts import Analysis, Values
+from monomiss.engine.request import Factors, Invariance, Request, Statistic, total
 from monomiss.errors import DataError
-from monomiss.estimation.fit import fit_sample
-from monomiss.estimation.known_covariance import fit_known_covariance
-from monomiss.hypotheses.likelihood_ratio import (
+from monomiss.estimation.fit import Estimation, estimation
+from monomiss.estimation.known_covariance import known_covariance
+from monomiss.inference.likelihood_ratio import (
     COMMON_METHODS,
     LikelihoodRatio,
     difference,
     terms,
     weighted_log_variance,
 )
-from monomiss.hypotheses.result import Fields, Fits, TestResult
-from monomiss.report.document import Grid, Part
-from monomiss.report.values import number
-
-_REQUEST = Request(("separate", "trace"))
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class SphericityResult(TestResult):
-    """A `TestResult` with the estimates of the common variance under the hypothesis.
-
-    The mean squared errors are multiples of its square, and use the unbiased estimate for it.
-
-    Attributes
-    ----------
-    variance_mle, variance_unbiased : float
-    """
-
-    _reported = ("variance_mle", "variance_unbiased", "mse_mle", "mse_unbiased")
-
-    variance_mle: Any
-    variance_unbiased: Any
-
-    @property
-    def mse_mle(self) -> Any:
-        """The mean squared error of the maximum likelihood estimate."""
-        return self._mse(lambda cells, means: (2 * (cells - means) + means**2) / cells**2)
-
-    @property
-    def mse_unbiased(self) -> Any:
-        """The mean squared error of the unbiased estimate."""
-        return self._mse(lambda cells, means: 2 / (cells - means))
-
-    def _mse(self, relative: Any) -> Any:
-        share = self._per_design(lambda d: relative(int(d.observed.sum()), d.observed.size))
-        with np.errstate(over="ignore", under="ignore"):
-            return share * self.variance_unbiased * self.variance_unbiased
-
-    def _details(self, outline: Outline) -> list[Part]:
-        rows = [
-            ["maximum likelihood", number(self.variance_mle), number(self.mse_mle, 4)],
-            ["unbiased", number(self.variance_unbiased), number(self.mse_unbiased, 4)],
-        ]
-        return [Grid(["sigma^2 under H0", "Estimate", "Mean squared error"], rows)]
+from monomiss.results.deferred import deferred_estimates
+from monomiss.results.normality import with_caution
+from monomiss.results.sphericity import SphericityResult
+from monomiss.results.test import TestResult, plain_float
 
 
 @dataclass(frozen=True)
 class Sphericity(LikelihoodRatio):
     """Every group's covariance is the same multiple of the identity.
 
-    For Mauchly's repeated-measures sphericity, test `Sample.contrasts`. Each group needs more
-    complete rows than there are variables. `test` returns a `SphericityResult`.
+    Each group needs more complete rows than there are variables, unless it is `pooled`. `test`
+    returns a `SphericityResult`. Mauchly's test in ANOVA software is
+    ``Sphericity(unbiased=True, pooled=True)`` on `Sample.contrasts`.
 
     Parameters
     ----------
     unbiased : bool
-        Use the statistic with n - 1 in place of each count n.
+        Use the statistic with n - 1 in place of each count n; or n - groups, if it is `pooled`.
+    pooled : bool
+        Assume that the groups share a covariance, and test only whether it is spherical.
     """
 
     unbiased: bool = False
+    pooled: bool = False
 
-    methods = COMMON_METHODS
+    methods = (*COMMON_METHODS, "bootstrap")
     _least_groups = 1
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "unbiased", flag(self.unbiased, "unbiased"))
+        object.__setattr__(self, "pooled", flag(self.pooled, "pooled"))
+
+    @property
+    def _common(self) -> str:
+        return "covariance" if self.pooled else "none"
 
     def _null(self, outline: Outline) -> str:
-        whose = "the" if outline.design.n_groups == 1 else "every group's"
+        whose = "the common" if self.pooled else "every group's"
+        whose = "the" if outline.design.n_groups == 1 else whose
         return f"{whose} covariance is sigma^2 times the identity"
 
-    def _symbol(self, method: str) -> str:
-        return super()._symbol(method) + (" with n - 1" if self.unbiased else "")
+    def _estimations(self) -> tuple[Estimation, Estimation]:
+        def null(outline: Outline) -> Analysis:
+            return known_covariance(np.eye(outline.design.n_variables), None, scaled=True)
+
+        return Estimation(null), estimation(self._common)
+
+    def _result(self, fields: dict[str, Any], values: Values, data: Data) -> TestResult:
+        return SphericityResult(
+            **with_caution(fields, data, self._common),
+            variance_mle=plain_float(values["variance_mle"]),
+            variance_unbiased=plain_float(values["variance_unbiased"]),
+            _later=deferred_estimates(estimation("covariance"), data, values),
+            _pooled=self.pooled,
+        )
+
+    def _symbol(self, corrected: bool) -> str:
+        counts = " with n - groups" if self.pooled else " with n - 1"
+        return super()._symbol(corrected) + counts * self.unbiased
 
     def _bound(self, outline: Outline) -> Self:
-        if outline.design.observed.size == 1:
-            raise DataError("One variable in one group is always spherical. Add a variable.")
+        if self._df_of(outline) == 0:
+            where = "with a common variance" if self.pooled else "in one group"
+            raise DataError(f"One variable {where} is always spherical. Add a variable.")
         return self
 
     def _df(self, m: int, p: int) -> int:
-        return m * p * (p + 1) // 2 - 1
+        return (1 if self.pooled else m) * p * (p + 1) // 2 - 1
 
-    def _statistics(self, method: str, m: int, p: int) -> tuple[Statistic, ...]:
+    def _statistics(self, outline: Outline) -> tuple[Statistic, ...]:
+        outputs = ("within" if self.pooled else "separate", "trace")
+        request = Request(outputs, invariance=Invariance.GROUP_SHIFTS)
         return (
-            Statistic("ratio", _REQUEST, self._ratio),
-            Statistic("variance_mle", _REQUEST, _variance_mle),
-            Statistic("variance_unbiased", _REQUEST, _variance_unbiased),
+            Statistic("ratio", request, self._ratio),
+            Statistic("variance_mle", request, _variance_mle),
+            Statistic("variance_unbiased", request, _variance_unbiased),
         )
 
     def _ratio(self, factors: Factors) -> FloatArray:
-        rows = factors.counts - self.unbiased
+        if self.pooled:
+            rows, logdet = factors.totals - self.unbiased * factors.n_groups, factors["within"]
+        else:
+            rows, logdet = factors.counts - self.unbiased, factors["separate"]
         cells = total(rows * factors.widths)
         spherical = cells * np.log(total(factors["trace"]) / cells)
-        separate = weighted_log_variance(factors, factors["separate"], rows)
-        return difference(factors, spherical, separate)
+        return difference(factors, spherical, weighted_log_variance(factors, logdet, rows))
 
-    def _terms(self, n: FloatArray, i: FloatArray, design: Design) -> Terms:
-        rows = n - self.unbiased
-        return terms((rows, n - i), (rows.sum(), n.sum() - n.size))
-
-    def _fits(self, sample: Sample) -> Fits:
-        alternative = fit_sample(sample, "none")
-        identity = np.eye(sample.design.n_variables)
-        return Fits(fit_known_covariance(sample, identity, scaled=True), alternative)
-
-    def _result(self, fields: Fields, estimates: list[Any], source: Sample | Batch) -> TestResult:
-        return SphericityResult(*fields, *estimates)
+    def _terms(self, n: FloatArray, i: FloatArray, designs: Designs) -> DesignTerms:
+        means = len(n) if self.pooled else 1  # that each pivot's rows are centred on
+        rows = (n.sum(axis=0) if self.pooled else n) - self.unbiased * means
+        lost = 0 if self.unbiased else means
+        return terms((rows, lost + i - 1), (total(rows), lost * rows[..., 0].size))
 
 
 def _variance_mle(factors: Factors) -> FloatArray:

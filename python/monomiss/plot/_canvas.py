@@ -36,6 +36,16 @@ def axes(ax: Axes | None, width: float = WIDTH, height: float = HEIGHT) -> Axes:
     return ax
 
 
+def grid(rows: int, columns: int, count: int) -> list[Axes]:
+    """The first `count` panels of a new figure."""
+    size = (max(WIDTH, 0.6 + 2.9 * columns), HEIGHT if count == 1 else 0.4 + 2.9 * rows)
+    figure = require("matplotlib.pyplot", "plot").figure(figsize=size, layout="constrained")
+    panels: list[Axes] = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    for panel in panels:
+        panel.spines[["top", "right"]].set_visible(False)
+    return panels
+
+
 def setting(name: str) -> Any:
     return require("matplotlib", "plot").rcParams[name]
 
@@ -46,6 +56,11 @@ def colours(count: int) -> list[Any]:
     if count <= len(cycle):
         return list(cycle[:count])
     return list(require("matplotlib", "plot").colormaps["turbo"](np.linspace(0.05, 0.95, count)))
+
+
+def shades(name: str, count: int) -> list[Any]:
+    """From a colour map, without its ends."""
+    return list(require("matplotlib", "plot").colormaps[name](np.linspace(0.2, 0.75, count)))
 
 
 def literal(label: object, width: int = 28) -> str:

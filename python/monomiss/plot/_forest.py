@@ -1,4 +1,4 @@
-"""The forest plot of simultaneous confidence intervals."""
+"""The forest plot of confidence intervals."""
 
 from __future__ import annotations
 
@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from monomiss.data.outline import group_name
 from monomiss.errors import DataError
 from monomiss.estimation.interval import SimultaneousIntervals
-from monomiss.hypotheses.hotelling_result import HotellingResult
-from monomiss.hypotheses.result import TestResult
+from monomiss.mixed.mmrm import MmrmResult
+from monomiss.mixed.visits import visit_names
 from monomiss.plot import _canvas as canvas
+from monomiss.results.hotelling import HotellingResult
+from monomiss.results.test import TestResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,13 +22,16 @@ _MOST_INTERVALS = 120
 _LABEL_WIDTH = 36
 
 
-def forest(intervals: SimultaneousIntervals | TestResult, *, ax: Axes | None = None) -> Axes:
-    """Draw simultaneous intervals, one a line. A filled marker shows that one excludes zero.
+def forest(
+    intervals: SimultaneousIntervals | TestResult | MmrmResult, *, ax: Axes | None = None
+) -> Axes:
+    """Draw intervals for differences, one a line. A filled marker shows that one excludes zero.
 
     Parameters
     ----------
-    intervals : SimultaneousIntervals or HotellingResult
-        At most 120 intervals. A result stands for its ``confidence_interval()``.
+    intervals : MmrmResult, HotellingResult or SimultaneousIntervals
+        At most 120 intervals. A mixed model gives the 95% interval of each difference from the
+        control. Hotelling's are simultaneous, and not adjusted for baseline or covariates.
     ax : matplotlib.axes.Axes, optional
         By default, those of a new figure, as tall as the intervals need.
 
@@ -33,8 +39,12 @@ def forest(intervals: SimultaneousIntervals | TestResult, *, ax: Axes | None = N
     -------
     matplotlib.axes.Axes
     """
-    intervals = _checked(intervals)
-    pairs = [" − ".join(map(_group_name, pair)) for pair in intervals.pairs]
+    if isinstance(intervals, MmrmResult):
+        intervals, title = _of_mixed_model(intervals)
+    else:
+        intervals = _checked(intervals)
+        title = f"Simultaneous {100 * intervals.confidence_level:g}% intervals, unadjusted"
+    pairs = [" − ".join(map(group_name, pair)) for pair in intervals.pairs]
     rows, labels, headings = _lay_out(pairs, intervals.contrasts)
     # A wrapped label takes the room of its lines.
     heights = np.array([label.count("\n") + 1.3 for label in labels])
@@ -59,7 +69,7 @@ def forest(intervals: SimultaneousIntervals | TestResult, *, ax: Axes | None = N
         texts[row].set_fontweight("bold")
     subject = pairs[0] if len(pairs) == 1 else "" if headings else intervals.contrasts[0]
     ax.set_xlabel(canvas.literal(f"Difference in means: {subject}".removesuffix(": "), 50))
-    canvas.title(ax, f"Simultaneous {100 * intervals.confidence_level:g}% confidence intervals")
+    canvas.title(ax, title)
     return ax
 
 
@@ -68,8 +78,8 @@ def _checked(intervals: object) -> SimultaneousIntervals:
         intervals = intervals.confidence_interval()
     if not isinstance(intervals, SimultaneousIntervals):
         raise DataError(
-            "forest takes the result of Hotelling().test(...), or its confidence_interval(); "
-            f"got {type(intervals).__name__}."
+            "forest takes the result of mmrm() or of Hotelling().test(...), or the latter's "
+            f"confidence_interval(); got {type(intervals).__name__}."
         )
     if intervals.estimate.ndim > 2:
         raise DataError("A plot shows one data set, and this is a batch. Test one of its sets.")
@@ -82,8 +92,17 @@ def _checked(intervals: object) -> SimultaneousIntervals:
     return intervals
 
 
-def _group_name(group: object) -> str:
-    return group if isinstance(group, str) else f"group {group}"
+def _of_mixed_model(result: MmrmResult) -> tuple[SimultaneousIntervals, str]:
+    """Its intervals in the same shape, although each holds on its own; and a title."""
+    if len(result.groups) < 2:
+        raise DataError("With one group there are no differences to draw. Use profiles.")
+    outline, given, differences = result._outline, result._settings.given, result.differences
+    pairs = tuple((group, result.control) for group in differences._axes["group"])
+    visits, (low, high) = tuple(visit_names(outline)[given:]), differences.confidence_interval()
+    intervals = SimultaneousIntervals(
+        differences.estimate, low, high, pairs, visits, 0.95, "", None
+    )
+    return _checked(intervals), f"Pointwise 95% intervals, {result._adjustment()}"
 
 
 def _lay_out(

@@ -11,10 +11,10 @@ from monomiss.distributions.approximations import Bonferroni, Tail
 from monomiss.distributions.classical import ScaledChi2
 from monomiss.distributions.simulated import SimulatedLaw
 from monomiss.errors import DataError, MethodError
-from monomiss.hypotheses.hotelling_result import HotellingResult
-from monomiss.hypotheses.result import TestResult
 from monomiss.plot import _canvas as canvas
 from monomiss.report.values import counted, from_log, number
+from monomiss.results.hotelling import HotellingResult
+from monomiss.results.test import TestResult
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -35,7 +35,7 @@ def null_distribution(result: TestResult, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result : TestResult
-        From any hypothesis and method, on one data set.
+        From any likelihood-ratio test or `Hotelling`, with any method, on one data set.
     ax : matplotlib.axes.Axes, optional
         By default, those of a new figure.
 
@@ -108,6 +108,11 @@ def _law_of(result: object) -> Tail:
     law = result._context.law
     if callable(law):
         raise DataError("A plot shows one data set, and this is a batch. Test one of its sets.")
+    if type(result.df) is not int:
+        raise DataError(
+            "null_distribution is for the tests that have a chi-square limit. For a Difference or "
+            "a CustomTest, draw a histogram of simulate(...).statistics()."
+        )
     return law
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from monomiss._arguments import finite_array, whole_number
 from monomiss._limits import MOST_ROWS
 from monomiss.data.design import Design
+from monomiss.data.random_design import RandomDesign
 from monomiss.engine.schedule import Resources
 from monomiss.errors import DataError
 from monomiss.plot import _canvas as canvas
@@ -32,7 +33,7 @@ def power_curve(
     """Draw power against sample size, using every observed value and using complete rows only.
 
     Each point is simulated with the plan's test, truth, replicates and seed. Sizes too small for
-    the test are left blank.
+    the test are left blank. Under random dropout there is no curve for the complete rows.
 
     Parameters
     ----------
@@ -57,7 +58,7 @@ def power_curve(
     chosen = _checked(np.ceil(planned * np.arange(1, 17) / 8) if sizes is None else sizes)
     ax = canvas.axes(ax)
 
-    def power(design: Design) -> float:
+    def power(design: Design | RandomDesign) -> float:
         found = scenario.power(design, resources)
         return np.nan if found is None else found.value
 
@@ -70,17 +71,17 @@ def power_curve(
     handles = ax.plot(
         chosen, [power(d) for d in designs], ".-", color=first, label="Every observed value"
     )
-    if (scenario.retention < 1).any():
-        powers = [power_of_complete_rows(d) for d in designs]
+    if (scenario.retention < 1).any() and scenario.dropout is None:
+        powers = [power_of_complete_rows(d) for d in designs if isinstance(d, Design)]
         handles += ax.plot(chosen, powers, ".--", color=second, label="Complete rows only")
     handles.append(
         ax.axhline(plan.target, color=canvas.GREY, ls=":", label=f"Target, {plan.target:g}")
     )
-    name = f"Plan, {sum(rows):,} subjects in all"
-    handles += ax.plot(planned, plan.power.value, "o", c=canvas.setting("text.color"), label=name)
     where = "" if len(rows) == 1 else " in each group"
     if np.ptp(scenario.allocation):
         where = " in the smallest group"
+    name = f"Plan, {planned:,} subjects{where}"
+    handles += ax.plot(planned, plan.power.value, "o", c=canvas.setting("text.color"), label=name)
     ax.set(xlabel=f"Subjects enrolled{where}", ylabel="Power", ylim=(0, 1.02))
     ax.set_xlim(left=0)
     ax.locator_params(axis="x", integer=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -10,11 +11,12 @@ import numpy as np
 
 from monomiss._arguments import one_of, probability
 from monomiss._types import FloatArray
-from monomiss.data.batch import Batch, sample_or_batch
-from monomiss.data.sample import Sample
+from monomiss.data.batch import data_of, shape_of_batch
+from monomiss.data.outline import Outline
 from monomiss.distributions.classical import ScaledChi2
 from monomiss.errors import DataError
 from monomiss.estimation.fit import fit
+from monomiss.mixed.mmrm import MmrmResult
 from monomiss.plot import _canvas as canvas
 
 if TYPE_CHECKING:
@@ -39,7 +41,7 @@ def pattern(*data: Any, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    outline = _one_sample(data)._outline
+    outline = _one(data)._outline
     observed = outline.design.observed
     m, p = observed.shape
     groups = [canvas.literal(name) for name in outline.group_names()]
@@ -71,11 +73,12 @@ def profiles(
 ) -> Axes:
     """Draw each group's maximum likelihood means, with pointwise large-sample intervals.
 
-    The means allow for dropout, so they differ from the averages of the observed values.
+    The means allow for dropout, so they differ from the averages of the observed values. For the
+    result of `mmrm`, it draws the adjusted means and their intervals.
 
     Parameters
     ----------
-    *data : Sample, or one array or frame per group
+    *data : MmrmResult, Sample, or one array or frame per group
         Variables labelled by rising numbers are placed at those numbers.
     confidence_level : float
     common : {"covariance", "none"}
@@ -89,45 +92,63 @@ def profiles(
     matplotlib.axes.Axes
     """
     level = probability(confidence_level, "confidence_level")
-    sample = _one_sample(data)
-    fitted = fit(sample, common=one_of(common, "common", ("covariance", "none")))
-    reach = math.sqrt(ScaledChi2(1).ppf(level)) * fitted.standard_error
-    m = len(fitted.mean)
-    groups = [canvas.literal(name) for name in sample._outline.group_names()]
+    outline, means, reach, kind = _means(
+        data, level, one_of(common, "common", ("covariance", "none"))
+    )
+    m, visits = len(means), slice(-means.shape[1], None)
+    groups = [canvas.literal(name) for name in outline.group_names()]
     has_legend = 1 < m <= _MOST_IN_LEGEND
     lines = sum(name.count("\n") + 1 for name in groups) if has_legend else 0
     columns = math.ceil(lines / _LEGEND_LINES)
     column_width = 0.7 + 0.08 * max(len(line) for name in groups for line in name.split("\n"))
     ax = canvas.axes(ax, width=max(canvas.WIDTH, 5.2 + columns * column_width))
 
-    x = _positions(sample)
+    x = _positions(outline.columns[visits])
     closest = np.diff(x).min() if len(x) > 1 else 1.0
     shifts = (np.arange(m) - (m - 1) / 2) * closest * min(0.08, 0.6 / m)
     size = 4 if len(x) <= 30 else 2
     handles = []
     for g, colour in enumerate(canvas.colours(m)):
-        at, mean = x + shifts[g], fitted.mean[g]
+        at, mean = x + shifts[g], means[g]
         ax.vlines(at, mean - reach[g], mean + reach[g], color=colour, linewidth=1, alpha=0.8)
         handles += ax.plot(at, mean, "o-", color=colour, markersize=size, label=groups[g])
     ax.set_xlim(x[0] - closest / 2, x[-1] + closest / 2)
-    canvas.label_variables(ax, x, sample._outline.column_names())
+    canvas.label_variables(ax, x, outline.column_names()[visits])
     ax.set_ylabel("Mean")
-    shared = " (common covariance)" if common == "covariance" and m > 1 else ""
-    canvas.title(ax, f"Means with pointwise {100 * level:g}% intervals{shared}")
+    canvas.title(ax, f"Means with pointwise {100 * level:g}% intervals{kind}")
     if has_legend:
         canvas.legend(ax, handles, loc="upper left", bbox_to_anchor=(1, 1), ncols=columns)
     return ax
 
 
-def _one_sample(data: tuple[Any, ...]) -> Sample:
-    source = sample_or_batch(data)
-    if isinstance(source, Batch):
+def _one(data: tuple[Any, ...]) -> Any:
+    source = data_of(data)
+    if shape_of_batch(source):
         raise DataError("A plot shows one data set, and this is a batch. Pass one of its sets.")
     return source
 
 
-def _positions(sample: Sample) -> FloatArray:
-    labels = sample.columns
+def _means(
+    data: tuple[Any, ...], level: float, common: str
+) -> tuple[Outline, FloatArray, FloatArray, str]:
+    """The means, half their intervals' widths, and how the title ends."""
+    if len(data) == 1 and isinstance(result := data[0], MmrmResult):
+        means = result.means
+        reach = means.confidence_interval(level).high - means.estimate
+        return (
+            _one((result._summaries,))._outline,
+            means.estimate,
+            reach,
+            f", {result._adjustment()}",
+        )
+    source = _one(data)
+    fitted = fit(source, common=common)
+    reach = math.sqrt(ScaledChi2(1).ppf(level)) * fitted.standard_error
+    shared = " (common covariance)" if common == "covariance" and len(fitted.mean) > 1 else ""
+    return source._outline, fitted.mean, reach, shared
+
+
+def _positions(labels: tuple[Hashable, ...]) -> FloatArray:
     if all(isinstance(label, Real) for label in labels):
         times = np.array(labels, dtype=np.float64)
         if np.isfinite(times).all() and (np.diff(times) > 0).all():

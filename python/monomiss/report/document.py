@@ -19,17 +19,19 @@ class Grid(NamedTuple):
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    whole: bool = False
+    """Whether it is shown in full, however long."""
 
 
 Fields: TypeAlias = dict[str, str]
-Part: TypeAlias = str | Fields | Grid
+Section: TypeAlias = str | Fields | Grid
 
 
 class Printable(ABC):
     """Prints its report in a terminal and in a notebook."""
 
     @abstractmethod
-    def _report(self) -> tuple[str, list[Part]]:
+    def _report(self) -> tuple[str, list[Section]]:
         """A title, then paragraphs, labelled values and tables."""
 
     def __repr__(self) -> str:
@@ -51,18 +53,19 @@ def escaped(text: str) -> str:
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
-def _printable(part: Part) -> Part:
+def _printable(part: Section) -> Section:
     if isinstance(part, str):
         return escaped(part)
     if isinstance(part, dict):
         return {escaped(name): escaped(value) for name, value in part.items()}
     header, *rows = ([escaped(cell) for cell in row] for row in (part.header, *part.rows))
-    return Grid(header, rows)
+    return Grid(header, rows, part.whole)
 
 
-def _with_hints(parts: list[Part]) -> list[Part]:
+def _with_hints(parts: list[Section]) -> list[Section]:
     cut = any(
         isinstance(part, Grid)
+        and not part.whole
         and (len(part.rows) > _MOST_ROWS + 1 or len(part.header) > _MOST_COLUMNS + 1)
         for part in parts
     )
@@ -72,6 +75,8 @@ def _with_hints(parts: list[Part]) -> list[Part]:
 
 def _shortened(grid: Grid) -> list[list[str]]:
     lines = [list(grid.header), *map(list, grid.rows)]
+    if grid.whole:
+        return lines
     if len(lines) > _MOST_ROWS + 2:
         lines[_MOST_ROWS - 2 : -2] = [["..."] * len(grid.header)]
     if len(grid.header) > _MOST_COLUMNS + 1:
@@ -79,7 +84,7 @@ def _shortened(grid: Grid) -> list[list[str]]:
     return lines
 
 
-def _as_text(part: Part) -> str:
+def _as_text(part: Section) -> str:
     if isinstance(part, str):
         return textwrap.fill(part, _WIDTH, break_long_words=False, break_on_hyphens=False)
     if isinstance(part, dict):
@@ -103,9 +108,9 @@ def _as_text(part: Part) -> str:
     )
 
 
-def _as_html(part: Part) -> str:
+def _as_html(part: Section) -> str:
     def cell(tag: str, text: str, align: str = "right") -> str:
-        return f'<{tag} style="text-align:{align}">{html.escape(text)}</{tag}>'
+        return f'<{tag} style="text-align:{align};padding:0.15em 0.6em">{html.escape(text)}</{tag}>'
 
     if isinstance(part, str):
         return f"<p>{html.escape(part)}</p>"
@@ -116,4 +121,8 @@ def _as_html(part: Part) -> str:
             cell("th", label, "left") + "".join(cell("td" if i else "th", text) for text in cells)
             for i, (label, *cells) in enumerate(_shortened(part))
         ]
-    return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
+    return (
+        '<table style="border-collapse:collapse;margin:0.8em 0">'
+        + "".join(f"<tr>{row}</tr>" for row in rows)
+        + "</table>"
+    )

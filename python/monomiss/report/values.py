@@ -25,12 +25,23 @@ def from_log(log_value: Any, digits: int = 4) -> str:
     return f"{float(mantissa):.{digits}g}e{int(exponent) + int(carry):+d}"
 
 
-def with_error(value: float, standard_error: float) -> str:
-    """A value, to the third digit of its standard error, and that error in brackets."""
+def beside(value: float, standard_error: float) -> str:
+    """A value, to the third digit of its standard error."""
     if not 1e-6 < standard_error < 1e6:
-        return f"{number(value, 5)} ({number(standard_error, 3)})"
-    decimals = max(0, 2 - math.floor(math.log10(standard_error)))
-    return f"{value:.{decimals}f} ({standard_error:.{decimals}f})"
+        return number(value, 5)
+    return f"{value:.{max(0, 2 - math.floor(math.log10(standard_error)))}f}"
+
+
+def with_error(value: float, standard_error: float) -> str:
+    """The same, with that error in brackets."""
+    ordinary = 1e-6 < standard_error < 1e6
+    error = beside(standard_error, standard_error) if ordinary else number(standard_error, 3)
+    return f"{beside(value, standard_error)} ({error})"
+
+
+def probability_text(pvalue: float) -> str:
+    """As a study report has it."""
+    return "<0.0001" if pvalue < 1e-4 else f"{pvalue:.4f}"
 
 
 def counted(count: int, noun: str) -> str:

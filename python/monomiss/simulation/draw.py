@@ -1,44 +1,58 @@
-"""Raw simulated data, for work that the simulator does not do."""
+"""Simulated data, as rows or as summaries, for work that the simulator does not do."""
 
+import functools
 import math
+from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
-from monomiss._arguments import shape_of, stream_key
+from monomiss._arguments import for_purpose, shape_of, stream_key
 from monomiss._limits import require_memory
 from monomiss._matrices import packed
 from monomiss._native import core
 from monomiss._types import FloatArray, Seed
-from monomiss.data.design import Design, checked_design
-from monomiss.engine.population import Population
-from monomiss.engine.schedule import Resources, Workload, run
+from monomiss.data.design import Design
+from monomiss.data.moments import Moments, moment_offsets
+from monomiss.data.noise import Noise
+from monomiss.data.random_design import RandomDesign
+from monomiss.data.summaries import Summaries
+from monomiss.engine.observed import MOMENTS
+from monomiss.engine.schedule import Resources, Work, run
+from monomiss.engine.sources import Source, Stop
+from monomiss.engine.trials import Trials
+from monomiss.simulation.experiment import Experiment
 
 _FIRST_PURPOSE = 2  # of the groups' streams; simulation and resampling have 0 and 1
+_CHUNK_VALUES = 1 << 16
 
 
 def draw(
-    design: Design,
+    design: Design | RandomDesign,
     size: int | tuple[int, ...] | None = None,
     *,
     mean: Any = None,
     cov: Any = None,
+    noise: Noise | None = None,
     rng: Seed = None,
     workers: int = -1,
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> tuple[FloatArray, ...]:
-    """Draw normal data sets with a design's dropout, complete rows first.
+    """Draw data sets with a design's dropout. Under a `Design`, complete rows come first.
+
+    With a `RandomDesign` or `noise`, they are the trials that `power` and `simulate` analyse for
+    the same seed.
 
     Parameters
     ----------
-    design : Design
+    design : Design or RandomDesign
     size : int or tuple of int, optional
         The shape of a batch. By default, one data set.
     mean, cov : array_like, optional
         As for `power`; by default 0 and the identity.
-    rng, workers, executor, progress : optional
+    noise, rng, workers, executor, progress : optional
         As for `power`.
 
     Returns
@@ -46,40 +60,114 @@ def draw(
     tuple of ndarray
         For each group an array of shape (*size, rows, p), with NaN for missing values.
     """
-    design, shape = checked_design(design), shape_of(size)
-    p = design.n_variables
+    experiment, shape = (
+        Experiment.of((), design, mean, cov, noise, 1, stream_key(rng)),
+        shape_of(size),
+    )
+    outline, p = experiment.outline, design.n_variables
     cells = math.prod(extent or 1 for extent in shape) * sum(design.n_rows) * p
     require_memory(8 * cells, "These data sets", "Draw fewer at a time, or use simulate().")
     resources = Resources.checked(workers, executor, progress)
-    means, factors = Population.of(design.n_groups, p, mean, cov)
-    key = stream_key(rng, _FIRST_PURPOSE)
-    groups = []
-    for g, counts in enumerate(design.counts):
-        rows = _Rows((key + g) % 2**64, means[g], packed(factors[g % len(factors)]))
-        array = rows.fill(math.prod(shape) * sum(counts), resources).reshape(*shape, sum(counts), p)
-        for first, end in zip(np.cumsum(counts[:-1]), design._ends[-2::-1], strict=True):
-            array[..., first:, end:] = np.nan
-        groups.append(array)
-    return tuple(groups)
+    groups = [np.empty((math.prod(shape), rows, p)) for rows in design.n_rows]
+    source = experiment.source(experiment.draws_rows())
+    if isinstance(source, Trials):
+        _fill(groups, functools.partial(_trials, source), source.seconds(MOMENTS), resources)
+    else:
+        _fill_normal(groups, experiment, resources)
+    return tuple(outline.to_user_order(array).reshape(*shape, *array.shape[1:]) for array in groups)
 
 
-class _Rows:
+def draw_summaries(
+    design: Design | RandomDesign,
+    size: int | tuple[int, ...] | None = None,
+    *,
+    mean: Any = None,
+    cov: Any = None,
+    noise: Noise | None = None,
+    rng: Seed = None,
+    workers: int = -1,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> Summaries:
+    """Draw the summaries of data sets, which is much quicker than drawing and summarising rows.
+
+    They are the replicates that `power` and `simulate` analyse for the same seed.
+
+    Parameters
+    ----------
+    design, size, mean, cov, noise, rng, workers, executor, progress
+        As for `draw`.
+
+    Returns
+    -------
+    Summaries
+    """
+    experiment, shape = (
+        Experiment.of((), design, mean, cov, noise, 1, stream_key(rng)),
+        shape_of(size),
+    )
+    source = experiment.source(experiment.draws_rows())
+    source.prepare(MOMENTS)
+    m, sets, ends = design.n_groups, math.prod(shape), source.ends
+    extents = len(ends), moment_offsets(ends)[-1]
+    require_memory(8 * sets * m * sum(extents), "These summaries", "Draw fewer at a time.")
+    counts, values = (np.empty((m, extent, sets)) for extent in extents)
+    resources = Resources.checked(workers, executor, progress)
+    arrays = [np.moveaxis(array, -1, 0) for array in (counts, values)]
+    _fill(arrays, functools.partial(_summaries, source), source.seconds(MOMENTS), resources)
+    counts = counts[..., :1].copy() if experiment.is_fixed and sets else counts
+    moments = Moments(ends, counts, values, np.array(experiment.population.means[..., None]), 0.0)
+    summaries = Summaries(moments, experiment.outline, shape or (1,))
+    return summaries if shape else summaries[0]
+
+
+def _fill(
+    arrays: list[FloatArray], task: Callable[..., Any], seconds: float, resources: Resources
+) -> None:
+    """The task gives a piece of each array, along their first axes."""
+
+    def collect(first: int, pieces: list[FloatArray]) -> None:
+        for array, piece in zip(arrays, pieces, strict=True):
+            array[first : first + len(piece)] = piece
+
+    width = sum(math.prod(array.shape[1:]) for array in arrays)
+    chunk = 16 * math.ceil(_CHUNK_VALUES / 16 / width)
+    run(
+        Work(task, len(arrays[0]), collect, seconds, chunk, 64 * chunk * width, 4 * chunk),
+        resources,
+    )
+
+
+def _trials(source: Trials, first: int, count: int, stop: Stop | None = None) -> list[FloatArray]:
+    indices = np.arange(first, first + count, dtype=np.uint64)
+    arrays = source.deviations(indices, np.zeros(1, np.uint8) if stop is None else stop)
+    return [array + mean for array, mean in zip(arrays, source.means, strict=True)]
+
+
+def _summaries(
+    source: Source, first: int, count: int, stop: Stop | None = None
+) -> list[FloatArray]:
+    factors = source.part(first, count, np.zeros(1, np.uint8) if stop is None else stop).factors(
+        MOMENTS
+    )
+    counts = np.broadcast_to(factors.counts, (*factors.counts.shape[:2], count))
+    return [np.moveaxis(array, -1, 0) for array in (counts, factors["moments"])]
+
+
+def _fill_normal(groups: list[FloatArray], experiment: Experiment, resources: Resources) -> None:
     """Each row is a replicate with its own stream."""
+    (means, roots), design = experiment.population, experiment.outline.design
+    key, p = for_purpose(experiment.key, _FIRST_PURPOSE), design.n_variables
+    for g, (array, counts) in enumerate(zip(groups, design.counts, strict=True)):
+        task = functools.partial(
+            _normal, (key + g) % 2**64, means[g], packed(roots[g % len(roots)])
+        )
+        _fill([array.reshape(-1, p)], task, 1e-9 * (20 + 4 * p + 0.1 * p * p), resources)
+        for first, end in zip(np.cumsum(counts[:-1]), design._ends[-2::-1], strict=True):
+            array[:, first:, end:] = np.nan
 
-    def __init__(self, key: int, mean: FloatArray, factor: FloatArray) -> None:
-        self._key, self._mean, self._factor = key, mean, factor
 
-    def __call__(self, first: int, count: int, stop: object = None) -> FloatArray:
-        return core.normal(self._key, first, count, self._mean, self._factor)
-
-    def fill(self, n: int, resources: Resources) -> FloatArray:
-        p = len(self._mean)
-        rows = np.empty((n, p))
-
-        def collect(first: int, part: FloatArray) -> None:
-            rows[first : first + len(part)] = part
-
-        chunk = 8 * math.ceil(2**13 / p)
-        workload = Workload(1e-9 * (20 + 4 * p + 0.1 * p * p), chunk, 64 * chunk * p, 4 * chunk)
-        run(self, workload, n, collect, resources)
-        return rows
+def _normal(
+    key: int, mean: FloatArray, root: FloatArray, first: int, count: int, stop: object = None
+) -> list[FloatArray]:
+    return [core.normal(key, first, count, mean, root)]

@@ -1,84 +1,138 @@
-"""A hypothesis, a design and a population: what `simulate` and `power` both start from."""
+"""A design and a population: what every simulation starts from."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from monomiss._arguments import stream_key, whole_number
+from monomiss._arguments import whole_number
 from monomiss._limits import MOST_REPLICATES
-from monomiss._types import Seed
-from monomiss.data.design import Design, checked_design
-from monomiss.engine.jobs import Draws
+from monomiss._types import FloatArray
+from monomiss.data.design import Design
+from monomiss.data.designs import Designs
+from monomiss.data.noise import Noise, checked_noise
+from monomiss.data.outline import Outline
+from monomiss.data.parameters import Labels, parameter
+from monomiss.data.random_design import RandomDesign
+from monomiss.engine.parts import LANES
 from monomiss.engine.population import Population
-from monomiss.engine.request import Statistic
-from monomiss.engine.schedule import Resources
-from monomiss.errors import DataError, MethodError
-from monomiss.hypotheses.base import Hypothesis
-from monomiss.hypotheses.procedure import SIMULATIONS, Procedure
-from monomiss.simulation.estimate import Estimate
-
-_LONG_CALIBRATION = 999_999
+from monomiss.engine.request import Request
+from monomiss.engine.requirements import require_rows, require_workspace
+from monomiss.engine.sources import NormalDraws, Replicates, Source
+from monomiss.engine.trials import Trials
+from monomiss.errors import DataError
+from monomiss.inference.hypothesis import Hypothesis, prepare
+from monomiss.inference.procedure import Procedure
+from monomiss.report.document import Fields, Grid, Section
+from monomiss.report.values import listed, number
 
 
 class Experiment(NamedTuple):
-    hypothesis: Hypothesis
-    design: Design
+    design: Design | RandomDesign
+    outline: Outline
+    """For a random design, as if nobody left."""
     population: Population
+    noise: Noise | None
     n: int
     key: int
 
     @classmethod
-    def of(cls, h: Any, design: Any, mean: Any, cov: Any, n: Any, rng: Seed) -> "Experiment":
-        h, design = checked_hypothesis(h), checked_design(design)
-        n = whole_number(n, "n", 1, MOST_REPLICATES)
-        null_mean, null_cov = h._procedure("chi2", design).null
-        population = Population.of(
-            design.n_groups,
-            design.n_variables,
-            null_mean if mean is None else mean,
-            null_cov if cov is None else cov,
-            h._labels(),
-        )
-        return cls(h, design, population, n, stream_key(rng))
-
-    def procedure(self, method: str) -> Procedure:
-        if method == "permutation":
-            raise MethodError(
-                'The simulator draws summaries, not rows, so it cannot run "permutation". Use '
-                '"exact", or pass the data sets of draw() to test().'
+    def of(
+        cls,
+        hypotheses: Sequence[Hypothesis],
+        design: Any,
+        mean: Any,
+        cov: Any,
+        noise: Any,
+        n: Any,
+        key: int,
+    ) -> "Experiment":
+        """A mean or covariance that is left out is that of the first hypothesis that has one."""
+        if isinstance(design, RandomDesign):
+            complete = Design([design.n_variables], [[size] for size in design.sizes])
+            outline = Outline(complete, design._labels, design._groups)
+        elif isinstance(design, Design):
+            outline = Outline.of(design)
+        else:
+            raise DataError(
+                f"design must be a Design or a RandomDesign; got {type(design).__name__}. Use "
+                "Design(blocks, counts), RandomDesign(sizes, retention), or a sample's .design."
             )
-        return self.hypothesis._procedure(method, self.design)
+        labels = stated_labels(hypotheses, mean, cov)
+        if labels and len(labels) == outline.design.n_variables and not outline.order:
+            outline = outline._replace(column_labels=outline.column_labels or labels)
+        if hypotheses:  # before any covariance is made
+            require_workspace(Request(), outline.design._ends, outline.design.n_groups, LANES)
+        nulls = [h._bound(outline)._null_population() for h in hypotheses]
+        null = [next((each[i] for each in nulls if each[i] is not None), None) for i in (0, 1)]
+        population = Population.of(outline, mean, cov, null=(null[0], null[1]))
+        n = whole_number(n, "n", 1, MOST_REPLICATES)
+        return cls(design, outline, population, checked_noise(noise), n, key)
 
-    def job(self, statistics: Sequence[Statistic]) -> Draws:
-        return Draws(statistics, self.design, self.key, self.population)
+    @property
+    def is_fixed(self) -> bool:
+        return isinstance(self.design, Design)
 
-    def thresholds(self, procedure: Procedure, alpha: float, resources: Resources) -> list[float]:
-        """The critical value for the uncorrected statistic.
+    def procedure(self, h: Hypothesis, method: str) -> Procedure:
+        procedure = prepare(h, self.outline, method, self.is_fixed)
+        require_rows(procedure.statistic.request, self.outline)
+        return procedure
 
-        If it is simulated, then also the values one standard error above and below it.
-        """
-        law = procedure.reference.law
-        if law is not None:
-            return [float(law.isf(alpha)) / procedure.reference.factor]
-        short = self.n <= SIMULATIONS + 1 and alpha >= 1e-3
-        if resources.progress:  # this step gets a bar of its own only if it is slow
-            resources = resources._replace(progress=None)
-        simulated = procedure.simulated_law(
-            SIMULATIONS if short else _LONG_CALIBRATION, resources=resources
+    def draws_rows(self, procedures: Sequence[Procedure] = ()) -> bool:
+        resampled = any(procedure.reference.needs_rows for procedure in procedures)
+        return resampled or self.noise is not None or not self.is_fixed
+
+    def source(self, rows: bool) -> Source:
+        if rows:
+            return Trials(self.design, self.outline, self.population, self.noise, self.key)
+        draws = NormalDraws(Designs.of(self.outline.design), self.population)
+        return Replicates(draws, self.outline, self.key)
+
+    def report(self) -> list[Section]:
+        """What was assumed, so that a printout can stand alone."""
+        design, outline, groups = self.design, self.outline, self.outline.group_names()
+        covs = outline.to_user_order(self.population.covs, axes=2)
+        sd = np.sqrt(np.diagonal(covs, axis1=1, axis2=2))
+        fields: Fields = {}
+        if isinstance(design, RandomDesign):
+            sizes = Grid(["", *groups], [["Subjects", *(f"{size:,}" for size in design.sizes)]])
+            parts: list[Section] = [sizes, outline.remarks()]
+            kind = "at random" if any(design.on_last) else "completely at random"
+            fields["Dropout"] = "not at random" if any(design.on_missed) else kind
+            for name in ("retention", "intercept", "on_last", "on_missed"):
+                values = getattr(design, name)
+                if values is not None and np.any(values) | (name == "intercept"):
+                    heading = name if "_" in name else name.capitalize()
+                    fields |= _per_group(heading, np.array(values).reshape(len(groups), -1), groups)
+        else:
+            parts = outline.report()
+        fields |= _per_group("Mean", outline.to_user_order(self.population.means), groups)
+        fields |= _per_group("SD", sd, groups)
+        fields |= _per_group(
+            "Correlation with first", covs[:, 0, 1:] / sd[:, :1] / sd[:, 1:], groups
         )
-        critical = float(simulated.isf(alpha))
-        error = simulated.standard_error(alpha)
-        nearby = np.clip([alpha - error, alpha + error], 1 / (simulated.size + 1), 1)
-        return [critical, *simulated.isf(nearby).tolist()]
+        fields["Distribution"] = self.noise._words() if self.noise else "normal"
+        return [*parts, fields]
 
-    def rate(self, exceedances: Sequence[int]) -> Estimate:
-        """From the counts above thresholds()."""
-        rate, *nearby = (int(count) / self.n for count in exceedances)
-        variance = rate * (1 - rate) / self.n
-        if nearby:
-            variance += ((nearby[1] - nearby[0]) / 2) ** 2
-        return Estimate(rate, variance**0.5, self.n)
+
+def _per_group(name: str, rows: FloatArray, groups: Sequence[str]) -> Fields:
+    def text(row: FloatArray) -> str:
+        return ", ".join([number(value, 4) for value in row[:20]] + ["..."] * (len(row) > 20))
+
+    if (rows == rows[0]).all():
+        return {name: text(rows[0])} if rows.size else {}
+    fields = {f"{name}, {group}": text(row) for group, row in zip(groups[:8], rows, strict=False)}
+    return fields | (
+        {f"{name}, others": f"not shown: {listed(groups[8:], 2)}"} if groups[8:] else {}
+    )
+
+
+def stated_labels(hypotheses: Sequence[Hypothesis], mean: Any, cov: Any) -> Labels | None:
+    """The variables in the order in which they are simulated, if anything names them."""
+    stated = [h._labels() for h in hypotheses]
+    stated.append(None if mean is None else parameter(mean, "mean", 1).names)
+    stated.append(None if cov is None else parameter(cov, "cov", 2).names)
+    return next(filter(None, stated), None)
 
 
 def checked_hypothesis(h: object) -> Hypothesis:

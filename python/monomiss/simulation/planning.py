@@ -1,9 +1,10 @@
 """The sample size that gives a test its power, under the dropout that is expected."""
 
 import copy
+import dataclasses
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -14,55 +15,80 @@ from numpy.typing import ArrayLike
 from monomiss._arguments import finite_array, probability, stream_key, whole_number
 from monomiss._limits import MOST_REPLICATES
 from monomiss._types import FloatArray, Seed
-from monomiss.data.design import Design, design_from_lengths
-from monomiss.data.outline import Outline
+from monomiss.data.design import Design, Labelling, design_from_observed
+from monomiss.data.noise import Noise, checked_noise
 from monomiss.data.parameters import Labels, parameter
+from monomiss.data.random_design import RandomDesign, agreed_groups, checked_retention
 from monomiss.engine.schedule import Resources
-from monomiss.errors import DataError, MethodError, TooFewRowsError
-from monomiss.hypotheses.base import Hypothesis
-from monomiss.report.document import Part, Printable
+from monomiss.errors import DataError, MethodError, TooFewRowsError, Wording
+from monomiss.inference.hypothesis import Hypothesis
+from monomiss.report.document import Printable, Section
 from monomiss.report.values import listed, plain
 from monomiss.simulation.estimate import Estimate
-from monomiss.simulation.experiment import Experiment, checked_hypothesis
-from monomiss.simulation.power import rejection_rate
+from monomiss.simulation.experiment import Experiment, checked_hypothesis, stated_labels
+from monomiss.simulation.verdict import Verdict, tallied
 
 _MOST_SUBJECTS = 10**7  # in a group
+_MOST_DRAWN_SUBJECTS = 10**5  # where each is drawn
+_PILOT = 1000  # replicates, with which the size is first found roughly where subjects are drawn
 _FIXED_SEED = 20_010_205
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Scenario:
     """A test and a truth, at any sample size. Every size is simulated from the same streams."""
 
     h: Hypothesis
     retention: FloatArray  # (groups, p)
     allocation: FloatArray  # (groups,), the smallest being 1
+    labelling: Labelling
+    dropout: dict[str, Any] | None  # the keywords of a RandomDesign
     mean: Any
     cov: Any
+    noise: Noise | None
     alpha: float
     method: str
     n: int
+    n_resamples: int | None
     key: int
 
-    def outline(self, design: Design) -> Outline:
-        return Outline(design, _labels(self.h, self.mean, self.cov))
-
-    def design(self, size: int) -> Design:
+    def design(self, size: int) -> Design | RandomDesign:
         """With `size` subjects in the smallest group."""
         enrolled = np.ceil(size * self.allocation - 1e-9)
-        observed = np.floor(enrolled[:, None] * self.retention + 0.5).astype(np.int64)
-        return design_from_lengths(-np.diff(observed, prepend=observed[:, :1], append=0))
+        if self.dropout is None:
+            observed = np.floor(enrolled[:, None] * self.retention + 0.5)
+            return design_from_observed(observed)._with(self.labelling)
+        design = RandomDesign(enrolled, self.retention, **self.dropout)
+        vars(design).update(
+            _labels=self.labelling.column_labels, _groups=self.labelling.group_labels
+        )
+        return design
 
-    def power(self, design: Design, resources: Resources) -> Estimate | None:
-        """None if the design is too small for the test."""
+    def experiment(self, design: Design | RandomDesign) -> Experiment:
+        return Experiment.of([self.h], design, self.mean, self.cov, self.noise, self.n, self.key)
+
+    @property
+    def draws_rows(self) -> bool:
+        experiment = self.experiment(self.design(1))
+        method = self.h._bound(experiment.outline)._methods(experiment.outline).get(self.method)
+        return experiment.draws_rows() or bool(method and method.reference.needs_rows)
+
+    def power(self, design: Design | RandomDesign, resources: Resources) -> Estimate | None:
+        """A failed replicate does not reject. None if the design is too small for the test."""
         try:
-            experiment = Experiment.of(self.h, design, self.mean, self.cov, self.n, 0)
-            experiment = experiment._replace(key=self.key)
-            return rejection_rate(experiment, self.method, self.alpha, resources)
+            experiment = self.experiment(design)
+            verdict = Verdict(experiment, self.h, self.method, self.alpha, self.n_resamples)
+            source = experiment.source(experiment.draws_rows([verdict.procedure]))
+            tally = tallied(verdict, source, self.n, resources)
+            if tally.n_failed == self.n:
+                verdict.check(source, tally)
         except (TooFewRowsError, MethodError):
-            if min(counts[0] for counts in design.counts) > 10 * design.n_variables + 100:
+            completers = np.array(design.n_rows) * self.retention[:, -1]
+            if completers.min() > 10 * design.n_variables + 100:
                 raise  # more rows will not help
             return None
+        n_failed, tally.n_failed = tally.n_failed, 0
+        return dataclasses.replace(verdict.measures(tally)["rejection_rate"], n_failed=n_failed)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,15 +97,16 @@ class Plan(Printable):
 
     Attributes
     ----------
-    design : Design
-        The expected rows per pattern. ``design.n_rows`` is the number to enrol in each group.
+    design : Design or RandomDesign
+        ``design.n_rows`` is the number to enrol in each group. A `Design` has the expected rows
+        per pattern.
     power : Estimate
-        The power that it reaches.
+        The power that it reaches. A replicate that could not be analysed counts as not rejecting.
     target : float
         The power that was asked for.
     """
 
-    design: Design
+    design: Any
     power: Estimate
     target: float
     _scenario: Scenario
@@ -90,28 +117,30 @@ class Plan(Printable):
         return dict(
             plain(
                 {
-                    "hypothesis": scenario.h._null(scenario.outline(self.design)),
+                    "hypothesis": scenario.h._null(scenario.experiment(self.design).outline),
                     "method": scenario.method,
                     "alpha": scenario.alpha,
                     "target": self.target,
                     "n_rows": self.design.n_rows,
                     "design": self.design,
                     "power": self.power,
+                    "noise": scenario.noise,
                 }
             )
         )
 
-    def _report(self) -> tuple[str, list[Part]]:
+    def _report(self) -> tuple[str, list[Section]]:
         scenario, rows = self._scenario, self.design.n_rows
-        outline = scenario.outline(self.design)
+        experiment = scenario.experiment(self.design)
         split = f" ({listed(f'{n:,}' for n in rows)} in the groups)" if len(rows) > 1 else ""
         fields = {
-            "H0": scenario.h._null(outline),
+            "H0": scenario.h._null(experiment.outline),
             "Test": f"{scenario.method}, at level {scenario.alpha:g}",
-            "Power": repr(self.power),
+            "Power": repr(self.power)
+            + ", which count as not rejecting" * bool(self.power.n_failed),
         }
         title = f"Enrol {sum(rows):,} subjects{split} for a power of {self.target:g}"
-        return title, [*outline.report(), fields]
+        return title, [fields, *experiment.report()]
 
 
 def sample_size(
@@ -120,11 +149,15 @@ def sample_size(
     retention: ArrayLike,
     mean: Any = None,
     cov: Any = None,
+    noise: Noise | None = None,
+    on_last: ArrayLike | None = None,
+    on_missed: ArrayLike | None = None,
     power: float = 0.8,
     alpha: float = 0.05,
-    allocation: ArrayLike | None = None,
+    allocation: ArrayLike | Mapping[Hashable, float] | None = None,
     method: str | None = None,
     n: int = 100_000,
+    n_resamples: int | None = None,
     rng: Seed = None,
     workers: int = -1,
     executor: Executor | None = None,
@@ -139,16 +172,23 @@ def sample_size(
         The share of subjects still observed at each variable: 1 at the first, and never rising.
     mean, cov : array_like, optional
         The truth, as for `power`.
+    noise : StudentT, Skewed or Contaminated, optional
+        As for `power`.
+    on_last, on_missed : float or array_like of shape (groups,), optional
+        With either, even 0, dropout is random, as in a `RandomDesign` with these weights. Without,
+        each simulated trial has the expected counts.
     power : float
         The target.
     alpha : float
-    allocation : array_like, shape (groups,), optional
-        The groups' relative sizes; by default equal.
+    allocation : array_like of shape (groups,), or mapping, optional
+        The groups' relative sizes; by default equal. A mapping also gives the groups labels.
     method : str, optional
         An approximate method can reach the target in a very small study just by rejecting too
         often. Check its true size with ``power(h, plan.design, method=method)``.
     n : int
         The replicates for each size that is tried.
+    n_resamples : int, optional
+        As for `power`.
     rng : int or numpy.random.Generator, optional
         By default a fixed seed, so that the same question gets the same answer.
     workers, executor, progress : optional
@@ -161,82 +201,106 @@ def sample_size(
     Raises
     ------
     DataError
-        If ten million subjects in a group would not reach the power.
+        If ten million subjects in a group would not reach the power; or 100,000, if dropout is
+        random, there is `noise`, or the method resamples rows.
     """
     h = checked_hypothesis(h)
     target, alpha = probability(power, "power"), probability(alpha, "alpha")
     if target <= alpha:
         raise DataError(f"power ({target:g}) must exceed alpha ({alpha:g}), which any size gives.")
-    shares, weights = _groups(h, retention, mean, cov, allocation)
+    dropout = None
+    if on_last is not None or on_missed is not None:
+        given = {"on_last": on_last, "on_missed": on_missed}
+        dropout = {k: finite_array(0 if v is None else v, k).copy() for k, v in given.items()}
+    labelling, shares, weights = _groups(h, retention, mean, cov, allocation, dropout or {})
     scenario = Scenario(
-        h,
-        shares,
-        weights,
-        copy.deepcopy(mean),  # the plan keeps them
-        copy.deepcopy(cov),
-        alpha,
-        h._checked_method(method),
-        whole_number(n, "n", 1, MOST_REPLICATES),
-        stream_key(_FIXED_SEED if rng is None else rng),
+        h=h,
+        retention=shares,
+        allocation=weights,
+        labelling=labelling,
+        dropout=dropout,
+        mean=copy.deepcopy(mean),  # the plan keeps them
+        cov=copy.deepcopy(cov),
+        noise=checked_noise(noise),
+        alpha=alpha,
+        method=h._checked_method(method),
+        n=whole_number(n, "n", 1, MOST_REPLICATES),
+        n_resamples=n_resamples,
+        key=stream_key(_FIXED_SEED if rng is None else rng),
     )
-    resources = Resources.checked(workers, executor, progress)
-
-    @functools.cache
-    def power_at(size: int) -> Estimate | None:
-        return scenario.power(scenario.design(size), resources)
-
-    def reaches(size: int) -> bool:
-        found = power_at(size)
-        return found is not None and found.value >= target
-
-    largest = max(1, int(_MOST_SUBJECTS / weights.max()))
-    if not reaches(largest):
-        most = power_at(largest)
-        raise DataError(
-            f"A power of {target:g} cannot be reached: {_MOST_SUBJECTS:,} subjects in a group "
-            + (
-                f"give {most.value:.3f}. Check that mean and cov break the hypothesis, and by "
-                "the amount that you intend."
-                if most
-                else "leave too few complete rows. Check retention and allocation."
-            )
-        )
-    size = _smallest(reaches, largest)
-    reached = power_at(size)
-    assert reached is not None
+    size, reached = _search(scenario, target, Resources.checked(workers, executor, progress))
     return Plan(scenario.design(size), reached, target, scenario)
 
 
-def _smallest(reaches: Callable[[int], bool], largest: int) -> int:
+def _search(scenario: Scenario, target: float, resources: Resources) -> tuple[int, Estimate]:
+    @functools.cache
+    def power_at(n: int, size: int) -> Estimate | None:
+        return dataclasses.replace(scenario, n=n).power(scenario.design(size), resources)
+
+    def reaches(n: int, size: int) -> bool:
+        found = power_at(n, size)
+        return found is not None and found.value >= target
+
+    draws_rows, n = scenario.draws_rows, scenario.n
+    most = _MOST_DRAWN_SUBJECTS if draws_rows else _MOST_SUBJECTS
+    low, high = 0, max(1, int(most / scenario.allocation.max()))
+    largest = high
+    if draws_rows:  # a replicate's cost then grows with the size, so large ones are tried last
+        n = min(n, _PILOT)
+        low, high = _bracket(functools.partial(reaches, n), 8, 8, largest)
+        if reaches(n, high):
+            rough, n = _smallest(functools.partial(reaches, n), low, high), scenario.n
+            low, high = _bracket(functools.partial(reaches, n), rough, 1 + rough // 25, largest)
+    if not reaches(n, high):
+        found = power_at(n, high)
+        start = f"A power of {target:g} cannot be reached: {most:,} subjects in a group "
+        if found is None:
+            names = Wording("retention and allocation", "--retention and --allocation")
+            raise DataError(start, "leave too few complete rows. Check ", names, ".")
+        raise DataError(
+            f"{start}give {found.value:.3f}. Check that ",
+            Wording("mean and cov", "the means and covariances"),
+            " break the hypothesis, and by the amount that you intend.",
+        )
+    size = _smallest(functools.partial(reaches, n), low, high)
+    reached = power_at(n, size)
+    assert reached is not None
+    return size, reached
+
+
+def _bracket(reaches: Callable[[int], bool], size: int, step: int, largest: int) -> tuple[int, int]:
+    """A size that fails, or 0, and one that reaches the target, or the largest. Steps double."""
+    low = high = min(size, largest)
+    if reaches(high):
+        while (low := max(high - step, 0)) and reaches(low):
+            high, step = low, 2 * step
+    else:
+        while (high := min(low + step, largest)) < largest and not reaches(high):
+            low, step = high, 2 * step
+    return low, high
+
+
+def _smallest(reaches: Callable[[int], bool], low: int, high: int) -> int:
     """A size that reaches the target while the one before it does not, by geometric bisection."""
-    low, high = 0, largest
     while high - low > 1:
         middle = max(low + 1, math.isqrt(max(low, 1) * high))
         low, high = (low, middle) if reaches(middle) else (middle, high)
     return high
 
 
-def _labels(h: Hypothesis, mean: Any, cov: Any) -> Labels | None:
-    """The variables in the order in which they are simulated, if anything labels them."""
-    centre = parameter(0.0 if mean is None else mean, "mean", 1)
-    return h._labels() or centre.labels or parameter(1.0 if cov is None else cov, "cov", 2).labels
-
-
 def _groups(
-    h: Hypothesis, retention: Any, mean: Any, cov: Any, allocation: Any
-) -> tuple[FloatArray, FloatArray]:
-    """The retention (groups, p) and allocation (groups,), for as many groups as are implied."""
-    centre = parameter(0.0 if mean is None else mean, "mean", 1)
-    labels = _labels(h, mean, cov)
-    shares = np.atleast_2d(parameter(retention, "retention", 1).matched_to(labels))
-    if shares.ndim > 2 or not shares.size:
-        raise DataError(f"retention must have shape (p,) or (groups, p); got {shares.shape}.")
-    if (shares[:, 0] != 1).any() or (np.diff(shares) > 0).any() or (shares <= 0).any():
-        raise DataError(
-            "retention is the share still observed at each variable, such as [1, 0.9, 0.75]. It "
-            f"must start at 1, never rise and stay above 0; got {retention!r:.200}."
-            + (f" The variables are in the order {listed(map(repr, labels))}." if labels else "")
-        )
+    h: Hypothesis, retention: Any, mean: Any, cov: Any, allocation: Any, dropout: dict[str, Any]
+) -> tuple[Labelling, FloatArray, FloatArray]:
+    """The labels, retention (groups, p) and allocation, for as many groups as are implied."""
+    centre, stated = (
+        parameter(0.0 if mean is None else mean, "mean", 1),
+        parameter(retention, "retention", 1),
+    )
+    labels: Labels | None = stated_labels([h], mean, cov) or stated.names
+    groups = centre.groups or stated.groups
+    if isinstance(allocation, Mapping):
+        groups, allocation = tuple(allocation), list(allocation.values())
+    shares = checked_retention(stated.for_groups(groups).matched_to(labels), labels)
     weights = np.ones(1) if allocation is None else finite_array(allocation, "allocation")
     if weights.ndim != 1 or not weights.size or not weights.min() > 1e-6 * weights.max():
         raise DataError(f"allocation must be one positive number per group; got {allocation!r}.")
@@ -250,11 +314,9 @@ def _groups(
         else 1,
         "cov": len(covs) if covs.ndim == 3 or (one and covs.ndim == 1) else 1,
     }
-    stated = {name: size for name, size in sizes.items() if size > 1}
-    if len(set(stated.values())) > 1:
-        found = listed(f"{name} has {size}" for name, size in stated.items())
-        raise DataError(f"The numbers of groups disagree: {found}. Make them the same.")
-    m = max(stated.values(), default=h._least_groups)
-    return np.broadcast_to(shares, (m, shares.shape[1])), np.broadcast_to(
-        weights / weights.min(), m
+    sizes |= {name: np.size(value) for name, value in dropout.items()}
+    m, p = agreed_groups(sizes) or h._least_groups, shares.shape[1]
+    labelling = Labelling(
+        labels if len(labels or ()) == p else None, groups if len(groups or ()) == m else None
     )
+    return labelling, np.broadcast_to(shares, (m, p)), np.broadcast_to(weights / weights.min(), m)

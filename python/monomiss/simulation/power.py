@@ -3,24 +3,29 @@
 from concurrent.futures import Executor
 from typing import Any
 
-from monomiss._arguments import probability
+from monomiss._arguments import probability, stream_key
 from monomiss._types import Seed
 from monomiss.data.design import Design
-from monomiss.engine.schedule import Resources, count_exceedances
-from monomiss.hypotheses.base import Hypothesis
+from monomiss.data.noise import Noise
+from monomiss.data.random_design import RandomDesign
+from monomiss.engine.schedule import Resources
+from monomiss.inference.hypothesis import Hypothesis
 from monomiss.simulation.estimate import Estimate
-from monomiss.simulation.experiment import Experiment
+from monomiss.simulation.experiment import Experiment, checked_hypothesis
+from monomiss.simulation.verdict import Verdict, tallied
 
 
 def power(
     h: Hypothesis,
-    design: Design,
+    design: Design | RandomDesign,
     *,
     mean: Any = None,
     cov: Any = None,
+    noise: Noise | None = None,
     alpha: float = 0.05,
     n: int = 100_000,
     method: str | None = None,
+    n_resamples: int | None = None,
     rng: Seed = None,
     workers: int = -1,
     executor: Executor | None = None,
@@ -31,16 +36,23 @@ def power(
     Parameters
     ----------
     h : Hypothesis
-    design : Design
+    design : Design or RandomDesign
+        Under a `RandomDesign` each replicate has its own counts, and is referred to their law.
     mean : array_like, shape (p,) or (groups, p), optional
     cov : array_like, shape (p, p) or (groups, p, p), optional
         The truth. Left out, each is that of the hypothesis, or else 0 and the identity.
+    noise : StudentT, Skewed or Contaminated, optional
+        By default the data are normal. `mean` and `cov` stay the true moments.
     alpha : float
         The nominal level.
     n : int
         The number of replicates.
     method : str, optional
-        One of ``h.methods``, other than "permutation".
+        One of ``h.methods``.
+    n_resamples : int, optional
+        For a method that resamples each replicate. The default is 199 at level 0.05, and in general
+        a number that keeps the level exact; more give slightly more power. Where one simulated
+        critical value serves every replicate, it is the size of that simulation.
     rng : int or numpy.random.Generator, optional
         One seed gives the same result for any workers, executor and CPU level.
     workers : int
@@ -54,18 +66,16 @@ def power(
     Returns
     -------
     Estimate
+        Its ``n_failed`` counts the replicates that could not be analysed, and the rate is over the
+        others. If they are 1% or more, a `DegenerateDataWarning` gives the reason.
     """
-    experiment = Experiment.of(h, design, mean, cov, n, rng)
-    resources = Resources.checked(workers, executor, progress)
-    return rejection_rate(
-        experiment, h._checked_method(method), probability(alpha, "alpha"), resources
+    experiment = Experiment.of(
+        [checked_hypothesis(h)], design, mean, cov, noise, n, stream_key(rng)
     )
-
-
-def rejection_rate(
-    experiment: Experiment, method: str, alpha: float, resources: Resources
-) -> Estimate:
-    procedure = experiment.procedure(method)
-    job = experiment.job(procedure.statistics[:1])
-    thresholds = experiment.thresholds(procedure, alpha, resources)
-    return experiment.rate(count_exceedances(job, thresholds, experiment.n, resources).tolist())
+    resources = Resources.checked(workers, executor, progress)
+    method, alpha = h._checked_method(method), probability(alpha, "alpha")
+    verdict = Verdict(experiment, h, method, alpha, n_resamples)
+    source = experiment.source(experiment.draws_rows([verdict.procedure]))
+    tally = tallied(verdict, source, experiment.n, resources)
+    verdict.check(source, tally)
+    return verdict.measures(tally)["rejection_rate"]

@@ -7,37 +7,67 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monomiss._arguments import probabilities, probability
+from monomiss._arguments import probabilities, probability, stream_key
 from monomiss._types import FloatArray, Seed
 from monomiss.data.design import Design
-from monomiss.data.outline import Outline
+from monomiss.data.noise import Noise
+from monomiss.data.random_design import RandomDesign
+from monomiss.engine.jobs import Job, Probe, Tally
 from monomiss.engine.request import Statistic
-from monomiss.engine.schedule import Resources, keep_values
-from monomiss.errors import DataError
-from monomiss.hypotheses.base import Hypothesis
-from monomiss.hypotheses.procedure import Procedure
-from monomiss.hypotheses.result import plain_float
-from monomiss.report.document import Grid, Part, Printable
+from monomiss.engine.schedule import Resources
+from monomiss.errors import DataError, MethodError
+from monomiss.inference.hypothesis import Hypothesis
+from monomiss.inference.procedure import Procedure
+from monomiss.report.document import Grid, Printable, Section
 from monomiss.report.values import with_error
+from monomiss.results.test import plain_float
 from monomiss.simulation.estimate import Estimate
-from monomiss.simulation.experiment import Experiment
+from monomiss.simulation.experiment import Experiment, checked_hypothesis
+from monomiss.simulation.verdict import Verdict, tallied
 
 _REMEDY = "Use power(), which keeps only counts, or a smaller n."
+_USUAL_LEVEL = 0.05
+MEASURES = {
+    "rejection_rate": "Rejection rate",
+    "bias": "Bias",
+    "empirical_se": "Empirical standard error",
+    "model_se": "Model standard error",
+    "rmse": "Root mean squared error",
+    "coverage": "Coverage",
+}
 
 
 class Simulation(Printable):
     """The statistics of simulated data sets. `simulate` makes it.
 
     Every method sees the same draws. ``method=None`` is the first that was asked for. Asking for
-    one whose statistic was not kept replays the draws, on this machine.
+    what was not kept replays the draws, on this machine. That is so for another method's
+    statistic and, where each replicate has its own law, for a level other than 0.05.
     """
 
-    def __init__(self, experiment: Experiment, methods: Sequence[str], resources: Resources):
-        self._experiment = experiment
+    def __init__(
+        self,
+        experiment: Experiment,
+        h: Hypothesis,
+        methods: Sequence[str],
+        n_resamples: int | None,
+        resources: Resources,
+    ):
+        self._experiment, self._h, self._n_resamples = experiment, h, n_resamples
         self._methods = tuple(methods)
         self._resources = resources if resources.executor is None else Resources()
         self._values: dict[str, FloatArray] = {}
-        self._keep([experiment.procedure(method).statistics[0] for method in methods], resources)
+        self._measured: dict[tuple[str, float], dict[str, Estimate]] = {}
+        verdicts = [self._verdict(method, _USUAL_LEVEL) for method in methods]
+        procedures = [verdict.procedure for verdict in verdicts]
+        self._source = experiment.source(experiment.draws_rows(procedures))
+        own_laws = [verdict for verdict in verdicts if not verdict.has_one_law]
+        probes = [verdict.probe(resources) for verdict in own_laws]
+        tallies = self._keep(map(self._kept, procedures), resources, probes)
+        for verdict, tally in zip(own_laws, tallies[len(tallies) - len(own_laws) :], strict=True):
+            self._record(verdict, tally)
+        if not own_laws:
+            verdicts[0].check(self._source, tallies[0])
 
     @property
     def n(self) -> int:
@@ -45,9 +75,15 @@ class Simulation(Printable):
         return self._experiment.n
 
     @property
-    def design(self) -> Design:
-        """The design that was simulated."""
-        return self._experiment.design
+    def n_failed(self) -> int:
+        """How many of them the first method could not analyse. Their statistics are NaN."""
+        return int(np.count_nonzero(np.isnan(self._column(self._procedure(None)))))
+
+    @property
+    def design(self) -> Any:
+        """The `Design` or `RandomDesign` that was simulated."""
+        design = self._experiment.design
+        return design._as_observed() if isinstance(design, Design) else design
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -57,14 +93,15 @@ class Simulation(Printable):
     def statistics(self, method: str | None = None) -> FloatArray:
         """The method's statistic for each replicate, shaped (n,)."""
         procedure = self._procedure(method)
-        return self._uncorrected(procedure) * procedure.reference.factor
+        return self._column(procedure) * procedure.correction
 
     def estimates(self) -> dict[str, FloatArray]:
         """Each replicate's estimates, where the hypothesis has any.
 
-        `Sphericity` has ``variance_mle`` and ``variance_unbiased``.
+        `Sphericity` has ``variance_mle`` and ``variance_unbiased``. `Difference` has ``estimate``,
+        ``standard_error`` and ``df``.
         """
-        wanted = self._procedure(None).statistics[1:]
+        wanted = self._procedure(None).method.statistics[1:]
         self._keep(wanted, self._resources)
         return {statistic.name: self._values[statistic.name].copy() for statistic in wanted}
 
@@ -72,58 +109,121 @@ class Simulation(Printable):
         """The value below which a share q of the statistics lie: 0.95 for the upper 5% point."""
         shares = probabilities(q, "q")
         procedure = self._procedure(method)
+        values = self._column(procedure)
+        values = values[~np.isnan(values)] if self._source.can_fail else values
+        if not len(values):
+            raise MethodError("This method applies to none of the replicates. Use another.")
         # The standard error is that of the share, times the slope of the quantile function.
-        error = np.sqrt(shares * (1 - shares)) / self.n**0.5
+        error = np.sqrt(shares * (1 - shares)) / len(values) ** 0.5
         low, high = np.maximum(shares - 2 * error, 0), np.minimum(shares + 2 * error, 1)
-        found = np.quantile(self._uncorrected(procedure), np.ravel([low, shares, high]))
-        below, value, above = found.reshape(3, *shares.shape) * procedure.reference.factor
+        found = np.quantile(values, np.ravel([low, shares, high]))
+        below, value, above = found.reshape(3, *shares.shape) * procedure.correction
         spread = error * (above - below) / (high - low)
-        return Estimate(plain_float(value), plain_float(spread), self.n)
+        return Estimate(plain_float(value), plain_float(spread), self.n, self.n - len(values))
 
     def rejection_rate(self, alpha: float = 0.05, method: str | None = None) -> Estimate:
         """How often the method rejects at level alpha: its true size, or its power."""
-        procedure = self._procedure(method)
-        level = probability(alpha, "alpha")
-        values = self._uncorrected(procedure)
-        thresholds = self._experiment.thresholds(procedure, level, self._resources)
-        return self._experiment.rate([int(np.sum(values > each)) for each in thresholds])
+        return self.measures(alpha, method)["rejection_rate"]
+
+    def measures(self, alpha: float = 0.05, method: str | None = None) -> dict[str, Estimate]:
+        """The measures that `study` reports, by name.
+
+        Every test has ``rejection_rate``. A `Difference` adds ``bias``, ``empirical_se``,
+        ``model_se``, ``rmse``, and the ``coverage`` of the two-sided interval at 1 - alpha.
+        """
+        key = self._procedure(method).name, probability(alpha, "alpha")
+        if key not in self._measured:
+            verdict = self._verdict(*key)
+            if verdict.has_one_law:
+                values, thresholds = (
+                    self._column(verdict.procedure),
+                    verdict.thresholds(self._resources),
+                )
+                tally = Tally(())
+                tally.sums = {name: int(np.sum(values > each)) for name, each in thresholds.items()}
+                failed = np.isnan(values)
+                tally.count_failures(int(failed.sum()), int(failed.argmax()))
+            else:
+                tally = tallied(verdict, self._source, self.n, self._resources)
+            self._record(verdict, tally)
+        return dict(self._measured[key])
+
+    def _verdict(self, method: str, alpha: float) -> Verdict:
+        return Verdict(self._experiment, self._h, method, alpha, self._n_resamples, measured=True)
+
+    def _record(self, verdict: Verdict, tally: Tally) -> None:
+        if not self._measured or tally.n_failed == self.n:
+            verdict.check(self._source, tally)
+        self._measured[verdict.procedure.name, verdict.alpha] = verdict.measures(tally)
 
     def _procedure(self, method: str | None) -> Procedure:
         if method is None:
             method = self._methods[0]
         elif not isinstance(method, str) or method not in self._methods:
-            method = self._experiment.hypothesis._checked_method(method)
-        return self._experiment.procedure(method)
+            method = self._h._checked_method(method)
+        procedure = self._experiment.procedure(self._h, method)
+        if procedure.reference.needs_rows and not self._source.can_fail:
+            raise MethodError(
+                f"This simulation drew summaries, and {method!r} needs rows. Name it in methods= "
+                "when you call simulate()."
+            )
+        return procedure
 
-    def _uncorrected(self, procedure: Procedure) -> FloatArray:
-        self._keep(procedure.statistics[:1], self._resources)
-        return self._values[procedure.statistics[0].name]
+    def _kept(self, procedure: Procedure) -> Statistic:
+        """Methods share a statistic, unless each replicate needs its own correction."""
+        if self._experiment.is_fixed or procedure.method.correction is None:
+            return procedure.statistic
+        evaluate = procedure.corrected
+        return procedure.statistic._replace(name=f"{procedure.name} corrected", evaluate=evaluate)
 
-    def _keep(self, statistics: Iterable[Statistic], resources: Resources) -> None:
+    def _column(self, procedure: Procedure) -> FloatArray:
+        statistic = self._kept(procedure)
+        self._keep([statistic], self._resources)
+        return self._values[statistic.name]
+
+    def _keep(
+        self, statistics: Iterable[Statistic], resources: Resources, more: Sequence[Probe] = ()
+    ) -> list[Tally]:
         new = {s.name: s for s in statistics if s.name not in self._values}
-        if new:
-            job = self._experiment.job(list(new.values()))
-            self._values.update(zip(new, keep_values(job, self.n, resources, _REMEDY), strict=True))
+        if not new:
+            return []
+        # A replicate may fail for one statistic and not for another.
+        together = [[each] for each in new.values()] if self._source.can_fail else [[*new.values()]]
+        job = Job(self._source, [*map(Probe.keeping, together), *more])
+        values, tallies = job.harvest(self.n, resources, _REMEDY)
+        self._values.update(zip(new, values, strict=True))
+        return tallies
 
-    def _report(self) -> tuple[str, list[Part]]:
-        rows = []
+    def _report(self) -> tuple[str, list[Section]]:
+        rows, header = (
+            [],
+            ["Method", "95th percentile (SE)", "Rejections at 5% (SE)", "Not analysed"],
+        )
         for method in self._methods:
-            found = (self.quantile(0.95, method), self.rejection_rate(0.05, method))
-            rows.append([method, *(with_error(each.value, each.standard_error) for each in found)])
-        return f"{self.n:,} replicates of {self._experiment.hypothesis!r}", [
-            *Outline(self.design).report(),
-            Grid(["Method", "95th percentile (SE)", "Rejections at 5% (SE)"], rows),
+            found = (self.quantile(0.95, method), self.rejection_rate(_USUAL_LEVEL, method))
+            cells = (with_error(each.value, each.standard_error) for each in found)
+            rows.append([method, *cells, f"{found[1].n_failed:,}"])
+        width = 4 if self._source.can_fail else 3
+        parts = [*self._experiment.report(), Grid(header[:width], [row[:width] for row in rows])]
+        measures = [
+            [MEASURES[name], with_error(each.value, each.standard_error)]
+            for name, each in list(self.measures().items())[1:]
         ]
+        if measures:
+            parts.append(Grid(["The estimate and its 95% interval", "Value (SE)"], measures))
+        return f"{self.n:,} replicates of {self._h!r}", parts
 
 
 def simulate(
     h: Hypothesis,
-    design: Design,
+    design: Design | RandomDesign,
     n: int,
     *,
     mean: Any = None,
     cov: Any = None,
+    noise: Noise | None = None,
     methods: str | Iterable[str] | None = None,
+    n_resamples: int | None = None,
     rng: Seed = None,
     workers: int = -1,
     executor: Executor | None = None,
@@ -134,23 +234,26 @@ def simulate(
     Parameters
     ----------
     h : Hypothesis
-    design : Design
+    design : Design or RandomDesign
     n : int
         The number of replicates.
     mean, cov : array_like, optional
         As for `power`. Left out, the hypothesis is true.
     methods : str or sequence of str, optional
         By default, the hypothesis's default.
-    rng, workers, executor, progress : optional
+    noise, n_resamples, rng, workers, executor, progress : optional
         As for `power`.
 
     Returns
     -------
     Simulation
     """
-    experiment = Experiment.of(h, design, mean, cov, n, rng)
+    experiment = Experiment.of(
+        [checked_hypothesis(h)], design, mean, cov, noise, n, stream_key(rng)
+    )
     names: Any = methods if np.iterable(methods) and not isinstance(methods, str) else [methods]
     checked = list(dict.fromkeys(h._checked_method(name) for name in names))
     if not checked:
         raise DataError("methods is empty. Name at least one, or leave it out for the default.")
-    return Simulation(experiment, checked, Resources.checked(workers, executor, progress))
+    resources = Resources.checked(workers, executor, progress)
+    return Simulation(experiment, h, checked, n_resamples, resources)

@@ -13,7 +13,7 @@ import numpy as np
 from monomiss._extras import require
 from monomiss.data.files.cells import MISSING_MARKERS, decimal_evidence
 from monomiss.data.files.layout import END_ROWS, Grid, answering, columns_in_use, columns_of
-from monomiss.data.frames.labels import Factor
+from monomiss.data.frames.labels import Category
 from monomiss.data.frames.roles import Roles
 from monomiss.data.frames.source import Cells, Columns
 
@@ -87,4 +87,4 @@ def _checked(column: Any, arrow: Any) -> Cells | None:
     joined = "\n".join([*levels, ""])
     if _WHOLE_NUMBERS.fullmatch(joined):
         levels = np.fromstring(joined, np.int64, sep="\n").tolist()
-    return None if ' "' in joined else Factor(codes, levels)
+    return None if ' "' in joined else Category(codes, levels)

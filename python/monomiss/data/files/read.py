@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from monomiss.data.files.excel import read_excel
-from monomiss.data.files.source import FileSource
+from monomiss.data.files.source import FileInput
 from monomiss.data.files.text import read_text
 from monomiss.data.files.typed import read_parquet, read_statistical
 from monomiss.data.frames.long import long_table
@@ -151,7 +151,7 @@ def read_table(
                 columns = read_text(stream, roles, encoding, delimiter, decimal)
             else:
                 columns = _read_binary(stream, kind, roles, encoding, sheet)
-        source = FileSource(columns, missing, decimal)
+        source = FileInput(columns, missing, decimal)
         if roles.is_long:
             return long_table(source, roles, "List them in order in ", Option("columns"), ".")
         return wide_table(source, roles)

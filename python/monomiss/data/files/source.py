@@ -21,9 +21,9 @@ from monomiss.data.files.cells import (
 )
 from monomiss.data.files.layout import answering, name_of
 from monomiss.data.files.spelling import read_labels
-from monomiss.data.frames.labels import Factor, listing, plain
+from monomiss.data.frames.labels import Category, listing, plain
 from monomiss.data.frames.roles import as_list
-from monomiss.data.frames.source import Columns, Numbers, Source, as_number
+from monomiss.data.frames.source import Columns, Input, Numbers, as_number
 from monomiss.errors import DataError, Option, Wording
 
 _USUAL_CODES = (-99999, -9999, -999, -99, 999, 9999, 99999)
@@ -32,7 +32,7 @@ _SUMMARY = re.compile(
 )
 
 
-class FileSource(Source):
+class FileInput(Input):
     """Files may hold numbers as text, and their names match in any letter case."""
 
     def __init__(self, columns: Columns, missing: Any, decimal: str | None) -> None:
@@ -68,12 +68,12 @@ class FileSource(Source):
 
     def is_categorical(self, column: int) -> bool:
         if labels := self.columns.value_labels.get(column):
-            return set(self.factor(column).levels) <= set(map(plain, labels.values()))
+            return set(self.categories(column).levels) <= set(map(plain, labels.values()))
         return super().is_categorical(column)
 
     def is_index(self, column: int) -> bool:
         """A column without a name may be empty, or hold row names as R and pandas write them."""
-        if self.names[column] != "" or not isinstance(cells := self.cells(column), Factor):
+        if self.names[column] != "" or not isinstance(cells := self.cells(column), Category):
             return super().is_index(column)
         names = list(map(name_of, cells.levels))
         if not any(names) or any(self.names[:column]) or len(set(names)) < self.size:
@@ -111,14 +111,14 @@ class FileSource(Source):
             self.notes.append(f"Labelled codes in {self.title(column)} count as numbers: {pairs}.")
         return Numbers(values, epsilon)
 
-    def _parse(self, column: int, cells: Factor) -> list[float | None]:
+    def _parse(self, column: int, cells: Category) -> list[float | None]:
         tidied = cells._replace(levels=list(map(tidy, cells.levels)))
         present = [x for x in tidied.levels if type(x) is str and x.casefold() not in self._markers]
         decimal = self._decimal or self._decimal_mark(column, present, tidied)
         number = {text: parse_number(text, decimal) for text in present}
         return [number.get(x, math.nan) if type(x) is str else as_number(x) for x in tidied.levels]
 
-    def _decimal_mark(self, column: int, present: list[str], cells: Factor) -> str:
+    def _decimal_mark(self, column: int, present: list[str], cells: Category) -> str:
         """The mark that a column's numbers show; "1,234" alone shows none."""
         certain, doubtful = decimal_evidence(present)
         examples = [*certain.values(), *doubtful.values()]
@@ -173,7 +173,7 @@ class FileSource(Source):
                 Wording("missing=[].", "--missing with no code."),
             )
 
-    def _labels(self, column: int, cells: Factor) -> Factor:
+    def _labels(self, column: int, cells: Category) -> Category:
         """Value labels follow their codes, unless those are text or share a label."""
         labels = self.columns.value_labels.get(column)
         if labels and not any(isinstance(level, str) for level in cells.levels):

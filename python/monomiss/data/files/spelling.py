@@ -16,64 +16,64 @@ from monomiss.data.files.cells import (
     require_decoded,
     tidy,
 )
-from monomiss.data.frames.labels import Factor, listing, plain, show
-from monomiss.data.frames.source import Source
+from monomiss.data.frames.labels import Category, listing, plain, show
+from monomiss.data.frames.source import Input
 from monomiss.errors import DataError
 
 # Identifiers such as S001, 01-701-1015 and 007, which may be many and need no tidying.
 _IDENTIFIER = re.compile(r"(([A-Za-z]|[0-9]+-)[\w-]*|0[0-9]*)[0-9]", re.ASCII)
 
 
-def read_labels(source: Source, column: int, cells: Factor, decimal: str | None) -> Factor:
+def read_labels(source: Input, column: int, cells: Category, decimal: str | None) -> Category:
     """Turn a column's distinct cells into the labels that they stand for."""
     if (serial := cells.serial()) and _IDENTIFIER.fullmatch(serial.levels[-1]):
         return serial
-    factor = cells.relabel(_label)
-    for i, level in enumerate(factor.levels):
+    category = cells.relabel(_label)
+    for i, level in enumerate(category.levels):
         if is_undecoded(level):
-            require_decoded(level, source.place(factor.first_row(i)).capitalize())
-    factor = _as_numbers(_one_spelling(source, column, factor), decimal)
-    words = [x for x in factor.levels if isinstance(x, str) and re.search(r"[^-\d., ]", x)]
-    if 0 < len(words) <= len(factor.levels) / 10:
+            require_decoded(level, source.place(category.first_row(i)).capitalize())
+    category = _as_numbers(_one_spelling(source, column, category), decimal)
+    words = [x for x in category.levels if isinstance(x, str) and re.search(r"[^-\d., ]", x)]
+    if 0 < len(words) <= len(category.levels) / 10:
         source.notes.append(
             f"Column {source.title(column)} holds numbers, but also {listing(words, 5)}."
         )
-    return factor
+    return category
 
 
-def _one_spelling(source: Source, column: int, factor: Factor) -> Factor:
+def _one_spelling(source: Input, column: int, category: Category) -> Category:
     """Merge "Placebo" into "PLACEBO", but ask about "Aa" and "AA", or "06" and "6"."""
     alike = defaultdict(list)
-    for i, level in enumerate(factor.levels):
+    for i, level in enumerate(category.levels):
         text = str(level).casefold().rstrip(".,;:")
         number = re.fullmatch(r"[0-9]+([.,][0-9]+)?", text)
         alike[Decimal(text.replace(",", ".")) if number else text].append(i)
     clashes = [positions for positions in alike.values() if len(positions) > 1]
-    counts, spelling = np.bincount(factor.codes + 1 if clashes else [0])[1:], {}
+    counts, spelling = np.bincount(category.codes + 1 if clashes else [0])[1:], {}
     for positions in clashes:
-        labels = [factor.levels[i] for i in positions]
+        labels = [category.levels[i] for i in positions]
         if not _differ_in_case_only(labels):
             a, b = (
-                f"{show(factor.levels[i])} in {source.place(factor.first_row(i))}"
+                f"{show(category.levels[i])} in {source.place(category.first_row(i))}"
                 for i in positions[:2]
             )
             raise DataError(
                 f"Column {source.title(column)} holds {a} and {b}. If they are the same, "
                 "spell them alike; if not, rename one."
             )
-        commonest = factor.levels[min(positions, key=lambda i: (-counts[i], factor.levels[i]))]
+        commonest = category.levels[min(positions, key=lambda i: (-counts[i], category.levels[i]))]
         spelling.update(dict.fromkeys(labels, commonest))
     if changed := [label for label, chosen in spelling.items() if label != chosen]:
         source.notes.append(
             f"In column {source.title(column)}, letter case was ignored: "
             f"{listing(changed)} read as {listing(spelling[label] for label in changed)}."
         )
-    return factor.relabel(lambda level: spelling.get(level, level))
+    return category.relabel(lambda level: spelling.get(level, level))
 
 
-def _as_numbers(factor: Factor, stated: str | None) -> Factor:
+def _as_numbers(category: Category, stated: str | None) -> Category:
     """Labels that are all numbers become numbers, unless that would change how they read."""
-    texts = [level for level in factor.levels if isinstance(level, str)]
+    texts = [level for level in category.levels if isinstance(level, str)]
     certain, doubtful = decimal_evidence(texts)
     decimal = stated or ("," if "," in certain else ".")
     numbers = {text: parse_number(text, decimal) for text in texts}
@@ -82,9 +82,9 @@ def _as_numbers(factor: Factor, stated: str | None) -> Factor:
         or any(re.match(r"0[0-9]", text) for text in texts)
         or (not stated and doubtful.keys() - {decimal})
     ):
-        return factor
-    converted = factor.relabel(lambda level: plain(numbers.get(level, level)))
-    return converted if len(converted.levels) == len(factor.levels) else factor
+        return category
+    converted = category.relabel(lambda level: plain(numbers.get(level, level)))
+    return converted if len(converted.levels) == len(category.levels) else category
 
 
 def _label(cell: Any) -> Any:

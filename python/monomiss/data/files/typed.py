@@ -9,7 +9,7 @@ import numpy as np
 from monomiss._extras import require
 from monomiss.data.files.layout import columns_in_use
 from monomiss.data.frames.columns import stored_index, typed_cells
-from monomiss.data.frames.labels import Factor, factorize
+from monomiss.data.frames.labels import Category, factorize
 from monomiss.data.frames.roles import Roles
 from monomiss.data.frames.source import Cells, Columns
 from monomiss.errors import DataError, Option
@@ -31,7 +31,7 @@ def read_parquet(file: BinaryIO, roles: Roles, encoding: str | None) -> Columns:
 
     def cells(column: int) -> Cells:
         found = typed_cells(table[names[column]])
-        if isinstance(found, Factor):
+        if isinstance(found, Category):
             return found._replace(levels=[_decoded(level, encoding) for level in found.levels])
         return found
 
@@ -61,8 +61,8 @@ def read_statistical(file: BinaryIO, kind: str, roles: Roles, encoding: str | No
             set(map(type, values)) <= {float, type(None)}
         ):
             return np.array(values, np.float32)
-        factor = factorize(values)
-        return factor._replace(levels=list(map(text, factor.levels)))
+        category = factorize(values)
+        return category._replace(levels=list(map(text, category.levels)))
 
     labels = {
         stored.index(name): {code: text(label) for code, label in own.items()}

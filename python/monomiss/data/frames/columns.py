@@ -6,8 +6,8 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from monomiss.data.frames.labels import Factor, factorize, plain, stored
-from monomiss.data.frames.source import Cells, Columns, Source
+from monomiss.data.frames.labels import Category, factorize, plain, stored
+from monomiss.data.frames.source import Cells, Columns, Input
 from monomiss.errors import DataError
 
 _FRAME_CLASSES = {
@@ -31,7 +31,7 @@ def _library(obj: object) -> str | None:
     return None
 
 
-def frame_source(df: Any) -> Source:
+def frame_source(df: Any) -> Input:
     """Wrap a frame; a lazy one is collected, once."""
     library = _library(df)
     if library == "narwhals":
@@ -40,7 +40,7 @@ def frame_source(df: Any) -> Source:
         names = [name if isinstance(name, str) else plain(name) for name in df.columns]
         rows = df.index if df.index.is_unique else np.arange(len(df))
         index = [name for name in df.index.names if name is not None and name not in names]
-        return Source(
+        return Input(
             Columns(names, lambda j: _pandas_cells(df.iloc[:, j]), rows, index_names=index)
         )
     if library == "polars":
@@ -55,7 +55,7 @@ def frame_source(df: Any) -> Source:
             f"{type(df).__name__}. Convert it to one, as with Dask's compute(); pass arrays to "
             "Sample(...), and a file's path to read(...)."
         )
-    return Source(
+    return Input(
         Columns(names, lambda j: typed_cells(series[j]), np.arange(len(df)), index_names=index)
     )
 
@@ -70,7 +70,7 @@ def _pandas_cells(series: Any) -> Cells:
         return typed_cells(series.array.__arrow_array__())
     if hasattr(series, "cat"):
         codes, levels = series.cat.codes.to_numpy(np.int64), series.cat.categories.tolist()
-        return Factor(codes, levels, "ordered" if series.cat.ordered else "listed")
+        return Category(codes, levels, "ordered" if series.cat.ordered else "listed")
     dtype = getattr(series.dtype, "numpy_dtype", getattr(series.dtype, "subtype", series.dtype))
     if dtype.kind == "f":
         return np.asarray(series.to_numpy(dtype, na_value=np.nan))
@@ -79,7 +79,7 @@ def _pandas_cells(series: Any) -> Cells:
     if series.dtype == object:
         return stored(np.where(series.isna(), np.array(None), series).tolist())
     codes, levels = series.factorize()
-    return Factor(codes, levels.tolist())
+    return Category(codes, levels.tolist())
 
 
 def typed_cells(column: Any) -> Cells:
@@ -89,7 +89,7 @@ def typed_cells(column: Any) -> Cells:
         whole = column.combine_chunks()
         codes = whole.indices.cast("int64").fill_null(-1).to_numpy()
         order: Any = "ordered" if column.type.ordered else "unlisted"
-        return Factor(codes, whole.dictionary.to_pylist(), order)
+        return Category(codes, whole.dictionary.to_pylist(), order)
     series = nw.from_native(column, series_only=True)
     dtype = series.dtype
     fits = dtype.is_integer() and dtype not in (nw.Int128, nw.UInt128) and not series.null_count()
@@ -97,6 +97,6 @@ def typed_cells(column: Any) -> Cells:
         return np.asarray(series.to_numpy())
     if isinstance(dtype, nw.Enum):  # the categories come first, and so set the order
         codes, levels, _ = factorize([*dtype.categories, *series.to_list()])
-        return Factor(codes[len(levels) :], levels, "ordered")
-    factor = stored(series.to_list())
-    return factor._replace(order="unlisted") if dtype == nw.Categorical else factor
+        return Category(codes[len(levels) :], levels, "ordered")
+    category = stored(series.to_list())
+    return category._replace(order="unlisted") if dtype == nw.Categorical else category

@@ -11,7 +11,7 @@ from monomiss.data.covariates import Covariate
 from monomiss.data.frames.identifiers import suspicion
 from monomiss.data.frames.labels import plain, show
 from monomiss.data.frames.roles import Roles
-from monomiss.data.frames.source import NotNumericError, Numbers, Source
+from monomiss.data.frames.source import Input, NotNumericError, Numbers
 from monomiss.data.frames.subjects import Subjects
 from monomiss.data.table import Table
 from monomiss.errors import DataError, Option
@@ -20,7 +20,7 @@ _NUMERALS = " +-.,0123456789"
 _LEAVE_OUT = "take it out of ", Option("covariates"), "."
 
 
-def find_covariates(source: Source, roles: Roles) -> dict[int, bool]:
+def find_covariates(source: Input, roles: Roles) -> dict[int, bool]:
     """The columns of the covariates, and whether each was declared categorical."""
     taken = {
         source.find(name, role): f"the {role} column"
@@ -73,27 +73,29 @@ def _covariate(
         _require_variety(name, [plain(x) for x in np.unique(values[seen])[:2]])
         if suspicion(name, np.empty(0), 1):
             source.notes.append(f"Covariate {show(name)} was taken as a number, not as categories.")
-        return Covariate(name), np.where(np.isfinite(values), values, 0)[:, None]
-    factor = subjects.category(column, varies)
-    _require_known(subjects, column, seen & (factor.codes < 0), "missing")
-    factor = factor.select(np.unique(factor.codes[seen]).tolist())
-    _require_variety(name, factor.levels)
+        return Covariate(name), np.where(np.isfinite(values), values, np.nan)[:, None]
+    category = subjects.category(column, varies)
+    _require_known(subjects, column, seen & (category.codes < 0), "missing")
+    category = category.select(np.unique(category.codes[seen]).tolist())
+    _require_variety(name, category.levels)
     what, remedy = f"levels of {show(name)}", "Merge some, or use another covariate."
-    require_at_most(len(factor.levels), MOST_VARIABLES, what, remedy)
-    require_memory(16 * len(seen) * len(factor.levels), f"The {what}", remedy)
-    subjects.note_strays(column, factor)
-    indicators = factor.codes[:, None] == np.arange(1, len(factor.levels))
-    return Covariate(name, tuple(factor.levels)), indicators.astype(np.float64)
+    require_at_most(len(category.levels), MOST_VARIABLES, what, remedy)
+    require_memory(16 * len(seen) * len(category.levels), f"The {what}", remedy)
+    subjects.note_strays(column, category)
+    indicators = category.codes[:, None] == np.arange(1, len(category.levels))
+    return Covariate(name, tuple(category.levels)), np.where(
+        category.codes[:, None] < 0, np.nan, indicators
+    )
 
 
-def _numbers(source: Source, column: int) -> FloatArray | None:
+def _numbers(source: Input, column: int) -> FloatArray | None:
     """The column's numbers, or None for a category. Numbers with a stray word are neither."""
     if source.is_categorical(column) or source.holds_codes(column):
         return None
     try:
         return source.numbers(column).values
     except NotNumericError as error:
-        labels = source.factor(column).levels
+        labels = source.categories(column).levels
         if all(isinstance(x, bool) or (isinstance(x, str) and x.strip(_NUMERALS)) for x in labels):
             return None
         hint = " If it holds categories, name it in ", Option("categorical"), "."

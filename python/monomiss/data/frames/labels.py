@@ -18,34 +18,34 @@ Order: TypeAlias = Literal["none", "unlisted", "listed", "ordered"]
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
 
 
-class Factor(NamedTuple):
+class Category(NamedTuple):
     """A column of labels: row i has ``levels[codes[i]]``, or none where its code is -1."""
 
     codes: NDArray[np.signedinteger[Any]]
     levels: list[Any]
     order: Order = "none"
 
-    def select(self, positions: Sequence[int]) -> "Factor":
+    def select(self, positions: Sequence[int]) -> "Category":
         """Keep the levels at these positions, in this order."""
         if list(positions) == list(range(len(self.levels))):
             return self
         recode = np.full(len(self.levels) + 1, -1, np.int32)
         recode[list(positions)] = np.arange(len(positions))
-        return Factor(recode[self.codes], [self.levels[i] for i in positions], self.order)
+        return Category(recode[self.codes], [self.levels[i] for i in positions], self.order)
 
-    def without_unused(self) -> "Factor":
+    def without_unused(self) -> "Category":
         used = np.zeros(len(self.levels) + 1, bool)
         used[self.codes] = True
         return self if used[:-1].all() else self.select(np.flatnonzero(used[:-1]).tolist())
 
-    def relabel(self, rename: Callable[[Any], Hashable]) -> "Factor":
+    def relabel(self, rename: Callable[[Any], Hashable]) -> "Category":
         """Rename the levels, merging those that become equal; None is no label."""
         recode, levels, _ = factorize([rename(level) for level in self.levels])
         if len(levels) == len(self.levels):
             return self._replace(levels=levels)
-        return Factor(np.append(recode, -1).astype(np.int32)[self.codes], levels, self.order)
+        return Category(np.append(recode, -1).astype(np.int32)[self.codes], levels, self.order)
 
-    def sorted(self) -> "Factor":
+    def sorted(self) -> "Category":
         """Put the levels in an order that does not depend on the order of the rows."""
         if self.order in ("listed", "ordered"):
             return self
@@ -53,8 +53,8 @@ class Factor(NamedTuple):
             return self._by(self.levels)
         return self.serial() or self._by([_natural_key(level) for level in self.levels])
 
-    def serial(self) -> "Factor | None":
-        """The sorted factor if its labels are like S001, or P9 and P10, which need no parsing."""
+    def serial(self) -> "Category | None":
+        """The sorted category if its labels are like S001, or P9 and P10, which need no parsing."""
         if set(map(type, texts := self.levels)) != {str}:
             return None
         joined, stem = "\n".join([*texts, ""]), texts[0].rstrip("0123456789")
@@ -65,7 +65,7 @@ class Factor(NamedTuple):
         keys = [text.rjust(48) for text in texts] if found.lastindex else texts
         return self._by(keys)._replace(order="listed")
 
-    def _by(self, keys: list[Any]) -> "Factor":
+    def _by(self, keys: list[Any]) -> "Category":
         if keys == sorted(keys):
             return self
         return self.select(sorted(range(len(keys)), key=keys.__getitem__))
@@ -79,21 +79,21 @@ class Factor(NamedTuple):
         return rows[:-1]
 
 
-def factorize(values: Sequence[Hashable]) -> Factor:
+def factorize(values: Sequence[Hashable]) -> Category:
     """Code values by first appearance; None is no label."""
     levels = [value for value in dict.fromkeys(values) if value is not None]
     code: dict[Hashable, int] = {level: i for i, level in enumerate(levels)}
     code[None] = -1
-    return Factor(np.fromiter(map(code.__getitem__, values), np.int64, len(values)), levels)
+    return Category(np.fromiter(map(code.__getitem__, values), np.int64, len(values)), levels)
 
 
-def stored(cells: list[Any]) -> Factor:
+def stored(cells: list[Any]) -> Category:
     """Code cells of any type. True must not merge with 1, and a list cannot be looked up."""
     kinds = set(map(type, cells)) - {type(None)}
     if any(not issubclass(kind, Hashable) for kind in kinds) or (
         len(kinds) > 1 and kinds & {bool, np.bool_}
     ):
-        return Factor(np.arange(len(cells)), cells)
+        return Category(np.arange(len(cells)), cells)
     return factorize(cells)
 
 

@@ -9,10 +9,10 @@ from monomiss._limits import MOST_VARIABLES, require_at_most
 from monomiss._types import BoolArray, FloatArray
 from monomiss.data.frames.columns import frame_source
 from monomiss.data.frames.covariates import adjusted_table, find_covariates
-from monomiss.data.frames.labels import Factor, listing, show
+from monomiss.data.frames.labels import Category, listing, show
 from monomiss.data.frames.observations import choose_rows, refuse_derived
 from monomiss.data.frames.roles import Roles
-from monomiss.data.frames.source import Numbers, Source
+from monomiss.data.frames.source import Input, Numbers
 from monomiss.data.frames.subjects import Subjects, require_labels
 from monomiss.data.frames.times import ARM_SUFFIX, check_order, contradiction, time_order
 from monomiss.data.table import Table
@@ -30,7 +30,7 @@ def table_from_long(df: Any, **roles: Any) -> Table:
     return long_table(frame_source(df), Roles(**roles), _ORDER_REMEDY)
 
 
-def long_table(source: Source, roles: Roles, *order_remedy: Phrase) -> Table:
+def long_table(source: Input, roles: Roles, *order_remedy: Phrase) -> Table:
     """Pivot a source. A row without a value says nothing about its time."""
     column, covariates = _find_roles(source, roles), find_covariates(source, roles)
     choose_rows(source, roles)
@@ -41,10 +41,10 @@ def long_table(source: Source, roles: Roles, *order_remedy: Phrase) -> Table:
     refuse_derived(source, roles, times.codes >= 0)
 
     subjects = Subjects(source, column["subject"])
-    assert subjects.factor is not None
-    used, owners = times.codes >= 0, subjects.factor.codes
+    assert subjects.identities is not None
+    used, owners = times.codes >= 0, subjects.identities.codes
     unowned = np.flatnonzero(used & (owners < 0))
-    require_labels(source, column["subject"], "subject", unowned, subjects.factor)
+    require_labels(source, column["subject"], "subject", unowned, subjects.identities)
     wide = _spread(subjects, times, values, owners)
     variables = {time: Numbers(own, epsilon) for time, own in zip(times.levels, wide, strict=True)}
     if "baseline" in column:
@@ -58,7 +58,7 @@ def long_table(source: Source, roles: Roles, *order_remedy: Phrase) -> Table:
     return adjusted_table(subjects, roles, variables, covariates)
 
 
-def _find_roles(source: Source, roles: Roles) -> dict[str, int]:
+def _find_roles(source: Input, roles: Roles) -> dict[str, int]:
     if absent := [role for role in ("subject", "time", "value") if getattr(roles, role) is None]:
         keywords: Any = [phrase for role in absent for phrase in (" and ", Option(role))][1:]
         raise DataError("A long table needs a subject, a time and a value; add ", *keywords, ".")
@@ -75,10 +75,10 @@ def _find_roles(source: Source, roles: Roles) -> dict[str, int]:
 
 
 def _times(
-    source: Source, column: int, observed: BoolArray, stated: Any, remedy: tuple[Phrase, ...]
-) -> Factor:
+    source: Input, column: int, observed: BoolArray, stated: Any, remedy: tuple[Phrase, ...]
+) -> Category:
     """The times in order, for the rows that have a value and are to be used."""
-    every = source.factor(column)
+    every = source.categories(column)
     blank = np.flatnonzero(observed & (every.codes < 0))
     arms = {
         found[0] for x in every.levels if isinstance(x, str) and (found := ARM_SUFFIX.search(x))
@@ -120,7 +120,7 @@ def _times(
     return met.select(order)
 
 
-def _as_stated(source: Source, times: Factor, stated: list[Hashable]) -> Factor:
+def _as_stated(source: Input, times: Category, stated: list[Hashable]) -> Category:
     position = {source.key(level): i for i, level in enumerate(times.levels)}
     order: list[int] = []
     for label in stated:
@@ -140,7 +140,7 @@ def _as_stated(source: Source, times: Factor, stated: list[Hashable]) -> Factor:
     return times.select(order)
 
 
-def _spread(subjects: Subjects, times: Factor, values: FloatArray, owners: Any) -> FloatArray:
+def _spread(subjects: Subjects, times: Category, values: FloatArray, owners: Any) -> FloatArray:
     """The values that have a time, as a (times, subjects) array."""
     shape = len(times.levels), len(subjects.rows)
     if shape[0] * shape[1] > max(10**7, 100 * len(values)):

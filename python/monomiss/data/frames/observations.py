@@ -8,7 +8,7 @@ import numpy as np
 from monomiss._types import BoolArray, FloatArray, IntArray
 from monomiss.data.frames.labels import listing, show
 from monomiss.data.frames.roles import DERIVATION, Roles, as_list
-from monomiss.data.frames.source import Source
+from monomiss.data.frames.source import Input
 from monomiss.errors import DataError, Option, Wording
 from monomiss.report.values import counted
 
@@ -16,25 +16,25 @@ _LAST_ROWS = 6  # a block of summaries is rarely longer
 _REFUSED, _NOTED = 1e-5, 1e-4  # chances that a subject's values agree with a summary by accident
 
 
-def choose_rows(source: Source, roles: Roles) -> list[int]:
+def choose_rows(source: Input, roles: Roles) -> list[int]:
     """Keep the rows that meet every condition of where=, and return the columns that it names."""
     if not roles.where:
         return []
     columns = [source.find(name, "where") for name in roles.where]
     kept, conditions = np.ones(source.size, bool), []
     for column, values in zip(columns, map(as_list, roles.where.values()), strict=True):
-        factor = source.factor(column)
-        code = {source.key(level): i for i, level in enumerate(factor.levels)} | {None: -1}
+        category = source.categories(column)
+        code = {source.key(level): i for i, level in enumerate(category.levels)} | {None: -1}
         for value in values:
             if not getattr(value, "__hash__", None) or source.key(value) not in code:
                 raise DataError(
                     Option("where"),
                     f" asks for {show(value)} in column {source.title(column)}, which holds only "
-                    f"{listing(factor.sorted().levels, 30) or 'blanks'}. Correct the value.",
+                    f"{listing(category.sorted().levels, 30) or 'blanks'}. Correct the value.",
                 )
         chosen = [code[source.key(value)] for value in values]
-        kept &= np.isin(factor.codes, chosen)
-        shown = " or ".join("blank" if i < 0 else show(factor.levels[i]) for i in chosen)
+        kept &= np.isin(category.codes, chosen)
+        shown = " or ".join("blank" if i < 0 else show(category.levels[i]) for i in chosen)
         conditions.append(f"{source.name(column)} is {shown or 'in an empty list'}")
     rule = " and ".join(conditions)
     if not kept.any():
@@ -45,17 +45,17 @@ def choose_rows(source: Source, roles: Roles) -> list[int]:
     return columns
 
 
-def refuse_derived(source: Source, roles: Roles, used: BoolArray) -> None:
+def refuse_derived(source: Input, roles: Roles, used: BoolArray) -> None:
     """Refuse rows that the table says were imputed, unless the caller named that column."""
     named = {column for name in roles.names() for column in source.matches(name)}
     for column, name in enumerate(source.names):
         if column in named or not DERIVATION.fullmatch(str(name)):
             continue
-        factor = source.factor(column)
-        original = 0 if 0 in factor.levels else None
-        found = used & (factor.codes >= 0) & (factor.codes != [*factor.levels, 0].index(0))
+        category = source.categories(column)
+        original = 0 if 0 in category.levels else None
+        found = used & (category.codes >= 0) & (category.codes != [*category.levels, 0].index(0))
         if found.any():
-            kinds = [factor.levels[i] for i in np.unique(factor.codes[found])]
+            kinds = [category.levels[i] for i in np.unique(category.codes[found])]
             raise DataError(
                 f"Column {show(name)} marks {counted(int(found.sum()), 'row')} as derived "
                 f"({listing(kinds)}), first in {source.place(found.argmax())}. Use only what was "
@@ -68,7 +68,7 @@ def refuse_derived(source: Source, roles: Roles, used: BoolArray) -> None:
 
 
 def refuse_summaries(
-    source: Source, roles: Roles, variables: list[FloatArray], rows: IntArray, groups: IntArray
+    source: Input, roles: Roles, variables: list[FloatArray], rows: IntArray, groups: IntArray
 ) -> None:
     """Refuse a subject whose values sum up the others. Subjects come in the order of their rows."""
     marked = source.marked_rows()
@@ -87,7 +87,7 @@ def refuse_summaries(
         finding = f"{source.place(rows[i])} {' and '.join(found)}"
         finding = finding[0].upper() + finding[1:]
         in_use = word and any(
-            word in source.factor(source.matches(x)[0]).levels for x in roles.labels()
+            word in source.categories(source.matches(x)[0]).levels for x in roles.labels()
         )
         if roles.where is None and (in_use or chance < (1 if word else _REFUSED)):
             raise DataError(

@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monomiss._types import BoolArray, FloatArray, IntArray
-from monomiss.data.frames.labels import Factor, listing, plain, show
+from monomiss.data.frames.labels import Category, listing, plain, show
 from monomiss.data.table import DOUBLE_EPSILON
 from monomiss.errors import DataError, Option, Phrase
 
-Cells: TypeAlias = NDArray[Any] | Factor
+Cells: TypeAlias = NDArray[Any] | Category
 """A column as it is stored: an array of numbers, or codes for its distinct cells."""
 
 
@@ -49,7 +49,7 @@ class NotNumericError(DataError):
     """A column holds something other than numbers. The second phrase says what, and where."""
 
 
-class Source:
+class Input:
     """A frame has types, so text is never taken for a number and labels are used as they are."""
 
     remedy: tuple[Phrase, ...] = ("Make the column numeric, with NaN or null for missing values.",)
@@ -68,7 +68,7 @@ class Source:
 
     def cells(self, column: int) -> Cells:
         cells = self._stored(column)
-        if not isinstance(cells, Factor):
+        if not isinstance(cells, Category):
             return cells[self.kept]
         if isinstance(self.kept, slice) and cells.order == "none":
             return cells
@@ -125,9 +125,11 @@ class Source:
     def holds_codes(self, column: int) -> bool:
         """Whether a column is digits held as text. Where all is text, leading zeros show that."""
         cells = self.cells(column)
-        texts = [x for x in cells.levels if isinstance(x, str)] if isinstance(cells, Factor) else []
+        texts = (
+            [x for x in cells.levels if isinstance(x, str)] if isinstance(cells, Category) else []
+        )
         code = r"\s*0\d+\s*" if self.columns.head else r"\s*\d+\s*"
-        labels = self.factor(column).levels if any(re.fullmatch(code, x) for x in texts) else []
+        labels = self.categories(column).levels if any(re.fullmatch(code, x) for x in texts) else []
         return bool(labels) and all(str(label).strip().isdecimal() for label in labels)
 
     def is_index(self, column: int) -> bool:
@@ -142,7 +144,7 @@ class Source:
     def numbers(self, column: int) -> Numbers:
         """Read a column as measurements, or raise NotNumericError."""
         cells = self.cells(column)
-        if not isinstance(cells, Factor):
+        if not isinstance(cells, Category):
             return Numbers(cells.astype(np.float64, copy=False), _epsilon({cells.dtype.type}))
         values = self._parse(column, cells)
         if wrong := [i for i, value in enumerate(values) if value is None]:
@@ -156,15 +158,15 @@ class Source:
         epsilon = _epsilon(set(map(type, cells.levels)))
         return Numbers(np.array([*values, math.nan])[cells.codes], epsilon)
 
-    def _parse(self, column: int, cells: Factor) -> list[float | None]:
+    def _parse(self, column: int, cells: Category) -> list[float | None]:
         return list(map(as_number, cells.levels))
 
-    def factor(self, column: int) -> Factor:
+    def categories(self, column: int) -> Category:
         """Read a column as plain labels, with no unused level."""
         cells = self.cells(column)
-        if not isinstance(cells, Factor):
+        if not isinstance(cells, Category):
             levels, codes = np.unique(cells, return_inverse=True)
-            cells = Factor(codes, list(levels) if levels.dtype == "f4" else levels.tolist())
+            cells = Category(codes, list(levels) if levels.dtype == "f4" else levels.tolist())
         try:
             whole = set(map(type, cells.levels)) == {int} and not self.columns.value_labels
             return cells if whole else self._labels(column, cells)
@@ -173,15 +175,15 @@ class Source:
                 f"Column {self.title(column)} cannot serve as labels. Use text, numbers or dates."
             ) from None
 
-    def _labels(self, column: int, cells: Factor) -> Factor:
-        factor = cells.relabel(plain)
+    def _labels(self, column: int, cells: Category) -> Category:
+        category = cells.relabel(plain)
         seen: dict[str, Hashable] = {}
-        for level in factor.levels:
+        for level in category.levels:
             if (first := seen.setdefault(str(level).strip().casefold(), level)) is not level:
                 pair = f"{listing([first, level])} in column {self.title(column)}"
                 self.notes.append(f"{pair} look alike, but count as different labels.")
                 break
-        return factor
+        return category
 
 
 def as_number(cell: Any) -> float | None:

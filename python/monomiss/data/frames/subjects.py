@@ -8,10 +8,10 @@ import numpy as np
 
 from monomiss._limits import require_shape
 from monomiss._types import BoolArray, IntArray
-from monomiss.data.frames.labels import Factor, listing, plain, show
+from monomiss.data.frames.labels import Category, listing, plain, show
 from monomiss.data.frames.observations import refuse_derived, refuse_summaries
 from monomiss.data.frames.roles import Roles
-from monomiss.data.frames.source import Numbers, Source
+from monomiss.data.frames.source import Input, Numbers
 from monomiss.data.table import Table
 from monomiss.errors import DataError, Option
 from monomiss.report.values import counted
@@ -20,33 +20,37 @@ from monomiss.report.values import counted
 class Subjects:
     """Whose each row is. Without a column of subjects, every row is its own."""
 
-    def __init__(self, source: Source, column: int | None = None) -> None:
+    def __init__(self, source: Input, column: int | None = None) -> None:
         self.source = source
-        self.factor = None if column is None else source.factor(column).sorted()
+        self.identities = None if column is None else source.categories(column).sorted()
         self.noun = source.columns.row_noun if column is None else str(source.name(column))
-        self.rows = np.arange(source.size) if self.factor is None else self.factor.first_rows()
+        self.rows = (
+            np.arange(source.size) if self.identities is None else self.identities.first_rows()
+        )
 
     def labels(self, subjects: IntArray) -> Any:
-        if self.factor is None:
+        if self.identities is None:
             return self.source.row_labels(subjects)
-        return list(map(self.factor.levels.__getitem__, subjects.tolist()))
+        return list(map(self.identities.levels.__getitem__, subjects.tolist()))
 
     def title(self, subject: int | np.intp) -> str:
         return f"{self.noun} {show(self.labels(np.array([subject]))[0])}"
 
-    def one_each(self, values: Any, column: int, fault: str, factor: Factor | None = None) -> Any:
-        """Each subject's one value, from any of its rows. With a factor, values are its codes."""
-        if self.factor is None:
+    def one_each(
+        self, values: Any, column: int, fault: str, category: Category | None = None
+    ) -> Any:
+        """Each subject's one value, from any of its rows. With a category, values are its codes."""
+        if self.identities is None:
             return values
-        owners, stated = self.factor.codes, values >= 0 if factor else ~np.isnan(values)
-        result = np.full(len(self.rows) + 1, -1 if factor else np.nan, values.dtype)
+        owners, stated = self.identities.codes, values >= 0 if category else ~np.isnan(values)
+        result = np.full(len(self.rows) + 1, -1 if category else np.nan, values.dtype)
         np.fmax.at(result, owners, values)
         if not (differs := stated & (owners >= 0) & (result[owners] != values)).any():
             return result[:-1]
         owner = owners[differs.argmax()]
         own = np.flatnonzero(stated & (owners == owner))
         found = " and ".join(
-            f"{show(factor.levels[factor.codes[row]] if factor else plain(values[row]))} "
+            f"{show(category.levels[category.codes[row]] if category else plain(values[row]))} "
             f"in {self.source.place(row)}"
             for row in (own[0], own[np.argmax(values[own] != values[own[0]])])
         )
@@ -57,24 +61,24 @@ class Subjects:
             ".",
         )
 
-    def category(self, column: int, fault: str) -> Factor:
+    def category(self, column: int, fault: str) -> Category:
         """Each subject's one label, with the levels in their declared or natural order."""
-        factor = self.source.factor(column).sorted()
-        codes = self.one_each(factor.codes, column, fault, factor)
-        return factor._replace(codes=codes).without_unused()
+        category = self.source.categories(column).sorted()
+        codes = self.one_each(category.codes, column, fault, category)
+        return category._replace(codes=codes).without_unused()
 
     def table(
         self, roles: Roles, variables: dict[Hashable, Numbers], seen: BoolArray
     ) -> tuple[Table, list[IntArray]]:
         """The variables by group, and each group's subjects. Those seen have some value."""
         source, values = self.source, [numbers.values for numbers in variables.values()]
-        if self.factor is None:
+        if self.identities is None:
             refuse_derived(source, roles, seen)
-        groups = Factor(np.zeros(len(seen), np.int32), [None])
+        groups = Category(np.zeros(len(seen), np.int32), [None])
         if roles.group is not None:
             groups = self._groups(source.find(roles.group, "group"), seen)
         require_shape(len(groups.levels), len(values))
-        order = slice(None) if self.factor is None else np.argsort(self.rows)
+        order = slice(None) if self.identities is None else np.argsort(self.rows)
         in_order = [column[order] for column in values]
         refuse_summaries(source, roles, in_order, self.rows[order], groups.codes[order])
         ends = np.cumsum(np.bincount(groups.codes + 1))
@@ -94,7 +98,7 @@ class Subjects:
         )
         return table, members
 
-    def _groups(self, column: int, seen: BoolArray) -> Factor:
+    def _groups(self, column: int, seen: BoolArray) -> Category:
         groups = self.category(column, "is in two groups")
         require_labels(self.source, column, "group", self.rows[seen & (groups.codes < 0)], groups)
         if lost := int(np.sum(groups.codes < 0)):
@@ -104,9 +108,11 @@ class Subjects:
         self.note_strays(column, groups)
         return groups
 
-    def note_strays(self, column: int, factor: Factor) -> None:
+    def note_strays(self, column: int, category: Category) -> None:
         """Point out a rare label that is spelled almost like a common one."""
-        sizes = dict(zip(map(str, factor.levels), np.bincount(factor.codes + 1)[1:], strict=True))
+        sizes = dict(
+            zip(map(str, category.levels), np.bincount(category.codes + 1)[1:], strict=True)
+        )
         common = [text for text, size in sizes.items() if size > 2][:50]
         for text in [text for text, size in sizes.items() if size <= 2][:50]:
             if near := difflib.get_close_matches(text, common, n=1, cutoff=0.7):
@@ -116,11 +122,13 @@ class Subjects:
                 )
 
 
-def require_labels(source: Source, column: int, role: str, rows: IntArray, factor: Factor) -> None:
-    """Refuse these rows, which have a measurement but none of the factor's labels."""
+def require_labels(
+    source: Input, column: int, role: str, rows: IntArray, category: Category
+) -> None:
+    """Refuse these rows, which have a measurement but none of the category's labels."""
     if len(rows):
         more = f" and {len(rows) - 1} more" if len(rows) > 1 else ""
-        levels = factor.levels if 0 < len(factor.levels) <= 30 else [*factor.levels[:2], ...]
+        levels = category.levels if 0 < len(category.levels) <= 30 else [*category.levels[:2], ...]
         raise DataError(
             f"The {role} column {source.title(column)} has no value in {source.place(rows.min())}"
             f"{more}. Fill in the {role}, or leave such rows out with ",

@@ -13,7 +13,7 @@ from monomiss.data.frames.identifiers import suspicion
 from monomiss.data.frames.labels import listing, show
 from monomiss.data.frames.observations import choose_rows
 from monomiss.data.frames.roles import Roles
-from monomiss.data.frames.source import NotNumericError, Numbers, Source
+from monomiss.data.frames.source import Input, NotNumericError, Numbers
 from monomiss.data.frames.subjects import Subjects
 from monomiss.data.frames.times import check_order
 from monomiss.data.table import Table
@@ -60,7 +60,7 @@ def _aligned(table: Table, columns: tuple[Hashable, ...], number: int) -> FloatA
     return table.arrays[0].take([own.index(name) for name in columns], axis=1)
 
 
-def wide_table(source: Source, roles: Roles, sets_order: bool = True) -> Table:
+def wide_table(source: Input, roles: Roles, sets_order: bool = True) -> Table:
     """Take the variables of a wide source, split by a group column if there is one."""
     covariates = find_covariates(source, roles)
     group = [] if roles.group is None else [source.find(roles.group, "group")]
@@ -82,11 +82,13 @@ def wide_table(source: Source, roles: Roles, sets_order: bool = True) -> Table:
     return adjusted_table(Subjects(source), roles, variables, covariates)
 
 
-def _all_variables(source: Source, roles: Roles, taken: set[int]) -> dict[int, Numbers]:
+def _all_variables(source: Input, roles: Roles, taken: set[int]) -> dict[int, Numbers]:
     """Every column without another role, provided that all of them look like measurements."""
     others = [j for j in range(len(source.names)) if j not in taken and not source.is_index(j)]
     require_shape(1, len(others))
-    groups = [] if roles.group is None else source.factor(source.find(roles.group, "group")).levels
+    groups = (
+        [] if roles.group is None else source.categories(source.find(roles.group, "group")).levels
+    )
     variables, doubts, faults = {}, [], []
     for column in others:
         if (name := source.name(column)) != "":

@@ -1,12 +1,14 @@
-"""Estimates that come with a test's result, computed only if someone looks at them."""
+"""What comes with a test's result, but is computed only if someone looks at it."""
 
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
-from monomiss.data.sample import Sample
+from monomiss.data.batch import Data
+from monomiss.engine.observed import kept
+from monomiss.engine.parts import Values
+from monomiss.estimation.fit import Estimation, without
 
 _Value = TypeVar("_Value")
-_MOST_COPIED = 1 << 16  # bytes
 
 
 class Deferred(Generic[_Value]):
@@ -15,16 +17,6 @@ class Deferred(Generic[_Value]):
     def __init__(self, compute: Callable[[], _Value]) -> None:
         self._compute: Callable[[], _Value] | None = compute
         self._value: _Value
-
-    @classmethod
-    def of(cls, estimate: Callable[[Sample], _Value], sample: Sample) -> "Deferred[_Value]":
-        """The caller may change the rows later: small ones are copied, large ones used at once."""
-        if sum(array.nbytes for array in sample._rows.arrays) <= _MOST_COPIED:
-            kept = sample._copy()
-            return cls(lambda: estimate(kept))
-        deferred = cls(lambda: estimate(sample))
-        deferred.get()
-        return deferred
 
     def get(self) -> _Value:
         compute = self._compute
@@ -35,3 +27,14 @@ class Deferred(Generic[_Value]):
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_value": self.get(), "_compute": None}
+
+
+def deferred_estimates(estimation: Estimation, data: Data, tested: Values) -> Deferred[Values]:
+    """They are NaN for the data sets that the test failed on."""
+    held, failed = kept(data), tested.get("failed")
+
+    def compute() -> Values:
+        values = estimation.run(held).values
+        return values if failed is None else without(failed, values)
+
+    return Deferred(compute)

@@ -5,20 +5,20 @@
 #include <vector>
 
 #include "linalg/ldl.hpp"
-#include "monotone/factors.hpp"
 #include "monotone/pool.hpp"
+#include "monotone/request.hpp"
 
 namespace monomiss {
 
 template <class T, class Count>
-class Regressions {
+class OwnRegressions {
  public:
-  explicit Regressions(const Request& request)
+  explicit OwnRegressions(const Request& request)
       : request_(request),
         p_(request.wanted[kResidual] ? request.variables() : 0),
         intercepts_(request.groups * p_),
         scratch_(p_),
-        factor_(p_) {
+        ldl_(p_) {
     for (Index b = 0; b < request.blocks() && p_ > 0; ++b) {
       residuals_.emplace_back(triangle(request.ends[b] - request.start(b)));
     }
@@ -40,8 +40,8 @@ class Regressions {
 
   // log |V|
   T log_residual(Index b) {
-    factor_.factorise(residuals_[b].data(), request_.ends[b] - request_.start(b));
-    return factor_.determinant(0, factor_.size()).log();
+    ldl_.factorise(residuals_[b].data(), request_.ends[b] - request_.start(b));
+    return ldl_.determinant(0, ldl_.size()).log();
   }
 
   // log |V + B| - log |V|, after log_residual(b). Overwrites `grand_mean`.
@@ -52,20 +52,20 @@ class Regressions {
       for (Index i = request_.start(b); i < request_.ends[b]; ++i) {
         scratch_[i - request_.start(b)] = intercepts_[g * p_ + i] - grand_mean[i];
       }
-      sum += factor_.update(scratch_.data(), pool.count(g, b), 0);
+      sum += ldl_.update(scratch_.data(), pool.count(g, b), 0);
     }
     return sum;
   }
 
  private:
   // The block's entries of `mean` become its intercepts: mean2 - L21 L11^-1 mean1.
-  void make_intercepts(Index b, const Ldl<T>& factor, T* mean) const {
+  void make_intercepts(Index b, const Ldl<T>& ldl, T* mean) const {
     const Index before = request_.start(b);
-    factor.solve(mean, before);
+    ldl.solve(mean, before);
     for (Index i = before; i < request_.ends[b]; ++i) {
       T rest = mean[i];
       for (Index k = 0; k < before; ++k) {
-        rest -= factor.row(i)[k] * mean[k];
+        rest -= ldl.row(i)[k] * mean[k];
       }
       mean[i] = rest;
     }
@@ -76,7 +76,7 @@ class Regressions {
   std::vector<std::vector<T>> residuals_;  // per block, packed
   std::vector<T> intercepts_;              // (groups, p)
   std::vector<T> scratch_;
-  Ldl<T> factor_;
+  Ldl<T> ldl_;
 };
 
 }  // namespace monomiss

@@ -6,58 +6,56 @@ from typing import Any
 
 import numpy as np
 
-from monomiss._matrices import lower_factors, solve_lower
 from monomiss._types import FloatArray
 from monomiss.data.outline import Outline
-from monomiss.estimation.fit import Estimates, Fit, estimates_grid
-from monomiss.hypotheses.deferred import Deferred
-from monomiss.hypotheses.result import TestResult
-from monomiss.report.document import Part
+from monomiss.engine.parts import Values
+from monomiss.estimation.fit import LARGE_SAMPLE, Fit, estimates_grid, standard_errors, to_fit
+from monomiss.report.document import Section
 from monomiss.report.values import listed, number, plain
+from monomiss.results.deferred import Deferred
+from monomiss.results.test import TestResult
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MeanTestResult(TestResult):
-    """A `TestResult` of `EqualMeans` or `GivenMean` on one data set, with estimates.
+    """A `TestResult` of `EqualMeans` or `GivenMean`, with estimates.
 
     The comparisons are the first group less each other group, or the mean less the given one.
+    With covariates, the means are at the covariates' overall means, and the covariance is given
+    them. For a batch, each estimate gains the batch's leading axes.
     """
 
     _reported = ("difference", "difference_standard_error", "effect_size")
 
-    _later: Deferred[Estimates]
+    _later: Deferred[Values]
     _given_mean: FloatArray | None
-
-    @property
-    def _estimates(self) -> Estimates:
-        return self._later.get()
+    """In the user's order."""
 
     @property
     def fit(self) -> Fit:
         """The estimates under the alternative, with standard errors."""
-        return copy.deepcopy(self._estimates).to_fit()
+        return to_fit(copy.deepcopy(self._later.get()), self._context.alone)
 
     @property
     def difference(self) -> FloatArray:
         """The estimated differences between means, shaped (comparisons, p)."""
-        return self._estimates.outline.to_user_order(self._difference)
+        values = self._later.get()
+        if self._given_mean is None:
+            return np.array(values["difference"][..., 1:, :])
+        return np.asarray(values["mean"] - self._given_mean)
 
     @property
     def difference_standard_error(self) -> FloatArray:
         """Their large-sample standard errors, from the observed information."""
-        means = self._estimates.means
-        variance = means[3, 1:] if self._given_mean is None else means[1]
-        return self._estimates.outline.to_user_order(np.sqrt(variance))
+        values = self._later.get()
+        if self._given_mean is None:
+            return standard_errors(values["loadings"], values["difference_spread"][..., 1:, :])
+        return standard_errors(values["loadings"], values["spread"])
 
     @property
     def effect_size(self) -> FloatArray:
         """The Mahalanobis length of each difference: Cohen's d, for all the variables at once."""
-        return mahalanobis(self._difference, self._estimates.cov)
-
-    @property
-    def _difference(self) -> FloatArray:
-        means = self._estimates.means
-        return means[2, 1:].copy() if self._given_mean is None else means[0] - self._given_mean
+        return mahalanobis(self.difference, self._later.get()["loadings"][..., 0, :, :])
 
     def to_dict(self) -> dict[str, Any]:
         """The result, the estimates and the sample's description, in the types of JSON."""
@@ -65,7 +63,7 @@ class MeanTestResult(TestResult):
         means = {"mean": fit.mean, "mean_standard_error": fit.standard_error}
         return {**super().to_dict(), **plain(means)}
 
-    def _details(self, outline: Outline) -> list[Part]:
+    def _details(self, outline: Outline) -> list[Section]:
         first, *others = names = outline.group_names()
         comparisons = [f"{first} - {other}" for other in others] or ["less the given"]
         fit = self.fit
@@ -80,12 +78,18 @@ class MeanTestResult(TestResult):
                 estimates_grid("Mean (SE)", names, values[:m], errors[:m], outline),
                 estimates_grid("Difference (SE)", comparisons, values[m:], errors[m:], outline),
             ]
-        return [*grids, effect_size_field(self.effect_size)]
+        return [*grids, LARGE_SAMPLE, effect_size_field(self.effect_size)]
 
 
-def mahalanobis(differences: FloatArray, cov: FloatArray) -> FloatArray:
-    whitened = solve_lower(lower_factors(cov, "The estimated covariance"), differences.T)
-    return np.asarray(np.linalg.norm(whitened, axis=0))
+def mahalanobis(differences: FloatArray, loadings: FloatArray) -> FloatArray:
+    """Of (..., comparisons, p), where the covariance is loadings loadings'."""
+    scale = np.abs(loadings).max(axis=-1, keepdims=True)
+    sound = np.isfinite(scale)
+    triangles = np.where(sound, loadings / scale, np.eye(loadings.shape[-1]))
+    whitened = np.linalg.solve(
+        triangles, np.where(sound, np.swapaxes(differences, -1, -2) / scale, 0)
+    )
+    return np.where(sound[..., 0, :], np.linalg.norm(whitened, axis=-2), np.nan)
 
 
 def effect_size_field(sizes: FloatArray) -> dict[str, str]:

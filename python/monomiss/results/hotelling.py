@@ -1,8 +1,8 @@
 """The result of a T^2 test, and its simultaneous confidence intervals."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,79 +10,53 @@ from numpy.typing import ArrayLike
 from monomiss._arguments import probability
 from monomiss._limits import require_memory
 from monomiss._types import FloatArray, IntArray
-from monomiss.data.batch import Batch
 from monomiss.data.outline import Outline
 from monomiss.data.parameters import parameter
-from monomiss.data.sample import Sample
-from monomiss.engine.observed import BatchValues
-from monomiss.errors import DataError
-from monomiss.estimation.fit import estimates_grid
+from monomiss.engine.parts import Values
+from monomiss.errors import DataError, Option
+from monomiss.estimation.fit import LARGE_SAMPLE, estimates_grid, standard_errors
 from monomiss.estimation.interval import SimultaneousIntervals
-from monomiss.hypotheses.deferred import Deferred
-from monomiss.hypotheses.mean_result import effect_size_field
-from monomiss.hypotheses.result import TestResult
-from monomiss.report.document import Part
+from monomiss.report.document import Section
+from monomiss.results.deferred import Deferred
+from monomiss.results.means import effect_size_field, mahalanobis
+from monomiss.results.test import TestResult
 
 
-class Geometry(NamedTuple):
-    """Group g's estimated mean has covariance loadings' diag(variances[g]) loadings."""
-
-    mean: FloatArray
-    """(..., groups, p)"""
-    loadings: FloatArray
-    """(..., p, p): independent errors in monotone order, by variables in the user's order."""
-    variances: FloatArray
-    """(..., groups, p)"""
-
-    @classmethod
-    def of_batch(
-        cls, batch: Batch, geometry: Callable[[Sample], "Geometry"], found: BatchValues
-    ) -> "Geometry":
-        m, p = batch.n_groups, batch.n_variables
-        each = batch.each(geometry, {}, (i for i in range(batch.size) if i not in found.failures))
-        shapes = ((m, p), (p, p), (m, p))
-        return cls(
-            *(batch.stack({i: g[k] for i, g in each.items()}, s) for k, s in enumerate(shapes))
-        )
-
-
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class HotellingResult(TestResult):
     """A `TestResult` with the differences between the groups' means."""
 
     _reported = ("pairs", "mean", "difference", "difference_standard_error", "effect_size")
 
     _pairs: IntArray
-    _later: Deferred[Geometry]
-
-    @property
-    def _geometry(self) -> Geometry:
-        return self._later.get()
+    _later: Deferred[Values]
 
     @property
     def pairs(self) -> tuple[tuple[Hashable, Hashable], ...]:
         """The comparisons: each is its first group less its second. A control comes second."""
-        source = self._context.source
-        names = source.groups if isinstance(source, Outline) else range(self._pairs.max() + 1)
+        names = self._context.outline.groups
         return tuple((names[one], names[other]) for one, other in self._pairs.tolist())
 
     @property
     def mean(self) -> FloatArray:
         """The estimated means under the chosen pooling, shaped (groups, p)."""
-        return self._geometry.mean.copy()
+        return np.array(self._later.get()["mean"])
 
     @property
     def cov(self) -> FloatArray:
         """The pooled covariance, shaped (p, p)."""
-        loadings = self._geometry.loadings
-        return np.swapaxes(loadings, -1, -2) @ loadings
+        return np.array(self._later.get()["cov"][..., 0, :, :])
 
     @property
     def difference(self) -> FloatArray:
         """The estimated differences between means, shaped (pairs, p)."""
-        mean = self._geometry.mean
+        mean: FloatArray = self._later.get()["mean"]
         require_memory(
-            32 * len(self._pairs) * mean[..., 0, :].size, "The differences", "Use control=."
+            32 * len(self._pairs) * mean[..., 0, :].size,
+            "The differences",
+            "Use ",
+            Option("control"),
+            ".",
         )
         return mean[..., self._pairs[:, 0], :] - mean[..., self._pairs[:, 1], :]
 
@@ -94,12 +68,7 @@ class HotellingResult(TestResult):
     @property
     def effect_size(self) -> FloatArray:
         """The Mahalanobis length of each difference: Cohen's d, for all the variables at once."""
-        loadings = self._geometry.loadings
-        scale = np.abs(loadings).max(axis=-2, keepdims=True)
-        sound = np.isfinite(scale)
-        triangles = np.where(sound, loadings / scale, np.eye(self.df))
-        whitened = np.where(sound, self.difference / scale, 0) @ np.linalg.inv(triangles)
-        return np.where(sound[..., 0], np.linalg.norm(whitened, axis=-1), np.nan)
+        return mahalanobis(self.difference, self._later.get()["loadings"][..., 0, :, :])
 
     def confidence_interval(
         self, confidence_level: float = 0.95, contrasts: ArrayLike | Any = None
@@ -120,8 +89,7 @@ class HotellingResult(TestResult):
         SimultaneousIntervals
         """
         level = probability(confidence_level, "confidence_level")
-        source = self._context.source
-        outline = source if isinstance(source, Outline) else None
+        outline = self._context.alone
         p = self.df
         if contrasts is None:
             weights = np.eye(p)
@@ -143,15 +111,16 @@ class HotellingResult(TestResult):
         )
 
     def _standard_errors(self, weights: FloatArray) -> FloatArray:
-        _, loadings, variances = self._geometry
-        both = variances[..., self._pairs[:, 0], :] + variances[..., self._pairs[:, 1], :]
-        return np.sqrt(both @ (loadings @ weights.T) ** 2)
+        loadings, spread = self._later.get()["loadings"], self._later.get()["spread"]
+        both = spread[..., self._pairs[:, 0], :] + spread[..., self._pairs[:, 1], :]
+        return standard_errors(weights @ loadings, both)
 
-    def _details(self, outline: Outline) -> list[Part]:
+    def _details(self, outline: Outline) -> list[Section]:
         names = outline.group_names()
         headings = [f"{names[one]} - {names[other]}" for one, other in self._pairs.tolist()]
         errors = self.difference_standard_error
         return [
             estimates_grid("Difference (SE)", headings, self.difference, errors, outline),
+            LARGE_SAMPLE,
             effect_size_field(self.effect_size),
         ]

@@ -2,22 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from monomiss._arguments import probabilities
+from monomiss._types import FloatArray
 from monomiss.data.design import Design
+from monomiss.data.designs import each_design, per_design
 from monomiss.data.outline import Outline
 from monomiss.distributions.approximations import Tail
-from monomiss.engine.observed import BatchValues
 from monomiss.estimation.fit import Fit
-from monomiss.report.document import Part, Printable
+from monomiss.report.document import Printable, Section
 from monomiss.report.values import counted, from_log, number, plain
-
-Fields: TypeAlias = tuple[Any, Any, Any, int, str, int | None, "Context"]
-"""Those of a TestResult, in order."""
+from monomiss.results.deferred import Deferred
 
 
 class Context(NamedTuple):
@@ -25,15 +24,24 @@ class Context(NamedTuple):
 
     null: str
     symbol: str
-    explanation: str
-    source: Outline | BatchValues
+    words: str
+    outline: Outline
     law: Tail | Callable[[Design], Tail]
     """For a batch, the law of each design."""
-    resampled: Any = True
-    """If there are resamples, which data sets of a batch rest on them."""
+    observed: FloatArray | None
+    """For a batch, the rows that observe each variable, (..., groups, p); NaN for the failures."""
+    resampled: Any
+    """Which p-values rest on resamples."""
+    is_robust: bool
+    """Whether the method needs no normality."""
+
+    @property
+    def alone(self) -> Outline | None:
+        """The outline, unless it is a batch."""
+        return self.outline if self.observed is None else None
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TestResult(Printable):
     """The result of a test. For a batch, the numbers are arrays of the batch's shape.
 
@@ -45,7 +53,7 @@ class TestResult(Printable):
     log_pvalue : float
         Its natural logarithm, which stays finite where the p-value underflows.
     df : int
-        The degrees of freedom of the statistic's chi-square limit.
+        The degrees of freedom of the statistic's chi-square limit; None for a `CustomTest`.
     method : str
     n_resamples : int or None
         How many replicates a resampled p-value rests on.
@@ -57,10 +65,11 @@ class TestResult(Printable):
     statistic: Any
     pvalue: Any
     log_pvalue: Any
-    df: int
+    df: Any
     method: str
     n_resamples: int | None
     _context: Context
+    _caution: Deferred[str] | None = None
 
     @property
     def standard_error(self) -> Any:
@@ -72,60 +81,65 @@ class TestResult(Printable):
     @property
     def design(self) -> Any:
         """The `Design`. For a batch whose designs differ, an array of them, None for failures."""
-        source = self._context.source
-        if isinstance(source, Outline):
-            return source.design
-        if len(source.designs) == 1:
-            return next(iter(source.designs))
-        designs = np.empty(source.values.shape[1], dtype=object)
-        for design, sets in source.designs.items():
-            designs[sets] = design
-        return designs.reshape(source.shape)
+        observed = self._context.observed
+        if observed is None:
+            return self._context.outline.labelled_design
+        found = list(each_design(observed))
+        if len(found) == 1:
+            return found[0][0]
+        designs = np.empty(observed.shape[:-2], dtype=object)
+        for design, sets in found:
+            designs.reshape(-1)[sets] = design
+        return designs
 
     def critical_value(self, alpha: ArrayLike = 0.05) -> Any:
         """The value that the statistic must exceed for this method to reject at level alpha."""
         levels, law = probabilities(alpha, "alpha")[()], self._context.law
-        if callable(law):
-            return self._per_design(lambda design: law(design).isf(levels), np.shape(levels))
-        return plain_float(law.isf(levels))
+        if not callable(law):
+            return plain_float(law.isf(levels))
+        assert self._context.observed is not None
+        return per_design(self._context.observed, lambda d: law(d).isf(levels), np.shape(levels))
 
     def to_dict(self) -> dict[str, Any]:
         """The result and the sample's description, in the types of JSON."""
         names = ("statistic", "pvalue", "log_pvalue", "df", "method", "n_resamples")
         values = {name: getattr(self, name) for name in (*names, "standard_error", *self._reported)}
-        source = self._context.source
-        facts = source.facts() if isinstance(source, Outline) else {"design": self.design}
+        outline = self._context.alone
+        facts = outline.facts() if outline else {"design": self.design}
         return dict(plain({"hypothesis": self._context.null, **values, **facts}))
 
-    def _per_design(self, value: Callable[[Design], Any], shape: tuple[int, ...] = ()) -> Any:
-        source = self._context.source
-        if isinstance(source, Outline):
-            return value(source.design)
-        return source.per_design(value, shape)
-
-    def _details(self, outline: Outline) -> list[Part]:
+    def _details(self, outline: Outline) -> list[Section]:
         """What a hypothesis adds to the report of one data set."""
         return []
 
     def _verdict(self) -> dict[str, str]:
-        pvalue, how = from_log(self.log_pvalue), self._context.explanation
+        pvalue, how = from_log(self.log_pvalue), self._context.words
         if self.n_resamples is not None:
             pvalue += f" (standard error {number(self.standard_error, 3)})"
             how += f", {counted(self.n_resamples, 'replicate')}"
+        df = (
+            ""
+            if self.df is None
+            else f", df = {number(self.df, 10 if type(self.df) is int else 4)}"
+        )
         return {
-            "Statistic": f"{self._context.symbol} = {number(self.statistic)}, df = {self.df}",
+            "Statistic": f"{self._context.symbol} = {number(self.statistic)}{df}",
             "p-value": pvalue,
             "Method": f"{self.method}: {how}",
         }
 
-    def _report(self) -> tuple[str, list[Part]]:
-        source = self._context.source
+    def _report(self) -> tuple[str, list[Section]]:
+        outline, observed = self._context.outline, self._context.observed
         title = f"H0: {self._context.null}"
-        if isinstance(source, Outline):
-            return title, [*source.report(), self._verdict(), *self._details(source)]
+        if observed is None:
+            caution = self._caution.get() if self._caution else ""
+            return title, [*outline.report(), self._verdict(), caution, *self._details(outline)]
+        rows = observed.reshape(-1, observed.shape[-2] * observed.shape[-1])
+        sound = rows[~np.isnan(rows[:, 0])]
         batch = (
-            f"A batch of shape {source.shape} with {counted(len(source.designs), 'design')}; "
-            f"{counted(len(source.failures), 'data set')} gave NaN."
+            f"A batch of shape {observed.shape[:-2]} with "
+            f"{counted(len(np.unique(sound, axis=0)), 'design')}; "
+            f"{counted(len(rows) - len(sound), 'data set')} gave NaN."
         )
         return title, [batch, self._verdict()]
 

@@ -1,0 +1,21 @@
+// The sources whose replicates share their counts.
+#include "monotone/bootstrap_source.hpp"
+#include "monotone/drawn_source.hpp"
+#include "monotone/factoriser.hpp"
+#include "monotone/factors.hpp"
+
+namespace monomiss {
+
+void factorise_draws(const Request& request, const std::int64_t* counts, Population population,
+                     Runs runs, Stop stop, Outputs outputs) {
+  DrawnSource source(request, counts, population, runs);
+  Factoriser<Lanes, double>(request, source, stop).run(runs.sets, runs.count, outputs);
+}
+
+void factorise_bootstrap(const Request& request, const DataSets& data, bool canonical, Runs runs,
+                         Stop stop, Outputs outputs) {
+  BootstrapSource source(request, data, canonical, runs);
+  Factoriser<Lanes, double>(request, source, stop).run(runs.sets, runs.count, outputs);
+}
+
+}  // namespace monomiss

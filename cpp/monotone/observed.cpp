@@ -1,0 +1,39 @@
+// The sources whose data sets may each have their own counts.
+#include "monotone/factoriser.hpp"
+#include "monotone/factors.hpp"
+#include "monotone/held_source.hpp"
+#include "monotone/permuted_source.hpp"
+#include "monotone/row_source.hpp"
+
+namespace monomiss {
+namespace {
+
+// One data set has no use for lanes, or for their memory.
+template <template <class> class Kind, class Data>
+void run(const Request& request, const Data& data, Index count, const Outputs& outputs) {
+  if (count == 1) {
+    Kind<double> source(request, data);
+    Factoriser<double, double>(request, source, {}).run(1, 1, outputs);
+  } else {
+    Kind<Lanes> source(request, data);
+    Factoriser<Lanes, Lanes>(request, source, {}).run(1, count, outputs);
+  }
+}
+
+}  // namespace
+
+void factorise_rows(const Request& request, const DataSets& data, Outputs outputs) {
+  run<RowSource>(request, data, data.count, outputs);
+}
+
+void factorise_moments(const Request& request, const Moments& moments, Outputs outputs) {
+  run<HeldSource>(request, moments, moments.values.sets, outputs);
+}
+
+void factorise_permutations(const Request& request, const DataSets& data, bool canonical, Runs runs,
+                            Stop stop, Outputs outputs) {
+  PermutedSource source(request, data, canonical, runs);
+  Factoriser<Lanes, Lanes>(request, source, stop).run(runs.sets, runs.count, outputs);
+}
+
+}  // namespace monomiss

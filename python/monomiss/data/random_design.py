@@ -1,0 +1,153 @@
+"""A study whose dropout is left to chance."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monomiss._arguments import finite_array, whole_number
+from monomiss._limits import MOST_ROWS, require_shape
+from monomiss._types import FloatArray
+from monomiss.data.parameters import Labels, parameter
+from monomiss.errors import DataError, Wording
+from monomiss.report.values import listed, plain
+
+_PerGroup = tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True, init=False)
+class RandomDesign:
+    """The subjects that each group enrols, and the chance that they leave. Immutable and hashable.
+
+    Every subject has the first variable. One who is still present leaves for good before variable
+    j with log-odds ``intercept[j - 1] + on_last * y[j - 1] + on_missed * y[j]``, in the data's own
+    units. Each argument may be given once for all the groups, or once for each, and is kept as a
+    tuple with an entry for each.
+
+    Parameters
+    ----------
+    sizes : sequence of int, or mapping
+        The subjects in each group. A mapping also gives the groups labels.
+    retention : array_like, shape (p,) or (groups, p), optional
+        The expected share still observed at each variable: 1 at the first, and never rising. The
+        intercepts that give these shares, to within 0.002, are found when it is simulated.
+    intercept : array_like, shape (p - 1,) or (groups, p - 1), optional
+        In place of `retention`.
+    on_last : float or array_like of shape (groups,)
+        The weight of the last value seen. With it, dropout is at random.
+    on_missed : float or array_like of shape (groups,)
+        The weight of the first value missed. With it, dropout is not at random.
+
+    Examples
+    --------
+    >>> RandomDesign((100, 100), [1, 0.9, 0.8], on_last=0.8).n_variables
+    3
+    """
+
+    sizes: tuple[int, ...]
+    retention: _PerGroup | None
+    intercept: _PerGroup | None
+    on_last: tuple[float, ...]
+    on_missed: tuple[float, ...]
+    _labels: Labels | None = field(repr=False)
+    _groups: Labels | None = field(repr=False)
+
+    def __init__(
+        self,
+        sizes: ArrayLike | Mapping[Hashable, int],
+        retention: ArrayLike | None = None,
+        *,
+        intercept: ArrayLike | None = None,
+        on_last: ArrayLike = 0,
+        on_missed: ArrayLike = 0,
+    ) -> None:
+        if (retention is None) == (intercept is None):
+            raise DataError("Give either retention, such as [1, 0.9, 0.8], or intercept; not both.")
+        labels = groups = None
+        if isinstance(sizes, Mapping):
+            groups, sizes = tuple(sizes), list(sizes.values())
+        if retention is None:
+            dropout = {"intercept": _per_group(intercept, "intercept", 1)}
+        else:
+            stated = parameter(retention, "retention", 1).for_groups(groups)
+            labels, groups = stated.names, groups or stated.groups
+            dropout = {"retention": checked_retention(stated.values, labels)}
+        arrays = {
+            "sizes": _per_group(sizes, "sizes", 0),
+            **dropout,
+            "on_last": _per_group(on_last, "on_last", 0),
+            "on_missed": _per_group(on_missed, "on_missed", 0),
+        }
+        m = agreed_groups({name: len(array) for name, array in arrays.items()}) or 1
+        values: dict[str, Any] = {
+            "retention": None,
+            "intercept": None,
+            "_labels": labels,
+            "_groups": groups,
+        }
+        for name, array in arrays.items():
+            rows = np.broadcast_to(array, (m, *array.shape[1:])).tolist()
+            values[name] = tuple(map(tuple, rows) if array.ndim == 2 else rows)
+        if groups is not None and len(groups) != m:
+            raise DataError(f"There are {m} groups, but {len(groups)} labels. Give each a size.")
+        values["sizes"] = tuple(
+            whole_number(size, "Each of sizes", 1, MOST_ROWS) for size in values["sizes"]
+        )
+        vars(self).update(values)
+        require_shape(m, self.n_variables)
+
+    @property
+    def n_groups(self) -> int:
+        """The number of groups."""
+        return len(self.sizes)
+
+    @property
+    def n_variables(self) -> int:
+        """The number of variables."""
+        return len(self.retention[0]) if self.retention else len((self.intercept or ())[0]) + 1
+
+    @property
+    def n_rows(self) -> tuple[int, ...]:
+        """The same as `sizes`, under the name that a `Design` has for it."""
+        return self.sizes
+
+    def to_dict(self) -> dict[str, Any]:
+        """The arguments as lists; ``RandomDesign(**d)`` restores the design."""
+        return dict(plain({name: value for name, value in vars(self).items() if name[0] != "_"}))
+
+
+def _per_group(value: Any, name: str, axes: int) -> FloatArray:
+    """With a first axis for the groups, of length 1 if they share the value."""
+    array = finite_array(value, name)
+    if array.ndim == axes:
+        return array[None]
+    if array.ndim != axes + 1 or not len(array):
+        one = "a list of p - 1 numbers" if axes else "one number"
+        raise DataError(f"{name} must be {one}, or one for each group; got shape {array.shape}.")
+    return array
+
+
+def checked_retention(retention: FloatArray, labels: Labels | None) -> FloatArray:
+    """(groups or 1, p)"""
+    shares = np.atleast_2d(retention)
+    if shares.ndim > 2 or not shares.size:
+        raise DataError(f"retention must have shape (p,) or (groups, p); got {shares.shape}.")
+    if (shares[:, 0] != 1).any() or (np.diff(shares) > 0).any() or (shares <= 0).any():
+        raise DataError(
+            Wording("retention", "--retention"),
+            " is the share still observed at each variable, such as [1, 0.9, 0.75]. It must start "
+            f"at 1, never rise and stay above 0; got {retention.tolist()!r:.200}.",
+            f" The variables are in the order {listed(map(repr, labels))}." if labels else "",
+        )
+    return shares
+
+
+def agreed_groups(sizes: dict[str, int]) -> int | None:
+    """The number of groups that some arguments imply; None if each is the same for any group."""
+    stated = {name: size for name, size in sizes.items() if size > 1}
+    if len(set(stated.values())) > 1:
+        found = listed(f"{name} has {size}" for name, size in stated.items())
+        raise DataError(f"The numbers of groups disagree: {found}. Make them the same.")
+    return max(stated.values(), default=None)

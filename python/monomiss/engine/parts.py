@@ -1,0 +1,181 @@
+"""Data sets with the same blocks, which the core takes in one call, and analyses of them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from monomiss._native import core
+from monomiss._types import BoolArray, FloatArray, IntArray
+from monomiss.data.designs import Designs, equal_items
+from monomiss.data.moments import Moments
+from monomiss.data.outline import Outline
+from monomiss.data.rows import Rows
+from monomiss.engine.faults import SOUND, Deviations, explain, root_of
+from monomiss.engine.request import Factors, Request
+from monomiss.engine.requirements import has_enough_rows, require_rows, require_workspace
+from monomiss.errors import MethodError
+
+LANES = 8  # the most that any CPU level has
+
+Values: TypeAlias = dict[str, Any]
+"""Named arrays whose first axis runs over data sets."""
+
+
+class Part(ABC):
+    """One that is `alone` is one data set: its outline has its design, and a fault is an error."""
+
+    outline: Outline
+    ends: tuple[int, ...]
+    size: int
+    alone = False
+
+    @abstractmethod
+    def factors(self, request: Request) -> Factors: ...
+
+    def stops(self) -> BoolArray:
+        """(blocks - 1, sets or 1): whether any row ends with each block but the last."""
+        return np.ones((len(self.ends) - 1, 1), dtype=bool)
+
+    @abstractmethod
+    def take(self, sets: IntArray, ends: tuple[int, ...] | None = None) -> "Part":
+        """Some data sets. `ends` may leave out the blocks that none of their rows ends with."""
+
+    def rows(self) -> Rows:
+        raise MethodError(
+            "This method resamples rows, which Summaries do not hold. Pass the Sample or the "
+            "arrays, or use another method."
+        )
+
+
+class Analysis(NamedTuple):
+    """It fails for a data set whose first value is not finite, or that has any other value NaN."""
+
+    request: Request
+    compute: Callable[[Part, Factors], Values]
+    by_blocks: bool = False
+    """Whether it needs each data set in its own blocks."""
+
+
+def analysed(analysis: Analysis, part: Part) -> Iterator[tuple[IntArray, Values]]:
+    """The positions and values of the data sets for which the analysis does not fail."""
+    pieces = _by_blocks(part) if analysis.by_blocks else [(np.arange(part.size), part)]
+    for sets, piece in pieces:
+        factors = piece.factors(analysis.request)
+        if factors.sound is not None:
+            kept = np.flatnonzero(factors.sound)
+            if not len(kept):
+                continue
+            sets, piece, factors = sets[kept], piece.take(kept), factors.take(kept)
+        try:
+            with np.errstate(all="ignore"):
+                values = analysis.compute(piece, factors)
+        except MethodError:
+            if factors.are_one:  # the method does not apply to the design that they share
+                continue
+            raise
+        first, *others = values.values()
+        ok = np.isfinite(first)
+        for other in others:
+            if other.ndim == 1 and other.dtype.kind == "f":
+                ok &= other == other
+        if ok.all():
+            yield sets, values
+        else:
+            yield sets[ok], {name: array[ok] for name, array in values.items()}
+
+
+def _by_blocks(part: Part) -> Iterator[tuple[IntArray, Part]]:
+    stops = part.stops().T
+    if stops.all():
+        yield np.arange(part.size), part
+        return
+    for sets in equal_items(np.broadcast_to(stops, (part.size, stops.shape[1]))):
+        kept = [*stops[min(sets[0], len(stops) - 1)], True]
+        yield sets, part.take(sets, tuple(np.compress(kept, part.ends).tolist()))
+
+
+class _Observed(Part):
+    """Data sets that may have too few rows, or singular scatter matrices."""
+
+    are_real = True
+
+    @abstractmethod
+    def _outputs(self, request: Request) -> tuple[Designs, dict[str, FloatArray]]: ...
+
+    @abstractmethod
+    def _deviations(self, groups: Sequence[int], block: int, n: int) -> Deviations: ...
+
+    def factors(self, request: Request) -> Factors:
+        if self.alone:
+            require_rows(request, self.outline)
+        lanes = 1 if self.size == 1 else LANES
+        require_workspace(request, self.ends, self.outline.design.n_groups, lanes)
+        designs, values = self._outputs(request)
+        fault = values["fault"]
+        if self.alone:
+            if fault[0, 0] != SOUND:
+                with np.errstate(all="ignore"):
+                    raise explain(self.outline, fault[:, 0].tolist(), self._deviations)
+            return Factors(designs, values, self.are_real)
+        sound = (fault[0] == SOUND) & has_enough_rows(request, designs)
+        return Factors(designs, values, self.are_real, None if sound.all() else sound)
+
+
+class RowPart(_Observed):
+    def __init__(self, rows: Rows, ends: tuple[int, ...], outline: Outline) -> None:
+        self._rows, self.ends, self.outline = rows, ends, outline
+        self.alone = rows.arrays[0].ndim == 2
+        self.size = 1 if self.alone else len(rows.arrays[0])
+
+    def rows(self) -> Rows:
+        return self._rows
+
+    def stops(self) -> BoolArray:
+        lengths = core.scan(self._rows.arrays, self._rows.order)[0]
+        return np.asarray(lengths[:, :, self.ends[:-1]].any(axis=1)).T
+
+    def take(self, sets: IntArray, ends: tuple[int, ...] | None = None) -> "RowPart":
+        rows = self._rows if len(sets) == self.size else self._rows.take(sets)
+        return RowPart(rows, ends or self.ends, self.outline)
+
+    def _outputs(self, request: Request) -> tuple[Designs, dict[str, FloatArray]]:
+        values = core.factorise_rows(request, self.ends, self._rows)
+        counts = values.pop("counts")
+        if self.size > 1 and (counts == counts[:, :, :1]).all():
+            counts = counts[:, :, :1]
+        return Designs(self.ends, counts), values
+
+    def _deviations(self, groups: Sequence[int], block: int, n: int) -> Deviations:
+        arrays = [self._rows.in_order(g) for g in groups]
+        arrays = [array[~np.isnan(array[:, self.ends[block] - 1]), :n] for array in arrays]
+        shifted = [array - array[0] for array in arrays if len(array)]
+        size = max(np.abs(array[:, -1]).max(initial=0) for array in arrays)
+        centred = np.concatenate([array - array.mean(axis=0) for array in shifted])
+        return Deviations(centred, self._rows.epsilon * size)
+
+
+class MomentPart(_Observed):
+    def __init__(self, moments: Moments, outline: Outline, alone: bool = False) -> None:
+        self.moments, self.outline, self.alone = moments, outline, alone
+        self.ends, self.size = moments.ends, moments.size
+
+    def stops(self) -> BoolArray:
+        return self.moments.designs.stops
+
+    def take(self, sets: IntArray, ends: tuple[int, ...] | None = None) -> "MomentPart":
+        return MomentPart(self.moments.take(sets, ends), self.outline)
+
+    def _outputs(self, request: Request) -> tuple[Designs, dict[str, FloatArray]]:
+        held = self.moments
+        if "moments" not in request.outputs:
+            return held.designs, core.factorise_moments(request, *held)
+        fault = np.where(np.isnan(held.values[0, :1]), 0.0, SOUND)
+        return held.designs, {"moments": held.values, "anchors": held.anchors, "fault": fault}
+
+    def _deviations(self, groups: Sequence[int], block: int, n: int) -> Deviations:
+        scatter = self.moments.scatter(block, n)[0, groups].sum(axis=0)
+        size = np.abs(self.moments.anchors[groups, n - 1]).max()
+        rows = self.moments.counts[groups, block].sum()
+        return Deviations(root_of(scatter / rows), self.moments.epsilon * size)

@@ -1,0 +1,196 @@
+"""Where replicates come from. Replicate i depends on a source's key and on i alone."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monomiss._matrices import packed
+from monomiss._native import core
+from monomiss._types import FloatArray, IntArray
+from monomiss.data.designs import Designs
+from monomiss.data.outline import Outline
+from monomiss.data.rows import Rows
+from monomiss.engine.parts import LANES, Part
+from monomiss.engine.population import Population
+from monomiss.engine.request import Factors, Request
+from monomiss.engine.requirements import output_size, require_workspace
+from monomiss.errors import DataError
+
+Stop = NDArray[np.uint8]
+"""One byte. Setting it makes the core abandon its work."""
+
+Indices = NDArray[np.uint64]
+
+
+class Source(ABC):
+    """It must pickle, to reach other processes."""
+
+    outline: Outline
+    ends: tuple[int, ...]
+    can_fail = False
+    """Whether a replicate that cannot be analysed is bad luck, and not a sign of bad settings."""
+
+    @abstractmethod
+    def part(self, first: int, count: int, stop: Stop) -> Part: ...
+
+    def prepare(self, request: Request) -> int:
+        """Gets ready for a request, and returns the bytes that a running task needs for it."""
+        return require_workspace(request, self.ends, self.outline.design.n_groups, LANES)
+
+    def seconds(self, request: Request) -> float:
+        """A rough time for one replicate."""
+        m = self.outline.design.n_groups
+        per_group = sum(0.02 * end**3 + 0.3 * end**2 + 2 for end in self.ends)
+        return 1e-9 * (m * per_group + output_size(request, self.ends, m) + 10)
+
+
+class Generator(ABC):
+    """Replicates of each of several designs or data sets, whose counts they keep."""
+
+    designs: Designs
+    can_fail = False
+
+    @abstractmethod
+    def outputs(
+        self, request: Request, sets: IntArray, key: int, firsts: Indices, count: int, stop: Stop
+    ) -> dict[str, FloatArray]:
+        """For each of `sets` in turn, the `count` replicates from its first on."""
+
+    def prepare(self, request: Request) -> int:
+        """As for a Source, but only the bytes that it needs itself."""
+        return 0
+
+    @property
+    def seconds(self) -> float:
+        """What it adds to the time of a replicate."""
+        return 0.0
+
+    def factors(
+        self, request: Request, sets: IntArray, key: int, firsts: Indices, count: int, stop: Stop
+    ) -> Factors:
+        designs = self.designs
+        if not designs.are_one:
+            designs = Designs(designs.ends, np.repeat(designs.counts[:, :, sets], count, axis=2))
+        return Factors(designs, self.outputs(request, sets, key, firsts, count, stop))
+
+
+class NormalDraws(Generator):
+    """Summaries of normal rows, drawn without the rows."""
+
+    def __init__(self, designs: Designs, population: Population) -> None:
+        self.designs = designs
+        self._population = population
+        counts = np.moveaxis(designs.counts, -1, 0).astype(np.int64, order="C")
+        counts[:, :, :-1] -= counts[:, :, 1:].copy()
+        self._ending = counts
+        self._prepared: list[tuple[Request, Request, FloatArray, FloatArray]] = []
+
+    def prepare(self, request: Request) -> int:
+        self._standardised(request)
+        return 0
+
+    def _standardised(self, request: Request) -> tuple[Request, FloatArray, FloatArray]:
+        for prepared in self._prepared:
+            if prepared[0] is request:
+                return prepared[1:]
+        means, roots = self._population.standardised(request)
+        plain = request._replace(whitening=None, origin=None)
+        self._prepared.append((request, plain, np.ascontiguousarray(means), packed(roots)))
+        return self._prepared[-1][1:]
+
+    def outputs(
+        self, request: Request, sets: IntArray, key: int, firsts: Indices, count: int, stop: Stop
+    ) -> dict[str, FloatArray]:
+        request, means, roots = self._standardised(request)
+        ending = self._ending[sets % len(self._ending)]
+        anchored = "anchors" in request.outputs
+        if anchored:  # summaries keep their digits if they are drawn about 0
+            request, anchors, means = request._replace(outputs=("moments",)), means, 0 * means
+        values = core.factorise_draws(
+            request, self.designs.ends, ending, means, roots, key, firsts, count, stop
+        )
+        return {**values, "anchors": anchors[:, :, None]} if anchored else values
+
+
+class Resamples(Generator):
+    """Permutations within each pattern, or the bootstrap, which is of standardised residuals."""
+
+    def __init__(self, designs: Designs, rows: Rows, bootstrap: bool, canonical: bool) -> None:
+        """With `canonical`, the result does not depend on the order of the rows."""
+        self.designs, self._rows = designs, rows
+        self._bootstrap, self._canonical, self.can_fail = bootstrap, canonical, bootstrap
+
+    def prepare(self, request: Request) -> int:
+        rows, ends = sum(array.shape[-2] for array in self._rows.arrays), self.designs.ends
+        return rows * (4 * LANES + 24 + 8 * ends[-1] + 8 * self._bootstrap * sum(ends))
+
+    @property
+    def seconds(self) -> float:
+        p = self.designs.n_variables
+        return 1e-9 * float(self.designs.totals[0].max()) * (0.03 * p**2 + 0.4 * p + 1)
+
+    def outputs(
+        self, request: Request, sets: IntArray, key: int, firsts: Indices, count: int, stop: Stop
+    ) -> dict[str, FloatArray]:
+        rows = self._rows
+        if rows.arrays[0].ndim == 3 and len(sets) < len(rows.arrays[0]):
+            rows = rows.take(sets)
+        request = request._replace(whitening=None, origin=None)
+        return core.factorise_resamples(
+            request,
+            self.designs.ends,
+            rows,
+            self._bootstrap,
+            self._canonical,
+            key,
+            firsts,
+            count,
+            stop,
+        )
+
+
+class Replicates(Source):
+    """Those of a generator's one design or data set."""
+
+    def __init__(self, generator: Generator, outline: Outline, key: int) -> None:
+        self.generator, self.outline, self.key = generator, outline, key
+        self.ends, self.can_fail = generator.designs.ends, generator.can_fail
+
+    def prepare(self, request: Request) -> int:
+        return super().prepare(request) + self.generator.prepare(request)
+
+    def seconds(self, request: Request) -> float:
+        return super().seconds(request) + self.generator.seconds
+
+    def part(self, first: int, count: int, stop: Stop) -> Part:
+        return _ReplicatePart(self, _Range(first, count, stop))
+
+
+class _Range(NamedTuple):
+    first: int
+    size: int
+    stop: Stop
+
+
+class _ReplicatePart(Part):
+    def __init__(self, source: Replicates, replicates: _Range) -> None:
+        self._source, self._range = source, replicates
+        self.outline, self.ends, self.size = source.outline, source.ends, replicates.size
+
+    def factors(self, request: Request) -> Factors:
+        first, count, stop = self._range
+        only, firsts = np.zeros(1, np.int64), np.array([first], np.uint64)
+        return self._source.generator.factors(request, only, self._source.key, firsts, count, stop)
+
+    def take(self, sets: IntArray, ends: tuple[int, ...] | None = None) -> Part:
+        """They share their blocks, so only a failure could part them."""
+        raise overflow()
+
+
+def overflow() -> DataError:
+    return DataError(
+        "A resampled statistic overflowed. Check that the means and covariances are in like "
+        "units, and that no covariance is nearly singular."
+    )

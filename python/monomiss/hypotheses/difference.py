@@ -1,0 +1,155 @@
+"""One difference between a group and the control, in the mixed model for repeated measures."""
+
+import functools
+from collections.abc import Hashable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from monomiss._arguments import finite_number, one_of, whole_number
+from monomiss._types import FloatArray
+from monomiss.data.batch import Data
+from monomiss.data.outline import Outline
+from monomiss.distributions.approximations import Tail
+from monomiss.distributions.families import StudentLaw
+from monomiss.engine.parts import Values
+from monomiss.engine.population import Population
+from monomiss.engine.request import Contrasts, Factors, Invariance, Request, Statistic
+from monomiss.errors import DataError, MethodError, Option
+from monomiss.estimation.fit import Estimation
+from monomiss.inference.hypothesis import Hypothesis
+from monomiss.inference.method import FromData, Method
+from monomiss.mixed.visits import At, checked_at, in_monotone_order, visit_weights, visits_in_words
+from monomiss.report.values import listed
+from monomiss.results.difference import DifferenceResult
+from monomiss.results.test import TestResult, plain_float
+
+_RELATIONS = {"two-sided": "is", "less": "is at least", "greater": "is at most"}
+
+
+@dataclass(frozen=True)
+class Difference(Hypothesis):
+    """A group's mean less the control's equals a margin, at one visit or weighted over the visits.
+
+    It is one contrast of `mmrm`, with a common covariance, a coefficient of each covariate for
+    every visit, and Kenward and Roger's t test. It takes data with gaps and covariates. `test`
+    returns a `DifferenceResult`.
+
+    Parameters
+    ----------
+    at : label, int, array_like or mapping
+        A visit, or weights over the visits after `given`. An integer is a visit's label if it is
+        one, and otherwise its position among all the variables, so -1 is the last.
+    given : int
+        The first `given` variables are covariates, such as a baseline.
+    control : label or int, optional
+        By default the first group. An integer is a position unless it is a group's label.
+    alternative : {"two-sided", "less", "greater"}
+        Where the difference lies, against the margin, if the hypothesis is false.
+    margin : float
+        For non-inferiority when larger is better, a negative margin with "greater".
+    group : label or int, optional
+        The group to compare, if there are more than two. All of them serve the covariance.
+    """
+
+    at: At = -1
+    given: int = 0
+    control: Hashable | None = None
+    alternative: str = "two-sided"
+    margin: float = 0
+    _: KW_ONLY
+    group: Hashable | None = None
+
+    methods = ("kenward-roger",)
+    _takes_gaps = True
+    _takes_covariates = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "at", checked_at(self.at))
+        object.__setattr__(self, "given", whole_number(self.given, "given"))
+        object.__setattr__(self, "margin", finite_number(self.margin, "margin"))
+        one_of(self.alternative, "alternative", tuple(_RELATIONS))
+        if not (isinstance(self.control, Hashable) and isinstance(self.group, Hashable)):
+            raise DataError("control and group must each be one group's label or position.")
+
+    def _pair(self, outline: Outline) -> tuple[int, int]:
+        """The positions of the group and of the control."""
+        control = 0 if self.control is None else outline.position(self.control)
+        others = [g for g in range(outline.design.n_groups) if g != control]
+        group = others[0] if self.group is None else outline.position(self.group)
+        if group == control or (self.group is None and len(others) > 1):
+            raise DataError(
+                self._name,
+                f" compares one group with the control, {outline.groups[control]!r}. Choose among "
+                f"{listed(repr(outline.groups[g]) for g in others)} with ",
+                Option("group", spelled="compare"),
+                ", or use mmrm for all of them.",
+            )
+        return group, control
+
+    def _null(self, outline: Outline) -> str:
+        names, (group, control) = outline.group_names(), self._pair(outline)
+        adjusted = [*outline.column_names()[: self.given], *(c.name for c in outline.covariates)]
+        return (
+            f"{names[group]} less {names[control]} {visits_in_words(self.at, self.given, outline)} "
+            f"{_RELATIONS[self.alternative]} {self.margin:g}"
+        ) + (f", adjusted for {listed(adjusted)}" if adjusted else "")
+
+    def _estimations(self) -> tuple[Estimation, Estimation]:
+        raise MethodError("Difference has no fit under its null. Use mmrm, or fit, for estimates.")
+
+    def _df(self, m: int, p: int) -> None:
+        return None
+
+    def _methods(self, outline: Outline) -> dict[str, Method]:
+        outline.check_given(self.given)
+        covariates, (group, control) = outline.leading + self.given, self._pair(outline)
+        of = np.zeros((1, outline.design.n_groups + covariates))
+        of[0, [group, control]] = 1, -1
+        weights = in_monotone_order(visit_weights(self.at, self.given, outline), outline)
+        contrasts = Contrasts(of, weights[None], np.zeros(covariates))
+        request = Request(
+            ("contrasts",), covariates, contrasts=contrasts, invariance=Invariance.SHIFT
+        )
+        statistics = (
+            Statistic("t", request, self._t),
+            Statistic("estimate", request, functools.partial(_entry, 0)),
+            Statistic("standard_error", request, _standard_error),
+            Statistic("df", request, functools.partial(_entry, 3)),
+        )
+        words = "t test in the mixed model for repeated measures, with a common covariance"
+        return {self.methods[0]: Method(statistics, FromData(self._student, words), "t")}
+
+    def _t(self, factors: Factors) -> FloatArray:
+        return (_entry(0, factors) - self.margin) / _standard_error(factors)
+
+    def _student(self, factors: Factors) -> Tail:
+        df = _entry(3, factors)
+        return StudentLaw(df if len(df) > 1 else df[0], self.alternative)
+
+    def _truth(self, outline: Outline, population: Population) -> float:
+        """If the given variables differ between the groups, it is adjusted for that."""
+        q, (group, control) = self.given, self._pair(outline)
+        gap = population.means[group] - population.means[control]
+        if gap[:q].any():
+            covs = np.broadcast_to(population.covs, (*population.means.shape, len(gap)))
+            cov = np.average(covs, axis=0, weights=outline.design.n_rows)
+            gap = gap - cov[:, :q] @ np.linalg.solve(cov[:q, :q], gap[:q])
+        return float(in_monotone_order(visit_weights(self.at, q, outline), outline) @ gap[q:])
+
+    def _result(self, fields: dict[str, Any], values: Values, data: Data) -> TestResult:
+        return DifferenceResult(
+            **(fields | {"df": plain_float(values["df"])}),
+            estimate=plain_float(values["estimate"]),
+            _standard_error=plain_float(values["standard_error"]),
+            _alternative=self.alternative,
+        )
+
+
+def _entry(index: int, factors: Factors) -> FloatArray:
+    return np.asarray(factors["contrasts"][index, 0, 0])
+
+
+def _standard_error(factors: Factors) -> FloatArray:
+    return np.sqrt(_entry(2, factors))

@@ -1,0 +1,1 @@
+"""What all hypotheses share: their interface, their methods and the laws that those use."""

@@ -1,0 +1,310 @@
+"""What every hypothesis can do, in terms of the few things that each must define."""
+
+import functools
+import re
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monomiss._arguments import probabilities
+from monomiss._cache import cached
+from monomiss._types import Seed
+from monomiss.data.batch import Data, data_of, shape_of_batch
+from monomiss.data.design import Design
+from monomiss.data.outline import Outline
+from monomiss.data.parameters import Labels
+from monomiss.data.summaries import Summaries
+from monomiss.distributions.approximations import Tail
+from monomiss.distributions.base import Distribution
+from monomiss.engine.observed import analyse, report_failures
+from monomiss.engine.parts import Analysis, Values
+from monomiss.engine.population import Population
+from monomiss.errors import DataError, MethodError, Option, Wording
+from monomiss.estimation.fit import Estimation, fits_of
+from monomiss.inference.method import Method, Resampling
+from monomiss.inference.procedure import Procedure
+from monomiss.report.values import counted
+from monomiss.results.test import Context, Fits, TestResult, plain_float
+
+
+class Hypothesis(ABC):
+    """The interface of every hypothesis. Hypotheses are immutable, hashable and picklable.
+
+    Wherever ``*data`` stands, pass one `Sample`, one `Summaries`, or one array or frame per group.
+    Arrays of shape (..., rows, p) are a batch of data sets, each with its own pattern. A data set
+    of a batch that cannot be analysed gives NaN, and one `DegenerateDataWarning` counts those.
+
+    Attributes
+    ----------
+    methods : tuple of str
+        The methods that it offers, the default first.
+    """
+
+    methods: tuple[str, ...]
+    _least_groups: ClassVar[int] = 2
+    _one_group: ClassVar[bool] = False
+    _takes_gaps: ClassVar[bool] = False
+    _takes_covariates: ClassVar[bool] = False
+
+    def test(
+        self,
+        *data: Any,
+        method: str | None = None,
+        n_resamples: int | None = None,
+        rng: Seed = None,
+        workers: int = -1,
+    ) -> TestResult:
+        """Test the hypothesis, using every observed value.
+
+        Parameters
+        ----------
+        *data : Sample, Summaries, or one array or frame per group
+        method : str, optional
+            One of `methods`; by default the first.
+        n_resamples : int, optional
+            For "monte-carlo" (by default 99,999), and "permutation" and "bootstrap" (9,999).
+        rng : int or numpy.random.Generator, optional
+            For the same three. By default a fixed seed, so that the same data give the same answer.
+        workers : int
+            The threads for those resamples; -1 for all the cores that this process may use.
+
+        Returns
+        -------
+        TestResult
+        """
+        method = self._checked_method(method)
+        resampling = Resampling.checked(n_resamples, rng, workers)
+        source = self._data(data)
+        alone = not shape_of_batch(source)
+        procedure = prepare(self, source._outline, method, alone)
+        if procedure.reference.needs_rows and isinstance(source, Summaries):
+            raise MethodError(
+                f"Method {method!r} resamples rows, which Summaries do not hold. Pass the Sample "
+                "or the arrays."
+            )
+
+        def analysis_for(outline: Outline, one: bool) -> Analysis:
+            own = procedure if one == alone else prepare(self, outline, method, one)
+            return own.analysis(functools.partial(_tested, own, resampling, alone))
+
+        found = analyse(source, analysis_for, {} if alone else _shapes(procedure))
+        values = found.values
+        if alone:
+            law = values["law"]
+            values["n_resamples"] = getattr(law, "size", 0)
+        else:
+            law = functools.partial(self._law, method, resampling)
+            values["failed"] = report_failures(source, found)
+        return self._result(_fields(procedure, values, law), values, source)
+
+    def statistic(self, *data: Any, method: str | None = None) -> Any:
+        """The test statistic alone: a float, or an array of a batch's shape.
+
+        Parameters
+        ----------
+        *data : Sample, Summaries, or one array or frame per group
+        method : str, optional
+        """
+        method = self._checked_method(method)
+        source = self._data(data)
+
+        def analysis_for(outline: Outline, alone: bool) -> Analysis:
+            procedure = prepare(self, outline, method, alone)
+            return procedure.analysis(procedure.statistic_alone)
+
+        found = analyse(source, analysis_for, {"statistic": ()})
+        report_failures(source, found)
+        return plain_float(found.values["statistic"])
+
+    def critical_value(
+        self,
+        design: Design,
+        alpha: ArrayLike = 0.05,
+        method: str | None = None,
+        *,
+        n_resamples: int | None = None,
+        rng: Seed = None,
+        workers: int = -1,
+    ) -> Any:
+        """The value that the method's statistic must exceed to reject at level alpha.
+
+        Parameters
+        ----------
+        design : Design
+        alpha : float or array_like
+        method : str, optional
+        n_resamples, rng, workers : optional
+            As for `test`.
+        """
+        levels = probabilities(alpha, "alpha")[()]
+        resampling = Resampling.checked(n_resamples, rng, workers)
+        return plain_float(self._law(self._checked_method(method), resampling, design).isf(levels))
+
+    def null_distribution(self, design: Design) -> Distribution:
+        """The exact law of the statistic under the hypothesis, like a frozen SciPy distribution.
+
+        Parameters
+        ----------
+        design : Design
+        """
+        law = prepare(self, Outline.of(design), self.methods[0], True).formula
+        if not isinstance(law, Distribution):
+            raise MethodError(
+                f"{type(self).__name__} has no exact law for this design. Use critical_value(), "
+                "or simulate() for the whole distribution."
+            )
+        return law
+
+    def fit(self, *data: Any) -> Fits:
+        """The maximum likelihood estimates, as ``.null`` and ``.alternative``.
+
+        Parameters
+        ----------
+        *data : Sample, Summaries, or one array or frame per group
+        """
+        source = self._data(data)
+        self._bound(source._outline)
+        null, alternative = self._estimations()
+        return Fits(*reversed(fits_of(source, alternative, null)))
+
+    # What a hypothesis defines. Those after _bound() are called on its result.
+
+    @abstractmethod
+    def _null(self, outline: Outline) -> str:
+        """The hypothesis in words."""
+
+    @abstractmethod
+    def _estimations(self) -> tuple[Estimation, Estimation]:
+        """Under the null and under the alternative."""
+
+    def _labels(self) -> Labels | None:
+        """The variables' labels, if its own parameters have any."""
+        return None
+
+    def _result(self, fields: dict[str, Any], values: Values, data: Data) -> TestResult:
+        """From the fields of a TestResult, and the values of its statistics."""
+        return TestResult(**fields)
+
+    def _bound(self, outline: Outline) -> Self:
+        """Itself with labels turned into positions in monotone order, once checked to fit."""
+        m = outline.design.n_groups
+        if m < self._least_groups:
+            raise DataError(
+                self._name,
+                " compares two or more groups, and got one. ",
+                Wording(
+                    "Pass each group as its own argument, or make the Sample with group=.",
+                    "Name the column of groups with --group.",
+                ),
+            )
+        if m > 1 and self._one_group:
+            raise DataError(
+                self._name,
+                f" takes one group, and got {counted(m, 'group')}. ",
+                Wording(
+                    "Test each on its own, or use an Equal... hypothesis",
+                    "Leave out --group, or use an equal-... hypothesis",
+                ),
+                " to compare them.",
+            )
+        return self
+
+    @abstractmethod
+    def _df(self, m: int, p: int) -> int | None: ...
+
+    @abstractmethod
+    def _methods(self, outline: Outline) -> dict[str, Method]:
+        """Each of `methods`. They may depend on the outline's shape and labels, not its counts."""
+
+    def _null_population(self) -> tuple[Any, Any]:
+        """A mean and a covariance that satisfy the hypothesis; None where any does."""
+        return None, None
+
+    def _truth(self, outline: Outline, population: Population) -> float | None:
+        """What its "estimate" estimates, if it has one, with a "standard_error" and "df"."""
+        return None
+
+    # Shared machinery.
+
+    @property
+    def _name(self) -> Wording:
+        name = type(self).__name__
+        return Wording(name, "-".join(re.findall("[A-Z][a-z]*", name)).lower())
+
+    def _data(self, arguments: tuple[Any, ...]) -> Data:
+        data = data_of(arguments, "keep" if self._takes_gaps else "raise")
+        if data._outline.gaps or data._outline.covariates:
+            data._outline.require_plain(self._name, self._takes_gaps, self._takes_covariates)
+        return data
+
+    def _checked_method(self, method: str | None) -> str:
+        if method is None:
+            return self.methods[0]
+        if not isinstance(method, str) or method not in self.methods:
+            raise MethodError(
+                self._name,
+                f" has no method {method!r}. Use one of {', '.join(map(repr, self.methods))}.",
+            )
+        return method
+
+    def _law(self, method: str, resampling: Resampling, design: Design) -> Tail:
+        procedure = prepare(self, Outline.of(design), method, True)
+        assert procedure.designs is not None
+        return procedure.law(procedure.designs, None, resampling)
+
+
+@cached(lambda procedure: procedure.n_bytes)
+def prepare(hypothesis: Hypothesis, outline: Outline, method: str, fixed: bool) -> Procedure:
+    """Recent ones are kept, so that a loop of tests builds each once."""
+    bound = hypothesis._bound(outline)
+    methods = bound._methods(outline)
+    if method not in methods:
+        raise MethodError(
+            f"Method {method!r} cannot adjust for covariates or for ",
+            Option("given"),
+            ". Leave those out, or use ",
+            Option("method", "exact"),
+            ', or "bootstrap", which needs no normality.',
+        )
+    return Procedure(bound, hypothesis._null(outline), method, methods[method], outline, fixed)
+
+
+def _tested(procedure: Procedure, resampling: Resampling, alone: bool, *found: Any) -> Values:
+    """A batch's data set that was tested on its own gets a batch's values."""
+    values = procedure.tested(resampling, *found)
+    if not alone and "law" in values:
+        values["n_resamples"] = [getattr(values["law"][0], "size", 0)]
+        values["observed"] = [procedure.outline.design.observed]
+    return values
+
+
+def _shapes(procedure: Procedure) -> dict[str, tuple[int, ...]]:
+    estimates = [each.name for each in procedure.method.statistics[1:]]
+    numbers = ["statistic", "pvalue", "log_pvalue", "n_resamples", *estimates]
+    return {**dict.fromkeys(numbers, ()), "observed": procedure.outline.design.observed.shape}
+
+
+def _fields(procedure: Procedure, values: Values, law: Any) -> dict[str, Any]:
+    hypothesis, outline = procedure.hypothesis, procedure.outline
+    n_resamples, alone = values["n_resamples"], procedure.designs is not None
+    return {
+        "statistic": float(values["statistic"]) if alone else values["statistic"],
+        "pvalue": values["pvalue"],
+        "log_pvalue": values["log_pvalue"],
+        "df": hypothesis._df(outline.design.n_groups, outline.design.n_variables),
+        "method": procedure.name,
+        "n_resamples": (n_resamples if alone else int(np.fmax.reduce(n_resamples, None, initial=0)))
+        or None,
+        "_context": Context(
+            null=procedure.null,
+            symbol=procedure.method.symbol,
+            words=procedure.words if alone else "for each data set's own design",
+            outline=outline,
+            law=law,
+            observed=values.get("observed"),
+            resampled=n_resamples > 0,
+            is_robust=procedure.reference.needs_rows,
+        ),
+    }

@@ -1,0 +1,107 @@
+"""A method made ready for data of one outline."""
+
+import functools
+import math
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+
+from monomiss._types import FloatArray
+from monomiss.data.designs import Designs
+from monomiss.data.outline import Outline
+from monomiss.distributions.approximations import Tail
+from monomiss.distributions.families import tails
+from monomiss.engine.observed import require_finite
+from monomiss.engine.parts import Analysis, Part, Values
+from monomiss.engine.request import Factors
+from monomiss.engine.requirements import require_rows
+from monomiss.inference.method import Case, Method, Resampling
+
+
+class Procedure:
+    """If it is `fixed`, all its data have the outline's design, whose law is then found once."""
+
+    def __init__(
+        self, hypothesis: Any, null: str, name: str, method: Method, outline: Outline, fixed: bool
+    ) -> None:
+        self.hypothesis, self.name, self.method, self.outline = hypothesis, name, method, outline
+        self.null = null
+        self.statistic, self.reference = method.statistics[0], method.reference
+        self.designs = Designs.of(outline.design, outline.leading) if fixed else None
+        self.correction, self.formula = 1.0, None
+        if self.designs is not None and not outline.gaps:
+            require_rows(self.statistic.request, outline)
+            self.correction = method.correction(self.designs) if method.correction else 1.0
+            self.formula = method.reference.formula(self.designs)
+
+    @property
+    def n_bytes(self) -> int:
+        """With the hypothesis as the user gave it, and the law."""
+        request, design = self.statistic.request, self.outline.design
+        held: list[Any] = [request.pairs, *self.hypothesis._null_population()]
+        arrays = sum([np.size(array) for array in held])
+        return 40 * arrays + 200 * design.n_groups * design.n_variables + 40_000
+
+    @functools.cached_property
+    def words(self) -> str:
+        assert self.designs is not None
+        return self.reference.words(self.designs)
+
+    def case(self, designs: Designs, part: Part | None, resampling: Resampling) -> Case:
+        hypothesis: Hashable = self.hypothesis
+        null = self.hypothesis._null_population()
+        return Case(hypothesis, null, self.statistic, self.outline, designs, part, resampling)
+
+    def law(self, designs: Designs, part: Part | None, resampling: Resampling) -> Tail:
+        return self.formula or self.reference.law(self.case(designs, part, resampling))
+
+    def corrected(self, factors: Factors) -> FloatArray:
+        values = self.statistic.evaluate(factors)
+        if self.method.correction is None:
+            return values
+        return values * (self.correction if self.designs else self.method.correction(factors))
+
+    def analysis(self, compute: Any) -> Analysis:
+        return Analysis(self.statistic.request, compute, self.statistic.depends_on_blocks)
+
+    @staticmethod
+    def where_finite(refer: Callable[..., Any], part: Part, factors: Factors, x: FloatArray) -> Any:
+        """refer(part, factors, x) of the data sets that have a statistic; NaN for the others."""
+        finite = np.isfinite(x)
+        if finite.all():
+            return refer(part, factors, x)
+        sets = np.flatnonzero(finite)
+        some = np.asarray(refer(part.take(sets), factors.take(sets), x[sets]) if len(sets) else [])
+        found = np.full((*some.shape[:-1], len(x)), np.nan)
+        found[..., sets] = some
+        return found
+
+    def statistic_alone(self, part: Part, factors: Factors) -> Values:
+        return {"statistic": self.corrected(factors)}
+
+    def tested(self, resampling: Resampling, part: Part, factors: Factors) -> Values:
+        """For one data set it has the law, and for a batch the counts."""
+        x = self.corrected(factors)
+        values: Values = {"statistic": x}
+        for estimate in self.method.statistics[1:]:
+            values[estimate.name] = estimate.evaluate(factors)
+        if part.alone:
+            require_finite(one := float(x[0]))
+            law = self.law(factors, part, resampling)
+            pvalue = float(law.sf(one))
+            log_pvalue = math.log(pvalue) if 1e-300 < pvalue < 0.99 else float(law.logsf(one))
+            return values | {"pvalue": [pvalue], "log_pvalue": [log_pvalue], "law": [law]}
+
+        def both_tails(part: Part, factors: Factors, x: FloatArray) -> Any:
+            return tails(self.law(factors, part, resampling), x)
+
+        found = np.broadcast_to(self.where_finite(both_tails, part, factors, x), (2, len(x)))
+        observed = np.moveaxis(factors.observed, -1, 0)
+        return values | {
+            "pvalue": found[0],
+            "log_pvalue": found[1],
+            "n_resamples": np.zeros(len(x))
+            + self.reference.n_resamples(factors, resampling.n_resamples),
+            "observed": np.broadcast_to(observed, (len(x), *observed.shape[1:])),
+        }

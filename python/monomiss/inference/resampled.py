@@ -1,0 +1,186 @@
+"""Laws that are found by simulating the design, or by resampling the rows."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from monomiss._cache import CACHE
+from monomiss._matrices import cholesky_roots
+from monomiss._types import FloatArray, IntArray
+from monomiss.data.design import Design
+from monomiss.data.designs import Designs
+from monomiss.distributions.approximations import Tail
+from monomiss.distributions.families import LawByLaw, rejections
+from monomiss.distributions.simulated import SimulatedLaw, allowed_count, least_equal
+from monomiss.engine.jobs import Job, Probe
+from monomiss.engine.parts import Part
+from monomiss.engine.population import Population
+from monomiss.engine.sources import Generator, NormalDraws, Replicates, Resamples
+from monomiss.engine.trials import TrialPart
+from monomiss.errors import MethodError, Option
+from monomiss.inference.method import Case, Reference
+
+SIMULATIONS = 99_999
+RESAMPLES = 9_999
+_MOST_AT_ONCE = 1 << 14  # resamples of all a chunk's trials
+
+
+def few_resamples(alpha: float) -> int:
+    """For each replicate of a simulation: enough for about ten to lie beyond the critical value,
+    and such that alpha (n + 1) is whole, which keeps the level exact."""
+    step = Fraction(alpha).limit_denominator(10**9).denominator
+    step = step if step <= 100 / alpha else 1
+    return step * math.ceil(10 / alpha / step - 1e-9) - 1
+
+
+class _Resampled(Reference):
+    resamples = True
+
+    @abstractmethod
+    def _generator(self, case: Case, designs: Designs, part: Part | None) -> Generator: ...
+
+    def _resample(self, case: Case, generator: Generator, n: int) -> SimulatedLaw:
+        _, key, resources = case.resampling
+        job = Job(Replicates(generator, case.outline, key), [Probe.keeping([case.statistic])])
+        harvest = job.harvest(n, resources, "Use a smaller ", Option("n_resamples"), ".")
+        values = harvest.values[0]
+        values[np.isnan(values)] = np.inf  # a resample that is singular is as extreme as any
+        return SimulatedLaw(values, case.statistic.unit)
+
+    def rejects(self, case: Case, x: FloatArray, alpha: float) -> Any:
+        """A trial is resampled only until too many statistics have reached its own (Besag and
+        Clifford 1991), which changes no decision."""
+        part, statistic, (n, key, _) = case.part, case.statistic, case.resampling
+        assert isinstance(part, TrialPart)
+        n = n or few_resamples(alpha)
+        allowed, least = int(allowed_count(alpha, n)), least_equal(x, statistic.unit)
+        generator = self._generator(case, case.designs, part)
+        reached, undecided, done = np.zeros(len(x), np.int64), np.flatnonzero(np.isfinite(x)), 0
+        while done < n and len(undecided):
+            wanted = min(max(2 * allowed, done), max(_MOST_AT_ONCE // len(undecided), 16))
+            count = min(wanted + -wanted % 8, n - done)
+            firsts = part.indices[undecided] * np.uint64(n) + np.uint64(done)
+            factors = generator.factors(statistic.request, undecided, key, firsts, count, part.stop)
+            values = statistic.evaluate(factors).reshape(len(undecided), count)
+            reached[undecided] += count - np.count_nonzero(values < least[undecided, None], axis=1)
+            undecided, done = undecided[reached[undecided] < allowed], done + count
+        return reached < allowed
+
+
+class Simulated(_Resampled):
+    """Normal data of the same design, under the null."""
+
+    def __init__(
+        self,
+        words: str = "simulation of this design under the null",
+        exact: Callable[[Designs], tuple[Any, Tail]] | None = None,
+    ) -> None:
+        """`exact` gives which designs need no simulation, and their law."""
+        self._words, self._exact = words, exact
+
+    def formula(self, designs: Designs) -> Tail | None:
+        applies, law = self._exact(designs) if self._exact else (False, None)
+        return law if np.all(applies) else None
+
+    def words(self, designs: Designs) -> str:
+        return (
+            "none needed; the exact F distribution applies"
+            if self.formula(designs)
+            else self._words
+        )
+
+    def n_resamples(self, designs: Designs, asked: int | None) -> Any:
+        return np.where(self._exact(designs)[0] if self._exact else False, 0, asked or SIMULATIONS)
+
+    def law(self, case: Case) -> Tail:
+        def laws() -> Iterator[tuple[Tail, IntArray]]:
+            for design, sets in case.designs.distinct():
+                yield self._of_design(case, design), sets
+
+        if case.designs.are_one:
+            return next(laws())[0]
+        return LawByLaw(laws, case.designs.counts.shape[2])
+
+    def rejects(self, case: Case, x: FloatArray, alpha: float) -> Any:
+        if self._exact is None:
+            return super().rejects(case, x, alpha)
+        applies, law = self._exact(case.designs)
+        simulated = super().rejects(case, np.where(applies, np.nan, x), alpha)
+        return (
+            np.where(applies, rejections(law, x, alpha), simulated)
+            if np.any(applies)
+            else simulated
+        )
+
+    def _generator(self, case: Case, designs: Designs, part: Part | None) -> Generator:
+        (mean, cov), m, p = case.null, designs.n_groups, designs.n_variables
+        roots = np.eye(p) if cov is None else cholesky_roots(cov, "cov")
+        means = np.broadcast_to(0.0 if mean is None else mean, (m, p))
+        return NormalDraws(designs, Population(means, roots.reshape(-1, p, p)))
+
+    def _of_design(self, case: Case, design: Design) -> Tail:
+        """Recent ones are kept, so that a loop of tests on one design simulates it once."""
+        designs = Designs.of(design)
+        law: Tail | None = self.formula(designs)
+        if law is not None:
+            return law
+        n, stream, _ = case.resampling
+        n = n or SIMULATIONS
+        key: tuple[Any, ...] = (case.hypothesis, case.statistic.name, design, n, stream)
+        if case.statistic.is_users:  # its function may behave otherwise by now
+            key += (self._resample(case, self._generator(case, designs, None), 8).fingerprint,)
+        law = CACHE.get(key)
+        if law is None:
+            law = self._resample(case, self._generator(case, designs, None), n)
+            given = sum(np.size(parameter) for parameter in case.null)
+            CACHE.put(key, law, 8 * (n + given + 10 * designs.counts.size))
+        return law
+
+
+class Resampled(_Resampled):
+    """The data's own rows: permuted, or drawn with replacement."""
+
+    follows_from_design = False
+    needs_rows = True
+
+    def __init__(self, bootstrap: bool) -> None:
+        self._bootstrap = bootstrap
+
+    def words(self, designs: Designs) -> str:
+        if self._bootstrap:
+            return "standardised residuals resampled under the null, without assuming normality"
+        return "group labels permuted within each pattern"
+
+    def n_resamples(self, designs: Designs, asked: int | None) -> Any:
+        return asked or RESAMPLES
+
+    def law(self, case: Case) -> Tail:
+        part, n = case.part, case.resampling.n_resamples or RESAMPLES
+        if part is None:
+            raise MethodError(
+                "The law of a method that resamples rows depends on the data, so it exists only "
+                "in test() on one data set. Use ",
+                Option("method", "exact"),
+                " here.",
+            )
+        if part.alone:
+            return self._resample(case, self._generator(case, case.designs, part), n)
+
+        def laws() -> Iterator[tuple[Tail, IntArray]]:
+            each = np.broadcast_to(case.designs.counts, (*case.designs.counts.shape[:2], part.size))
+            for index in np.arange(part.size)[:, None]:
+                designs = Designs(part.ends, each[:, :, index])
+                yield (
+                    self._resample(case, self._generator(case, designs, part.take(index)), n),
+                    index,
+                )
+
+        return LawByLaw(laws, part.size)
+
+    def _generator(self, case: Case, designs: Designs, part: Part | None) -> Generator:
+        assert part is not None
+        return Resamples(designs, part.rows(), self._bootstrap, not isinstance(part, TrialPart))

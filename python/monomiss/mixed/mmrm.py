@@ -1,0 +1,297 @@
+"""The mixed model for repeated measures: a trial's primary analysis."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monomiss._arguments import flag, one_of
+from monomiss._types import FloatArray, IntArray
+from monomiss.data.batch import Data, data_of, shape_of_batch
+from monomiss.data.moments import Moments
+from monomiss.data.outline import Outline
+from monomiss.data.summaries import Summaries
+from monomiss.distributions.families import f_law
+from monomiss.engine.observed import report_failures, summaries_of
+from monomiss.errors import DataError, Option, Wording
+from monomiss.mixed.effects import Effects, JointTest
+from monomiss.mixed.model import Settings
+from monomiss.mixed.visits import visit_names, visit_weights, visits_in_words
+from monomiss.report.document import Grid, Printable, Section
+from monomiss.report.values import counted, listed, plain, with_error
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MmrmResult(Printable):
+    """A fitted mixed model. For a batch, each array gains the batch's leading axes.
+
+    Attributes
+    ----------
+    means : Effects, shape (groups, visits)
+        Least-squares means: a numeric covariate is held at its mean over the observed values, and
+        the levels of a category count equally.
+    differences : Effects, shape (groups - 1, visits)
+        Each other group less the control.
+    coefficients : Effects, shape (covariate columns, visits)
+        A category has a column for each level but its first, and the `given` variables come last.
+        A constant coefficient is repeated at every visit.
+    cov : ndarray, shape (groups, visits, visits)
+        A common covariance is repeated for each group.
+    loglik : float
+        The maximised log-likelihood, which is the restricted one under REML.
+    closed_form : bool
+        Whether the estimates have a closed form, or were found by iteration.
+    """
+
+    means: Effects
+    differences: Effects
+    coefficients: Effects
+    cov: FloatArray
+    loglik: Any
+    closed_form: Any
+    _settings: Settings
+    _summaries: Summaries
+
+    @property
+    def groups(self) -> tuple[Hashable, ...]:
+        """The labels of the groups."""
+        return self._outline.groups
+
+    @property
+    def control(self) -> Hashable:
+        """The label of the control."""
+        return self.groups[self._settings.control]
+
+    @property
+    def visits(self) -> tuple[Hashable, ...]:
+        """The labels of the visits: the variables after `given`."""
+        return self._outline.columns[self._settings.given :]
+
+    @property
+    def n_subjects(self) -> IntArray:
+        """The subjects with a value at each visit, shaped (groups, visits)."""
+        return _subjects(self._summaries)[..., self._settings.given :]
+
+    def contrast(self, weights: ArrayLike | Any) -> Effects:
+        """The differences from the control, weighted over the visits: shaped (groups - 1,).
+
+        Parameters
+        ----------
+        weights : array_like of shape (visits,), mapping, or one visit's label
+            Equal weights that sum to 1 give the average difference. A mapping is matched by label,
+            and may leave out visits.
+        """
+        outline, settings = self._outline, self._settings
+        of = settings.differences(len(self.groups))
+        found = settings.estimate(
+            self._summaries, of, visit_weights(weights, settings.given, outline)[None]
+        )
+        title = f"Differences from {outline.group_names()[settings.control]} "
+        title += visits_in_words(weights, settings.given, outline)
+        axes = {"group": self.differences._axes["group"]}
+        return _effects(found.values["contrasts"][..., 0], settings, title, axes)
+
+    def test(self) -> JointTest:
+        """The joint F test that all the differences are 0."""
+        if len(self.groups) < 2:
+            raise DataError("With one group there are no differences to test. Use .means.")
+        found = self._settings.test(self._summaries)
+        report_failures(
+            self._summaries, found._replace(failed=found.failed & ~np.isnan(self.loglik).ravel())
+        )
+        statistic, df = (found.values[name] for name in ("statistic", "df"))
+        if not self._summaries.shape:
+            statistic, df = float(statistic), float(df)
+        q = (len(self.groups) - 1) * len(self.visits)
+        return JointTest(statistic=statistic, df=(q, df), pvalue=f_law(q, df).sf(statistic))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The tables, the model and the sample's description, in the types of JSON."""
+        names = ("means", "differences", "coefficients", "cov", "loglik", "closed_form")
+        values = {name: getattr(self, name) for name in (*names, "control", "visits", "n_subjects")}
+        facts = {} if self._summaries.shape else self._outline.facts()
+        return dict(plain({**values, "model": self._model_in_words(), **facts}))
+
+    @property
+    def _outline(self) -> Outline:
+        return self._summaries._outline
+
+    def _adjustment(self) -> str:
+        names = [
+            *visit_names(self._outline)[: self._settings.given],
+            *(c.name for c in self._outline.covariates),
+        ]
+        return f"adjusted for {listed(names, 4)}" if names else "unadjusted"
+
+    def _model_in_words(self) -> str:
+        settings, outline = self._settings, self._outline
+        words = f"The model has {terms_in_words(settings, outline)}."
+        whose = "one for each group" if settings.model.separate else "common to the groups"
+        how = ", in closed form" if np.all(self.closed_form) else ", with iteration"
+        words += (
+            f" The covariance is unstructured, {whose}, and estimated by "
+            f"{'REML' if settings.model.reml else 'maximum likelihood'}{how}. "
+        )
+        if settings.kenward_roger:
+            words += "Standard errors and degrees of freedom are Kenward and Roger's."
+        else:
+            words += "Degrees of freedom are Satterthwaite's."
+        if settings.model.constant:
+            words += (
+                " Adjusted means hold a numeric covariate at its mean over the observed values, "
+                "and count a category's levels equally."
+            )
+        return f"{words} Values are assumed to be missing at random."
+
+    def _report(self) -> tuple[str, list[Section]]:
+        title, outline = "Mixed model for repeated measures", self._outline
+        if self._summaries.shape:
+            return f"{title}, for a batch of shape {self._summaries.shape}", [
+                self._model_in_words()
+            ]
+        groups, visits = outline.group_names(), visit_names(outline)[self._settings.given :]
+        means, errors, subjects = self.means.estimate, self.means.standard_error, self.n_subjects
+        rows = [
+            [visit]
+            + [
+                f"{subjects[g, j]:,}: {with_error(means[g, j], errors[g, j])}"
+                for g in range(len(groups))
+            ]
+            for j, visit in enumerate(visits)
+        ]
+        parts: list[Section] = [Grid(["Subjects: adjusted mean (SE)", *groups], rows)]
+        control, cells = groups.pop(self._settings.control), iter(self.differences._cells())
+        for group in groups:
+            header = [f"{group} - {control}", "Difference (SE)", "95% interval", "df", "p-value"]
+            parts.append(Grid(header, [[visit, *next(cells)] for visit in visits]))
+        used = f"It uses {counted(sum(outline.design.n_rows), 'subject')}, and -2 log L is "
+        return title, [
+            *parts,
+            self._model_in_words(),
+            f"{used}{-2 * self.loglik:.4f}. {outline.remarks()}",
+        ]
+
+
+def terms_in_words(settings: Settings, outline: Outline) -> str:
+    names = [str(each.name) for each in outline.covariates for _ in range(each.width)]
+    names += visit_names(outline)[: settings.given]
+    words = "a mean for each group and visit"
+    for constant, how in (
+        (False, "a coefficient at each visit"),
+        (True, "one coefficient for all visits"),
+    ):
+        chosen = [
+            name for name, c in zip(names, settings.model.constant, strict=True) if c == constant
+        ]
+        words += f", and {how} for {listed(dict.fromkeys(chosen))}" if chosen else ""
+    return words
+
+
+def _subjects(summaries: Summaries) -> IntArray:
+    """(..., groups, variables), in the user's order."""
+    sums, outline = summaries._sums, summaries._outline
+    if isinstance(sums, Moments):
+        observed = np.moveaxis(sums.designs.observed[:, outline.leading :], -1, 0)
+        counts = outline.to_user_order(np.repeat(observed, sums.size // len(observed), axis=0))
+    else:
+        members = sums.groups == np.arange(outline.design.n_groups)[:, None]
+        counts = (members * sums.products[:, None, :, 0, 0]) @ sums.seen[:, outline.leading :]
+    for index, apart in summaries._apart.items():
+        counts[index] = _subjects(apart) if isinstance(apart, Summaries) else 0
+    return counts.astype(np.int64).reshape(summaries.shape + counts.shape[1:])
+
+
+def _effects(
+    found: FloatArray, settings: Settings, title: str, axes: dict[str, tuple[Hashable, ...]]
+) -> Effects:
+    estimate, variance, adjusted, df = np.moveaxis(found, -1 - len(axes), 0)
+    errors = np.sqrt(adjusted if settings.kenward_roger else variance)
+    return Effects(estimate=estimate, standard_error=errors, df=df, _title=title, _axes=axes)
+
+
+def mmrm(
+    *data: Any,
+    control: Hashable | None = None,
+    given: int = 0,
+    constant: Iterable[Hashable] | Hashable = (),
+    covariance: str = "common",
+    df: str = "kenward-roger",
+    reml: bool = True,
+) -> MmrmResult:
+    """Fit a mixed model for repeated measures, as SAS's PROC MIXED does with ``type=un``.
+
+    It has a mean for each group and visit, the sample's covariates, and an unstructured
+    covariance. It uses every observed value, gaps included, and is valid when values are missing
+    at random. A fit that has not converged, or whose covariance is singular, is an error.
+
+    Parameters
+    ----------
+    *data : Sample, Summaries, or one array or frame per group
+        Arrays of shape (..., rows, p) are a batch of data sets.
+    control : label or int, optional
+        By default the first group. An integer is a position unless it is a group's label.
+    given : int
+        The first `given` variables are covariates, such as a baseline.
+    constant : sequence of labels
+        The covariates that have one coefficient for all visits. The others have one for each.
+    covariance : {"common", "separate"}
+        Whether the groups share the covariance.
+    df : {"kenward-roger", "satterthwaite"}
+        Kenward and Roger's method also enlarges the standard errors, to allow for the covariance
+        being estimated.
+    reml : bool
+        Restricted maximum likelihood, or else plain, which needs ``df="satterthwaite"``.
+
+    Returns
+    -------
+    MmrmResult
+    """
+    separate = one_of(covariance, "covariance", ("common", "separate")) == "separate"
+    kenward_roger = one_of(df, "df", ("kenward-roger", "satterthwaite")) == "kenward-roger"
+    if not flag(reml, "reml") and kenward_roger:
+        raise DataError(
+            "Kenward and Roger's method is for REML. With ",
+            Wording("reml=False", "--ml"),
+            ", use ",
+            Option("df", "satterthwaite"),
+            ".",
+        )
+    source: Data = data_of(data, gaps="keep")
+    outline = source._outline
+    settings = Settings.of(outline, control, given, constant, separate, reml, kenward_roger)
+    m, q, visits = (
+        len(outline.groups),
+        len(settings.model.constant),
+        outline.columns[settings.given :],
+    )
+    of = np.concatenate([np.eye(m + q), settings.differences(m)])
+    summaries = summaries_of(source)
+    found = settings.estimate(summaries, of, np.eye(len(visits)))
+    report_failures(source, found)
+    values, others = (
+        found.values,
+        tuple(g for i, g in enumerate(outline.groups) if i != settings.control),
+    )
+    covariates = (*outline.covariate_names(), *outline.columns[: settings.given])
+
+    def table(rows: slice, title: str, name: str, labels: tuple[Hashable, ...]) -> Effects:
+        return _effects(
+            values["contrasts"][..., rows, :], settings, title, {name: labels, "visit": visits}
+        )
+
+    title, shape = (
+        f"Differences from {outline.group_names()[settings.control]}",
+        shape_of_batch(source),
+    )
+    return MmrmResult(
+        means=table(slice(m), "Adjusted means", "group", outline.groups),
+        coefficients=table(slice(m, m + q), "Coefficients", "covariate", covariates),
+        differences=table(slice(m + q, None), title, "group", others),
+        cov=np.broadcast_to(values["cov"], (*shape, m, len(visits), len(visits))).copy(),
+        loglik=values["loglik"] if shape else float(values["loglik"]),
+        closed_form=values["steps"] < 0 if shape else bool(values["steps"] < 0),
+        _settings=settings,
+        _summaries=summaries,
+    )

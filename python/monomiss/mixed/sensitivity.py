@@ -1,0 +1,328 @@
+"""Sensitivity to dropout that is not at random, by conditional mean imputation."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from monomiss._arguments import finite_number, one_of, probability
+from monomiss._native import portable
+from monomiss._types import FloatArray
+from monomiss.data.batch import one_sample
+from monomiss.data.moments import Patterns
+from monomiss.data.outline import Outline
+from monomiss.data.sample import Sample
+from monomiss.engine.iteration import Problem
+from monomiss.errors import DataError, Option, warn
+from monomiss.estimation.interval import ConfidenceInterval, student_interval
+from monomiss.mixed.mmrm import terms_in_words
+from monomiss.mixed.model import Settings
+from monomiss.mixed.visits import At, visit_weights, visits_in_words
+from monomiss.report.document import Grid, Printable, Section
+from monomiss.report.frames import frame_of
+from monomiss.report.values import (
+    beside,
+    counted,
+    listed,
+    number,
+    plain,
+    probability_text,
+    with_error,
+)
+
+# In the order of cpp/mixed/model.hpp.
+STRATEGIES = {
+    "mar": "they follow their own group, as if missing at random",
+    "jump-to-reference": "after dropout they have the control's mean",
+    "copy-reference": "they have the control's mean throughout",
+    "copy-increments": "after dropout their mean changes as the control's does",
+}
+VARIANCES = {
+    "jackknife": "the jackknife's: the spread over repeated trials, if the strategy is true",
+    "information-anchored": "information-anchored, so that the strategy adds no information",
+}
+_AT_ONCE = 512  # subjects, so that Ctrl-C is noticed
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SensitivityResult(Printable):
+    """Each other group less the control, when subjects who leave follow a strategy.
+
+    Attributes
+    ----------
+    strategy, variance : str
+    """
+
+    strategy: str
+    variance: str
+    _outline: Outline
+    _control: int
+    _words: tuple[str, str]
+    """What is compared, and the model."""
+    _deltas: FloatArray
+    """(groups,)"""
+    _own_deltas: bool
+    """Whether they were given group by group."""
+    _effects: FloatArray
+    """(groups - 1, 1 + groups): the estimate without deltas, and what each group's adds."""
+    _cov: FloatArray
+    """(groups - 1, 1 + groups, 1 + groups): the jackknife's covariance of those."""
+
+    @property
+    def groups(self) -> tuple[Hashable, ...]:
+        """The labels of the groups that are compared with the control."""
+        return tuple(self._outline.groups[g] for g in self._others)
+
+    @property
+    def estimate(self) -> FloatArray:
+        """The differences, shaped (groups - 1,)."""
+        return self._at(self._deltas)[0]
+
+    @property
+    def standard_error(self) -> FloatArray:
+        """Their standard errors."""
+        return self._at(self._deltas)[1]
+
+    @property
+    def pvalue(self) -> FloatArray:
+        """Two-sided, from the normal law."""
+        return self._pvalues(self._deltas)
+
+    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
+        """Each difference's own interval, as ``low, high``."""
+        return student_interval(self.estimate, self.standard_error, None, confidence_level)
+
+    def tipping_point(self, alpha: float = 0.05) -> FloatArray:
+        """For each difference, the `delta` nearest to the one given at which its p-value is alpha.
+
+        If `delta` was a mapping, only that of the group which is compared moves. Where no delta
+        changes the conclusion, the value is NaN, and a warning says so.
+        """
+        points = self._tipping_points(probability(alpha, "alpha"))
+        if np.isnan(points).any():
+            names = listed(repr(g) for g, x in zip(self.groups, points, strict=True) if np.isnan(x))
+            warn(
+                UserWarning(
+                    f"There is no tipping point for {names}: no delta changes whether it is "
+                    f"significant at {alpha:g}."
+                )
+            )
+        return points
+
+    def to_frame(self, backend: str = "pandas") -> Any:
+        """A frame with a row for each difference. `backend` is "pandas", "polars" or "arrow"."""
+        return frame_of({"group": list(self.groups), **self._numbers()}, backend)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result and the sample's description, in the types of JSON."""
+        settings = {
+            "strategy": self.strategy,
+            "variance": self.variance,
+            "control": self._outline.groups[self._control],
+            "compared": self.groups,
+            "delta": self._deltas,
+        }
+        return dict(plain({**self._numbers(), **settings, **self._outline.facts()}))
+
+    @property
+    def _others(self) -> list[int]:
+        return [g for g in range(len(self._deltas)) if g != self._control]
+
+    def _numbers(self) -> dict[str, FloatArray]:
+        estimates = {"estimate": self.estimate, "standard_error": self.standard_error}
+        ends = self.confidence_interval()._asdict()
+        return {
+            **estimates,
+            **ends,
+            "pvalue": self.pvalue,
+            "tipping_point": self._tipping_points(0.05),
+        }
+
+    def _at(self, deltas: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The estimates and their errors (..., groups - 1), for deltas (..., groups)."""
+        weights = np.concatenate([np.ones((*deltas.shape[:-1], 1)), deltas], axis=-1)
+        variances = np.einsum("...i,gij,...j->...g", weights, self._cov, weights)
+        return weights @ self._effects.T, np.sqrt(variances)
+
+    def _pvalues(self, deltas: FloatArray) -> FloatArray:
+        estimates, errors = self._at(deltas)
+        return np.asarray(2 * special.ndtr(-np.abs(estimates) / errors))
+
+    def _tipping_points(self, alpha: float) -> FloatArray:
+        """estimate^2 - z^2 variance is quadratic in the step from the deltas that were given."""
+        z, start, points = special.ndtri(alpha / 2), np.append(1, self._deltas), []
+        for g, effects, cov in zip(self._others, self._effects, self._cov, strict=True):
+            step = np.zeros(len(start))
+            step[1 + np.array([g] if self._own_deltas else self._others)] = 1
+            form = np.outer(effects, effects) - z * z * cov
+            a, b, c = step @ form @ step, step @ form @ start, start @ form @ start
+            moves = step @ cov @ step + (effects @ step) ** 2 > 1e-20
+            if moves and b * b > a * c:  # the smaller root, without cancellation
+                points.append(self._deltas[g] - c / (b + np.copysign(np.sqrt(b * b - a * c), b)))
+            else:
+                points.append(np.nan)
+        return np.array(points)
+
+    def _report(self) -> tuple[str, list[Section]]:
+        names, rows = self._outline.group_names(), []
+        for g, (value, error, low, high, pvalue, tipping) in zip(
+            self._others, zip(*self._numbers().values(), strict=True), strict=True
+        ):
+            interval = f"{beside(low, error)} to {beside(high, error)}"
+            tips = "none" if np.isnan(tipping) else number(tipping, 3)
+            label = f"{names[g]} - {names[self._control]}"
+            rows.append([label, with_error(value, error), interval, probability_text(pvalue), tips])
+        header = ["Groups", "Difference (SE)", "95% interval", "p-value", "Tipping point"]
+        deltas = listed(
+            f"{d:g} in {name}" for name, d in zip(names, self._deltas, strict=True) if d
+        )
+        fields = {
+            "Those who leave": STRATEGIES[self.strategy] + (f", plus {deltas}" if deltas else ""),
+            "Standard error": VARIANCES[self.variance],
+            "Tipping point": "the delta, added after dropout, at which the p-value is 0.05",
+            "Imputation": self._words[1],
+        }
+        title = f"Sensitivity analysis {self._words[0]}: {self.strategy}"
+        return title, [Grid(header, rows), fields, self._outline.remarks()]
+
+
+def sensitivity(
+    sample: Sample,
+    *,
+    control: Hashable | None = None,
+    strategy: str = "jump-to-reference",
+    given: int = 0,
+    constant: Iterable[Hashable] | Hashable = (),
+    at: At = -1,
+    delta: float | Mapping[Hashable, float] = 0,
+    variance: str = "jackknife",
+) -> SensitivityResult:
+    """Compare the groups, assuming something else than missing at random of those who leave.
+
+    It fits `mmrm`, replaces each missing value by its conditional mean under the strategy, and
+    regresses the filled visit on the groups and all the covariates (Wolbers et al. 2022). It is
+    deterministic. A subject with no value at any visit is imputed too, if its covariates are known.
+
+    Parameters
+    ----------
+    sample : Sample
+        It may have gaps and covariates. A gap before a subject's last value is no dropout.
+    control : label or int, optional
+        The reference group; by default the first.
+    strategy : {"jump-to-reference", "copy-reference", "copy-increments", "mar"}
+        Those of Carpenter, Roger and Kenward (2013).
+    given, constant
+        As for `mmrm`.
+    at : label, int, array_like or mapping
+        A visit or weights, as for `Difference`.
+    delta : float or mapping
+        What is added to the imputed values after dropout: one number for every group but the
+        control, or a mapping from group to number.
+    variance : {"jackknife", "information-anchored"}
+        The jackknife estimates the spread over repeated trials if the strategy is true, which
+        borrowing from the control makes smaller. The information-anchored variance stays near
+        that under "mar", so that an assumption gains no precision.
+
+    Returns
+    -------
+    SensitivityResult
+    """
+    code = list(STRATEGIES).index(one_of(strategy, "strategy", tuple(STRATEGIES)))
+    one_of(variance, "variance", tuple(VARIANCES))
+    sample = one_sample([sample], "sensitivity", gaps="keep")
+    outline = sample._outline
+    if outline.design.n_groups < 2:
+        raise DataError(
+            "sensitivity compares groups, and got one. Read the data with ", Option("group"), "."
+        )
+    settings = Settings.of(outline, control, given, constant)
+    deltas = _deltas(delta, settings.control, outline)
+    found, imputed = _jackknife(sample, settings, code, visit_weights(at, settings.given, outline))
+    found = np.delete(np.swapaxes(found, 1, 2), settings.control, axis=1)
+    offset = found[..., 1 if variance == "jackknife" else 2]
+    effects = np.concatenate([(found[..., 0] + offset)[..., None], found[..., 3:]], axis=-1)
+    spread = effects[1:] - effects[1:].mean(axis=0)
+    model = f"from the model with {terms_in_words(settings, outline)}"
+    if imputed:
+        model += f", also for {counted(imputed, 'subject')} without any value"
+    lost = outline.discarded
+    return SensitivityResult(
+        strategy=strategy,
+        variance=variance,
+        _outline=outline._replace(
+            discarded=lost._replace(empty_rows=max(lost.empty_rows - imputed, 0))
+        ),
+        _control=settings.control,
+        _words=(visits_in_words(at, settings.given, outline), model),
+        _deltas=deltas,
+        _own_deltas=isinstance(delta, Mapping),
+        _effects=effects[0],
+        _cov=np.einsum("ngi,ngj->gij", spread, spread) * (1 - 1 / len(spread)),
+    )
+
+
+def _deltas(delta: Any, control: int, outline: Outline) -> FloatArray:
+    deltas = np.zeros(outline.design.n_groups)
+    if isinstance(delta, Mapping):
+        for group, value in delta.items():
+            deltas[outline.position(group)] = finite_number(value, "Each delta")
+    else:
+        deltas[np.arange(len(deltas)) != control] = finite_number(
+            delta, "delta, unless it is a mapping,"
+        )
+    return deltas
+
+
+def _jackknife(
+    sample: Sample, settings: Settings, strategy: int, weights: FloatArray
+) -> tuple[FloatArray, int]:
+    """What cpp/mixed/model.hpp describes, and how many subjects without any value it includes."""
+    arrays, empty, q = [], 0, len(settings.model.constant)
+    for g, values in enumerate(sample._rows.arrays):
+        rows = np.hstack([*sample._covariates[g : g + 1], values])
+        has_value = ~np.isnan(values).all(axis=1)
+        used = has_value | ~np.isnan(rows[:, :q]).any(axis=1)
+        arrays.append(rows[used])
+        empty += int(np.count_nonzero(used & ~has_value))
+    patterns, rows, members = Patterns.of(tuple(arrays))
+    problem = Problem(patterns, settings.model, sample._outline, is_strict=True)
+    units = problem.units[0]
+    rows, anchors, found = rows / units, patterns.anchors[0] / units[1:], []
+    for first in range(0, len(rows), _AT_ONCE):
+        subjects = slice(first, first + _AT_ONCE)
+        outcome, finished, values = portable.jackknife(
+            *problem.arguments,
+            strategy,
+            settings.control,
+            weights,
+            anchors,
+            rows[subjects],
+            members[subjects],
+        )
+        if outcome[0] and not finished:
+            raise problem.explain(outcome)
+        if outcome[0]:
+            raise _needs(first + finished - 1, arrays, settings, sample._outline, outcome)
+        found.append(values[1:] if first else values)
+    values = np.concatenate(found)
+    values[:, :3] *= units[-1]
+    return values, empty
+
+
+def _needs(
+    subject: int, arrays: list[FloatArray], settings: Settings, outline: Outline, outcome: Any
+) -> DataError:
+    """Why the model cannot be fitted without one subject."""
+    ends = np.cumsum([len(array) for array in arrays])
+    g = int(ends.searchsorted(subject, "right"))
+    others = [*arrays[:g], np.delete(arrays[g], subject - ends[g], axis=0), *arrays[g + 1 :]]
+    start = (
+        "The jackknife leaves out each subject in turn, and fails without one of group "
+        f"{outline.groups[g]!r}. "
+    )
+    if not len(others[g]):
+        return DataError(start, "It is the only one. Leave out that group.")
+    error = Problem(Patterns.of(tuple(others))[0], settings.model, outline, True).explain(outcome)
+    return type(error)(start, *error._phrases)

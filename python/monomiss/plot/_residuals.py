@@ -1,0 +1,59 @@
+"""The picture of normality: residuals against normal quantiles."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import special
+
+from monomiss._arguments import one_of
+from monomiss.data.batch import one_sample
+from monomiss.estimation import residuals as standardised
+from monomiss.plot import _canvas as canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_POINTS = 2000  # of a group: its extremes, and evenly spaced ranks between them
+_MOST_IN_LEGEND = 12
+
+
+def residuals(*data: Any, common: str = "covariance", ax: Axes | None = None) -> Axes:
+    """Draw each group's standardised residuals against the quantiles of the normal law.
+
+    Each value's residual is from its regression on the values before it, so for normal data that
+    are missing at random they are independent standard normals and lie near the line. Heavy tails
+    bend away from it at both ends, and skew at one.
+
+    Parameters
+    ----------
+    *data : Sample, or one array or frame per group
+    common : {"covariance", "none"}
+        Whether the groups share a covariance. "none" needs more complete rows than variables in
+        each group.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    sample = one_sample(data, "A plot")
+    sample._outline.require_plain("plot.residuals")
+    groups = standardised.residuals(sample, one_of(common, "common", ("covariance", "none")))
+    ax, handles, names = canvas.axes(ax), [], sample._outline.group_names()
+    for rows, name, colour in zip(groups, names, canvas.colours(len(groups)), strict=True):
+        values = np.sort(rows[~np.isnan(rows)])
+        ranks = np.arange(len(values))
+        ends = np.minimum(ranks, ranks[::-1]) < _MOST_POINTS // 4
+        ranks = ranks[ends | (ranks % (1 + 2 * len(values) // _MOST_POINTS) == 0)]
+        expected = special.ndtri((ranks + 0.625) / (len(values) + 0.25))  # Blom's positions
+        handles += ax.plot(expected, values[ranks], ".", ms=4, c=colour, label=canvas.literal(name))
+    ax.axline((0, 0), slope=1, color=canvas.GREY, linewidth=1, zorder=0)
+    ax.set(xlabel="Normal quantile", ylabel="Standardised residual")
+    ratio, _ = standardised.kurtosis(sample, common)
+    canvas.title(ax, f"Residuals, with {ratio:.2f} times the normal's kurtosis")
+    if 1 < len(groups) <= _MOST_IN_LEGEND:
+        canvas.legend(ax, handles, loc="upper left")
+    return ax

@@ -1,0 +1,127 @@
+"""The picture of a study: a measure against one setting, for each test."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from monomiss._arguments import one_of
+from monomiss.errors import DataError
+from monomiss.plot import _canvas as canvas
+from monomiss.report.values import listed
+from monomiss.simulation.simulate import MEASURES
+from monomiss.simulation.table import Entry, Study, shown
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_STYLES = ("-", "--", ":", "-.")
+_MOST_PANELS = 24
+
+
+def study(
+    table: Study,
+    *,
+    x: str | None = None,
+    panel: str | None = None,
+    measure: str = "rejection_rate",
+    ax: Any = None,
+) -> Any:
+    """Draw a measure against one setting, with bars of two Monte Carlo standard errors.
+
+    A test keeps its colour in every panel. The values of any other settings get a line style each.
+
+    Parameters
+    ----------
+    table : Study
+        From `study`.
+    x : str, optional
+        The setting along the axis; by default the grid's first.
+    panel : str, optional
+        A setting whose values get a panel each.
+    measure : str
+    ax : matplotlib.axes.Axes, or one for each panel, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes, or an array of them if there is a `panel`
+    """
+    if not isinstance(table, Study) or not table.grid:
+        raise DataError("table must be what study() returns, for a grid of at least one setting.")
+    names = list(table.grid)
+    x = one_of(next((n for n in names if n != panel), names[0]) if x is None else x, "x", names)
+    if panel is not None:
+        one_of(panel, "panel", [name for name in names if name != x])
+    one_of(measure, "measure", list(dict.fromkeys(entry.measure for entry in table._entries)))
+    others = [name for name in names if name not in (x, panel)]
+    kinds = list(itertools.product(*(range(len(table.grid[name])) for name in others)))
+    if len(kinds) > len(_STYLES):
+        raise DataError(
+            f"The settings {listed(others)} have {len(kinds)} combinations, and there are "
+            f"{len(_STYLES)} line styles. Name one as panel, or plot from table.to_frame()."
+        )
+    axes = _panels(ax, 1 if panel is None else len(table.grid[panel]))
+    lines: dict[tuple[int, str, int], dict[int, Entry]] = {}
+    for entry in table._entries:
+        if entry.measure == measure:
+            at = {
+                n: [v is own for v in table.grid[n]].index(True)
+                for n, own in zip(names, entry.cell, strict=True)
+            }
+            kind = kinds.index(tuple(at[name] for name in others))
+            lines.setdefault((at[panel] if panel else 0, entry.test, kind), {})[at[x]] = entry
+    numeric = all(
+        isinstance(value, Real) and not isinstance(value, bool) for value in table.grid[x]
+    )
+    places = np.array(table.grid[x] if numeric else range(len(table.grid[x])), dtype=float)
+    colours, handles = dict(zip(table.tests, canvas.colours(len(table.tests)), strict=True)), {}
+    for (index, test, kind), entries in lines.items():
+        order = sorted(entries, key=lambda i: places[i])
+        values, errors = np.array(
+            [(entries[i].estimate.value, entries[i].estimate.standard_error) for i in order]
+        ).T
+        which = [
+            f"{n} = {shown(table.grid[n][i])}"
+            for n, i in zip(others, kinds[kind], strict=True)
+            if len(kinds) > 1
+        ]
+        label = canvas.literal(", ".join([test, *which]))
+        axes[index].vlines(
+            places[order], values - 2 * errors, values + 2 * errors, color=colours[test], lw=1
+        )
+        (handles[label],) = axes[index].plot(
+            places[order], values, ls=_STYLES[kind], marker=".", c=colours[test], label=label
+        )
+    nominal = {"rejection_rate": table.alpha, "coverage": 1 - table.alpha, "bias": 0}.get(measure)
+    for index, each in enumerate(axes):
+        if nominal is not None:
+            each.axhline(nominal, color=canvas.GREY, lw=0.8, zorder=0)
+        if not numeric or len(places) <= 6:
+            canvas.label_variables(
+                each, np.sort(places), [shown(table.grid[x][i]) for i in np.argsort(places)]
+            )
+        each.set_xlabel(canvas.literal(x))
+        if panel is not None:
+            canvas.title(each, f"{panel} = {shown(table.grid[panel][index])}")
+    axes[0].set_ylabel(MEASURES[measure])
+    canvas.legend(axes[0], list(handles.values()), loc="best")
+    return axes[0] if panel is None else np.array(axes, dtype=object)
+
+
+def _panels(ax: Any, count: int) -> list[Axes]:
+    if ax is not None:
+        axes = [canvas.axes(each) for each in np.ravel(np.array(ax, dtype=object))]
+        if len(axes) != count:
+            raise DataError(f"ax must hold {count} Axes, one for each panel; got {len(axes)}.")
+        return axes
+    if count > _MOST_PANELS:
+        raise DataError(
+            f"There are {count} panels, and a figure holds {_MOST_PANELS}. Use x for that setting."
+        )
+    columns = min(count, 4 if count != 5 and count != 6 else 3)
+    return canvas.grid(math.ceil(count / columns), columns, count)

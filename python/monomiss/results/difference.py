@@ -1,0 +1,60 @@
+"""The result of a test of one difference between two groups."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monomiss._arguments import probabilities
+from monomiss.data.outline import Outline
+from monomiss.distributions.families import StudentLaw
+from monomiss.estimation.interval import ConfidenceInterval, student_interval
+from monomiss.report.document import Section
+from monomiss.report.values import number, plain, with_error
+from monomiss.results.test import TestResult, plain_float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DifferenceResult(TestResult):
+    """A `TestResult` of `Difference`. Its statistic is t, and its `df` are Kenward and Roger's.
+
+    Attributes
+    ----------
+    estimate : float
+        The group's mean less the control's.
+    """
+
+    _reported = ("estimate",)
+
+    estimate: Any
+    _standard_error: Any
+    _alternative: str
+
+    @property
+    def standard_error(self) -> Any:
+        """The standard error of the estimate, with Kenward and Roger's adjustment."""
+        return self._standard_error
+
+    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
+        """The two-sided interval for the difference, whatever the alternative."""
+        return student_interval(self.estimate, self.standard_error, self.df, confidence_level)
+
+    def critical_value(self, alpha: ArrayLike = 0.05) -> Any:
+        """What |t| must exceed; for one side, what t must lie beyond."""
+        levels = probabilities(alpha, "alpha")
+        df = np.reshape(self.df, np.shape(self.df) + (1,) * levels.ndim)
+        return plain_float(StudentLaw(df, self._alternative).isf(levels))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result, its 95% interval and the sample's description, in the types of JSON."""
+        return {**super().to_dict(), **plain(self.confidence_interval()._asdict())}
+
+    def _details(self, outline: Outline) -> list[Section]:
+        low, high = self.confidence_interval()
+        return [
+            {
+                "Difference (SE)": with_error(self.estimate, self.standard_error),
+                "95% interval": f"{number(low, 4)} to {number(high, 4)}",
+            }
+        ]

@@ -1,0 +1,236 @@
+"""One cell of a study: its scenario, its tests' verdicts on the same draws, and their record."""
+
+import functools
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from monomiss._arguments import probability
+from monomiss.data.design import Design
+from monomiss.data.designs import Designs
+from monomiss.engine.jobs import Harvest, Job
+from monomiss.engine.observed import MOMENTS
+from monomiss.engine.schedule import Resources, Work
+from monomiss.engine.sources import NormalDraws, Replicates, Stop
+from monomiss.errors import DataError
+from monomiss.inference.hypothesis import Hypothesis
+from monomiss.report.values import listed
+from monomiss.simulation.checkpoint import digest, spelled
+from monomiss.simulation.estimate import Estimate
+from monomiss.simulation.experiment import Experiment
+from monomiss.simulation.table import Entry
+from monomiss.simulation.verdict import MANY, Verdict
+
+_KEYWORDS = ("design", "mean", "cov", "noise", "alpha", "n", "n_resamples")
+
+
+class Test(NamedTuple):
+    h: Hypothesis
+    method: str
+
+
+class Cell:
+    """`results` has, for each test that is settled, its measures or its error."""
+
+    def __init__(
+        self,
+        values: dict[str, Any],
+        scenario: Callable[..., Any],
+        tests: dict[str, Test],
+        defaults: dict[str, Any],
+        seed: str,
+    ) -> None:
+        self.values, self._tests, self.n = values, tests, defaults["n"]
+        self.results: dict[str, dict[str, Any]] = {}
+        self.fingerprint: str | None = None
+        self.samples: dict[str, list[float]] = {}
+        self._verdicts: dict[str, Verdict] = {}
+        try:
+            keywords = defaults | _checked(scenario(**values))
+            self._set_up(keywords, int(digest([seed, values]), 16))
+        except Exception as error:  # the scenario is the user's, and may raise anything
+            self._fail(tests, error)
+
+    def _set_up(self, keywords: dict[str, Any], key: int) -> None:
+        design, mean, cov, noise, alpha, n, n_resamples = map(keywords.get, _KEYWORDS)
+        alpha = probability(alpha, "alpha")
+        experiment = Experiment.of((), design, mean, cov, noise, n, key)
+        self.n, fitting = experiment.n, {}
+        for name, test in self._tests.items():
+            try:
+                Experiment.of([test.h], design, mean, cov, noise, n, key)
+                fitting[name] = test
+            except DataError as error:
+                self._fail([name], error)
+        experiment = Experiment.of(
+            [test.h for test in fitting.values()], design, mean, cov, noise, n, key
+        )
+        for name, (h, method) in fitting.items():
+            try:
+                verdict = Verdict(experiment, h, method, alpha, n_resamples, measured=True)
+                if verdict.procedure.statistic.is_users:
+                    self.samples[name] = _sample(verdict, experiment)
+                self._verdicts[name] = verdict
+            except Exception as error:
+                self._fail([name], error)
+        self._experiment = experiment
+        self._draws_rows = experiment.draws_rows(
+            [each.procedure for each in self._verdicts.values()]
+        )
+        outline = experiment.outline
+        labels = outline.column_labels, outline.group_labels, outline.order
+        rounded = [[f"{x:.11e}" for x in array.ravel() + 0.0] for array in experiment.population]
+        self.fingerprint = digest(
+            [design, labels, rounded, noise, alpha, experiment.n, n_resamples]
+        )
+
+    def _fail(self, names: Any, error: Exception) -> None:
+        words = str(error) if isinstance(error, DataError) else f"{type(error).__name__}: {error}"
+        self.results |= {name: {"error": words} for name in names}
+
+    @property
+    def is_settled(self) -> bool:
+        return len(self.results) == len(self._tests)
+
+    def differs_from(self, record: dict[str, Any]) -> str | None:
+        """How a checkpoint's record of this cell is from other settings, if it is."""
+        if self.fingerprint is not None and record["scenario"] != self.fingerprint:
+            return "the scenario now gives another design, population or setting"
+        for name, sample in self.samples.items():
+            if not np.allclose(record["samples"].get(name, sample), sample, rtol=1e-7, atol=0):
+                return f"the test {name!r} now gives other values"
+        return None
+
+    def restore(self, record: dict[str, Any]) -> None:
+        """Unless a test that could not run then can run now."""
+        if self.fingerprint is not None and set(record["results"]).issuperset(self._verdicts):
+            self.results = record["results"] | self.results
+
+    def record(self) -> dict[str, Any]:
+        results = {name: self.results[name] for name in self._verdicts}
+        return {
+            "cell": spelled(self.values),
+            "scenario": self.fingerprint,
+            "samples": self.samples,
+            "results": results,
+        }
+
+    def work(self, resources: Resources, finished: Callable[["Cell"], None]) -> Work | None:
+        """`finished` is called once it has run to its end."""
+        probes = []  # critical values are simulated here, so that they do not hold up a cluster
+        for name, verdict in list(self._verdicts.items()):
+            try:
+                probes.append(
+                    verdict.probe(
+                        Resources(progress=False)
+                        if resources.executor
+                        else resources._replace(progress=False)
+                    )
+                )
+            except Exception as error:
+                self._fail([name], error)
+                del self._verdicts[name]
+        if not probes:
+            return None
+        try:
+            job = Job(self._experiment.source(self._draws_rows), probes)
+        except DataError as error:
+            self._fail(self._verdicts, error)
+            return None
+        work, harvest = job.work(self.n)
+        left = self.n
+
+        def collect(first: int, result: tuple[int, Harvest | Exception]) -> None:
+            nonlocal left
+            count, found = result
+            if isinstance(found, Exception):
+                self._fail(self._verdicts, found)
+            elif not self.is_settled:
+                work.collect(first, found)
+                left -= count
+                if not left:
+                    self._settle(job, harvest)
+                    finished(self)
+
+        return work._replace(task=functools.partial(_guarded, job), collect=collect)
+
+    def _settle(self, job: Job, harvest: Harvest) -> None:
+        for (name, verdict), tally in zip(self._verdicts.items(), harvest.tallies, strict=True):
+            reason = (
+                str(verdict.reason(job.source, tally)) if tally.n_failed >= MANY * self.n else None
+            )
+            if tally.n_failed == self.n:
+                self.results[name] = {
+                    "error": f"No replicate could be analysed. In the first: {reason}"
+                }
+                continue
+            measures = {k: [v.value, v.standard_error] for k, v in verdict.measures(tally).items()}
+            self.results[name] = {
+                "measures": measures,
+                "n_failed": tally.n_failed,
+                "reason": reason,
+            }
+
+    def entries(self) -> list[Entry]:
+        cell, entries = tuple(self.values.values()), []
+        for name in self._tests:
+            result = self.results[name]
+            if "error" in result:
+                nothing = Estimate(math.nan, math.nan, self.n, self.n)
+                entries.append(Entry(cell, name, "rejection_rate", nothing, result["error"]))
+            for measure, (value, error) in result.get("measures", {}).items():
+                entries.append(
+                    Entry(
+                        cell,
+                        name,
+                        measure,
+                        Estimate(value, error, self.n, result["n_failed"]),
+                        None,
+                    )
+                )
+        return entries
+
+
+def _checked(keywords: Any) -> dict[str, Any]:
+    if (
+        not isinstance(keywords, Mapping)
+        or "design" not in keywords
+        or set(keywords) - set(_KEYWORDS)
+    ):
+        found = (
+            f"the keys {listed(map(repr, keywords))}"
+            if isinstance(keywords, Mapping)
+            else f"{keywords!r:.60}"
+        )
+        raise DataError(
+            f"The scenario must return a dict with a design, and any of {listed(_KEYWORDS[1:])}; "
+            f"got {found}."
+        )
+    return dict(keywords)
+
+
+def _sample(verdict: Verdict, experiment: Experiment) -> list[float]:
+    """What a user's functions give on a few fixed data sets, so that a change in them shows."""
+    procedure, (m, p) = verdict.procedure, experiment.population.means.shape
+    designs = Designs.of(Design([1] * p, [[5 * p + 20] + [3] * (p - 1)] * m))
+    source = Replicates(NormalDraws(designs, experiment.population), experiment.outline, 0)
+    part = source.part(0, 8, np.zeros(1, np.uint8))
+    factors = part.factors(MOMENTS)
+    values = [procedure.statistic.evaluate(factors)]
+    if not procedure.reference.follows_from_design:
+        values.append(
+            procedure.reference.law(procedure.case(factors, part, verdict.resampling)).sf(values[0])
+        )
+    return [float(value) for value in np.nan_to_num(np.concatenate(values))]
+
+
+def _guarded(
+    job: Job, first: int, count: int, stop: Stop | None = None
+) -> tuple[int, Harvest | Exception]:
+    """A cell that fails must not stop the others."""
+    try:
+        return count, job(first, count, stop)
+    except Exception as error:
+        return count, error

@@ -1,0 +1,160 @@
+"""What a study returns."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from monomiss.errors import DataError
+from monomiss.report.document import Grid, Printable, Section
+from monomiss.report.frames import frame_of
+from monomiss.report.values import counted, listed, number, plain
+from monomiss.simulation.estimate import Estimate
+from monomiss.simulation.simulate import MEASURES
+
+COLUMNS = ("test", "measure", "value", "standard_error", "n", "n_failed", "error")
+
+
+class Entry(NamedTuple):
+    cell: tuple[Any, ...]
+    test: str
+    measure: str
+    estimate: Estimate
+    error: str | None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Study(Printable):
+    """The table that `study` returns: each test's measures in each cell of a grid.
+
+    A test that could not run in a cell has the value NaN there, and counts every replicate as
+    failed. The printed table and the column ``error`` say why.
+
+    Attributes
+    ----------
+    grid : dict
+        The values of each setting.
+    tests : tuple of str
+        The tests' names.
+    alpha : float
+    """
+
+    grid: dict[str, tuple[Any, ...]]
+    tests: tuple[str, ...]
+    alpha: float
+    _entries: tuple[Entry, ...]
+
+    def estimate(self, test: str, measure: str = "rejection_rate", /, **cell: Any) -> Estimate:
+        """One entry, as in ``table.estimate("exact", rows=20, effect=0)``."""
+        for entry in self._entries:
+            if (entry.test, entry.measure, dict(zip(self.grid, entry.cell, strict=True))) == (
+                test,
+                measure,
+                cell,
+            ):
+                return entry.estimate
+        raise DataError(
+            f"The table has no {measure!r} of {test!r} at {cell!r}. Its tests are "
+            f"{listed(map(repr, self.tests))}, and a cell needs a value for "
+            f"{listed(self.grid) or 'nothing'}."
+        )
+
+    def to_frame(self, backend: str = "pandas") -> Any:
+        """A frame with a row for each cell, test and measure.
+
+        Its columns are the grid's settings, ``test``, ``measure``, ``value``, ``standard_error``,
+        ``n`` and ``n_failed``; then ``error``, if any test could not run.
+
+        Parameters
+        ----------
+        backend : {"pandas", "polars", "arrow"}
+        """
+        return frame_of(self._columns(), backend)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The columns of `to_frame` as lists, in the types of JSON."""
+        return dict(plain(self._columns()))
+
+    def _columns(self) -> dict[str, list[Any]]:
+        names = (*self.grid, *COLUMNS)
+        rows = [
+            (
+                *cell,
+                test,
+                measure,
+                found.value,
+                found.standard_error,
+                found.n,
+                found.n_failed,
+                error,
+            )
+            for cell, test, measure, found, error in self._entries
+        ]
+        columns = {
+            name: list(column) for name, column in zip(names, zip(*rows, strict=True), strict=True)
+        }
+        return columns if any(columns["error"]) else {name: columns[name] for name in names[:-1]}
+
+    def _wide(self, entries: list[Entry], text: Any) -> Grid:
+        tests = [test for test in self.tests if any(entry.test == test for entry in entries)]
+        rows: dict[int, list[str]] = {}
+        for entry in entries:
+            labels = [shown(value) for value in entry.cell] or [""]
+            row = rows.setdefault(id(entry.cell), labels + ["-"] * len(tests))
+            row[len(labels) + tests.index(entry.test)] = text(entry.estimate)
+        return Grid([*(self.grid or [""]), *tests], list(rows.values()), whole=True)
+
+    def _report(self) -> tuple[str, list[Section]]:
+        parts: list[Section] = []
+        for measure, heading in MEASURES.items():
+            entries = [entry for entry in self._entries if entry.measure == measure]
+            if not entries:
+                continue
+            largest = max(
+                (entry.estimate.standard_error for entry in entries if not entry.error), default=0
+            )
+            decimals = min(max(0, 1 - math.floor(math.log10(largest))), 12) if largest else 3
+
+            def text(found: Estimate, decimals: int = decimals) -> str:
+                return "-" if math.isnan(found.value) else f"{found.value:.{decimals}f}"
+
+            level = {
+                "rejection_rate": f" at level {self.alpha:g}",
+                "coverage": f" of the {100 - 100 * self.alpha:g}% interval",
+            }
+            parts.append(
+                f"{heading}{level.get(measure, '')} (standard error at most {number(largest, 2)})"
+            )
+            parts.append(self._wide(entries, text))
+        rates = [entry for entry in self._entries if entry.measure == "rejection_rate"]
+        if any(entry.estimate.n_failed for entry in rates if not entry.error):
+            parts.append(
+                "Replicates that could not be analysed; the figures above are over the others"
+            )
+            parts.append(self._wide(rates, lambda found: f"{found.n_failed:,}"))
+        errors: dict[tuple[str, str], list[str]] = {}
+        for entry in rates:
+            if entry.error:
+                errors.setdefault((cell_name(self.grid, entry.cell), entry.error), []).append(
+                    entry.test
+                )
+        parts += [
+            f"{listed(tests)} could not run at {cell}. {error}"
+            for (cell, error), tests in errors.items()
+        ]
+        cells = counted(len(rates) // len(self.tests), "cell")
+        sizes = listed(f"{n:,}" for n in sorted({entry.estimate.n for entry in rates}))
+        return (
+            f"A study of {cells}, with {sizes} replicates in each",
+            parts,
+        )
+
+
+def shown(value: Any) -> str:
+    return number(value) if isinstance(value, float) else str(getattr(value, "__name__", value))
+
+
+def cell_name(grid: dict[str, Any], cell: tuple[Any, ...]) -> str:
+    return (
+        ", ".join(f"{name}={shown(value)}" for name, value in zip(grid, cell, strict=True))
+        or "its one cell"
+    )

@@ -1,0 +1,166 @@
+"""A test applied to each replicate, and the measures of how it performs."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from monomiss._arguments import for_purpose, whole_number
+from monomiss._limits import MOST_REPLICATES
+from monomiss.data.summaries import Summaries
+from monomiss.distributions.families import StudentLaw
+from monomiss.distributions.simulated import SimulatedLaw, allowed_count
+from monomiss.engine.jobs import Job, Probe, Tally
+from monomiss.engine.observed import analyse_alone
+from monomiss.engine.parts import Part, Values
+from monomiss.engine.request import Factors
+from monomiss.engine.schedule import Resources
+from monomiss.engine.sources import Source
+from monomiss.engine.trials import Trials
+from monomiss.errors import DataError, DegenerateDataWarning, TooFewRowsError, warn
+from monomiss.inference.hypothesis import Hypothesis, prepare
+from monomiss.inference.method import RESAMPLING, Resampling
+from monomiss.inference.resampled import SIMULATIONS, few_resamples
+from monomiss.simulation.estimate import Estimate
+from monomiss.simulation.experiment import Experiment
+
+MANY = 0.01  # the share of failed replicates that earns a warning
+_LONG_CALIBRATION = 999_999
+_ERRORS = ("error", "error2", "error4", "variance", "variance2", "covered")
+
+
+class Verdict:
+    """Whether each replicate rejects, by the law of its own design. It pickles."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        h: Hypothesis,
+        method: str,
+        alpha: float,
+        n_resamples: int | None,
+        measured: bool = False,
+    ) -> None:
+        """If `measured`, it also sums the errors of the hypothesis's estimate, if it has one."""
+        self._h, self._n, self.alpha = h, experiment.n, alpha
+        self.procedure = procedure = experiment.procedure(h, method)
+        if n_resamples is not None:
+            n_resamples = whole_number(n_resamples, "n_resamples", 1, MOST_REPLICATES)
+        self.resampling = Resampling(n_resamples, for_purpose(experiment.key, RESAMPLING))
+        self.has_one_law = experiment.is_fixed and procedure.reference.follows_from_design
+        self._thresholds: dict[str, float] = {}
+        self._repeats = 0
+        if procedure.reference.resamples and not self.has_one_law:
+            self._repeats = n_resamples or few_resamples(alpha)
+            allowed_count(alpha, self._repeats)
+        self._truth = h._truth(experiment.outline, experiment.population) if measured else None
+        self._unit = float(np.abs(experiment.population.roots[0, -1]).max())  # of the errors
+
+    def probe(self, resources: Resources) -> Probe:
+        names = [*self.thresholds(resources)] or ["rejected"]
+        names += _ERRORS * (self._truth is not None)
+        return Probe(self.procedure.analysis(self), (), tuple(names), self._repeats)
+
+    def thresholds(self, resources: Resources) -> dict[str, float]:
+        """If there is one law, its critical value for the uncorrected statistic. If that is
+        simulated, then also the values one standard error above and below it."""
+        procedure, alpha = self.procedure, self.alpha
+        if self._thresholds or not self.has_one_law:
+            return self._thresholds
+        short = self._n <= SIMULATIONS + 1 and alpha >= 1e-3
+        size = self.resampling.n_resamples or (SIMULATIONS if short else _LONG_CALIBRATION)
+        if resources.progress:  # this step gets a bar of its own only if it is slow
+            resources = resources._replace(progress=None)
+        assert procedure.designs is not None
+        law = procedure.law(procedure.designs, None, Resampling(size, resources=resources))
+        self._thresholds = {"rejected": float(law.isf(alpha)) / procedure.correction}
+        if isinstance(law, SimulatedLaw):
+            error = law.standard_error(alpha)
+            nearby = np.clip([alpha - error, alpha + error], 1 / (law.size + 1), 1)
+            self._thresholds |= zip(("fewer", "more"), law.isf(nearby).tolist(), strict=True)
+        return self._thresholds
+
+    def __call__(self, part: Part, factors: Factors) -> Values:
+        procedure = self.procedure
+        if self._thresholds:
+            x = procedure.statistic.evaluate(factors)
+            return {"statistic": x} | {name: x > value for name, value in self._thresholds.items()}
+        x = procedure.corrected(factors)
+
+        def rejects(part: Part, factors: Factors, x: Any) -> Any:
+            case = procedure.case(factors, part, self.resampling)
+            return procedure.reference.rejects(case, x, self.alpha)
+
+        values = {"statistic": x, "rejected": procedure.where_finite(rejects, part, factors, x)}
+        if self._truth is None:
+            return values
+        found = {each.name: each.evaluate(factors) for each in procedure.method.statistics[1:]}
+        error = (found["estimate"] - self._truth) / self._unit
+        spread = found["standard_error"] / self._unit
+        covered = ~StudentLaw(found["df"]).rejects(error / spread, self.alpha)
+        terms = error, error**2, (error**2) ** 2, spread**2, (spread**2) ** 2, covered
+        return values | dict(zip(_ERRORS, terms, strict=True))
+
+    def measures(self, tally: Tally) -> dict[str, Estimate]:
+        """With the Monte Carlo errors of Morris, White and Crowther (2019), their Table 6."""
+        n = self._n - tally.n_failed
+        means = {name: Fraction(total, n) for name, total in tally.sums.items()}
+
+        def rate(share: Fraction, more_variance: float = 0.0) -> tuple[float, float]:
+            return float(share), math.sqrt(share * (1 - share) / n + more_variance)
+
+        calibration = float(means.get("more", 0) - means.get("fewer", 0)) / 2
+        found = {"rejection_rate": rate(means["rejected"], calibration**2)}
+        if self._truth is not None:
+
+            def spread(first: str, second: str) -> float:
+                return math.sqrt(
+                    max(float(means[second] - means[first] ** 2), 0) * n / max(n - 1, 1)
+                )
+
+            empirical = spread("error", "error2")
+            model, rmse = math.sqrt(means["variance"]), math.sqrt(means["error2"])
+            in_units = {
+                "bias": (float(means["error"]), empirical / math.sqrt(n)),
+                "empirical_se": (empirical, empirical / math.sqrt(2 * max(n - 1, 1))),
+                "model_se": (model, spread("variance", "variance2") / (2 * model * math.sqrt(n))),
+                "rmse": (rmse, spread("error2", "error4") / (2 * rmse * math.sqrt(n))),
+            }
+            found |= {name: (a * self._unit, b * self._unit) for name, (a, b) in in_units.items()}
+            found["coverage"] = rate(means["covered"])
+        return {name: Estimate(*pair, self._n, tally.n_failed) for name, pair in found.items()}
+
+    def reason(self, source: Source, tally: Tally) -> DataError:
+        """Why the first replicate that failed did so."""
+        assert isinstance(source, Trials)
+        assert tally.first_failed is not None
+        moments = source.part(tally.first_failed, 1, np.zeros(1, np.uint8)).moments
+        alone = Summaries(moments, source.outline, (1,))[0]
+        try:
+            procedure = prepare(self._h, alone._outline, self.procedure.name, True)
+            analyse_alone(procedure.analysis(procedure.statistic_alone), alone)
+            if procedure.formula is not None:
+                procedure.formula.isf(self.alpha)
+        except DataError as error:
+            return error.with_traceback(None)
+        return TooFewRowsError("The test gave no answer for its rows. Use more subjects.")
+
+    def check(self, source: Source, tally: Tally) -> None:
+        """An error if no replicate could be analysed, and a warning if many could not."""
+        if tally.n_failed < MANY * self._n:
+            return
+        reason = self.reason(source, tally)
+        if tally.n_failed == self._n:
+            raise type(reason)("No replicate could be analysed. In the first: ", *reason._phrases)
+        warn(
+            DegenerateDataWarning(
+                f"{tally.n_failed / self._n:.1%} of the replicates could not be analysed, and "
+                "rates are over the others. In the first of them: ",
+                *reason._phrases,
+            )
+        )
+
+
+def tallied(verdict: Verdict, source: Source, n: int, resources: Resources) -> Tally:
+    return Job(source, [verdict.probe(resources)]).harvest(n, resources).tallies[0]
