@@ -24,6 +24,18 @@ inline constexpr int kTile = 3;
 template <int N>
 using Size = std::integral_constant<int, N>;
 
+// Calls visit(n), with n as a constant if it is small: loops so short cost more than their work.
+template <int Most = 5, class Visit>
+MONOMISS_INLINE void with_size(Index n, Visit visit) {
+  if constexpr (Most == 0) {
+    visit(n);
+  } else if (n == Most) {
+    visit(Size<Most>{});
+  } else {
+    with_size<Most - 1>(n, visit);
+  }
+}
+
 // Calls visit(first, Size<height>) with the height, at most kTile, as a constant.
 template <int Height = kTile, class Visit>
 MONOMISS_INLINE void visit_panel(Index first, Index height, Visit& visit) {

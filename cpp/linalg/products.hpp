@@ -26,14 +26,19 @@ MONOMISS_INLINE void add_outer(const T* x, Weight weight, Index n, T* __restrict
 }
 
 // s += a a', for a lower triangular n x n whose columns from `rank` on are zero.
-template <class T>
+// With `Afresh`, s = a a'.
+template <bool Afresh = false, class T>
 __attribute__((flatten)) void add_gram(const T* a, Index n, Index rank, T* __restrict s) {
   for_each_panel(n, [&](Index i, auto height) {
     const auto left = rows_of<height>(a, i);
     for_each_tile<T, height>(i, [&](auto& tile, Index j) {
       constexpr int kColumns = std::decay_t<decltype(tile)>::kColumns;
       const auto right = rows_of<kColumns>(a, j);
-      tile.load(s, i, j);
+      if constexpr (Afresh) {
+        tile.each([&](int r, int c) { tile.at[r][c] = T{}; });
+      } else {
+        tile.load(s, i, j);
+      }
       for (Index k = 0; k < std::min(j, rank); ++k) {
         tile.each([&](int r, int c) { tile.at[r][c] += left[r][k] * right[c][k]; });
       }

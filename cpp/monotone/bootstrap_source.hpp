@@ -77,7 +77,7 @@ class BootstrapSource final : public Source<Lanes, double> {
     const std::uint64_t choices = donors.size() / n;
     Words offsets[kChunk];
     for (Index r = 0; r < size; r += 2) {
-      const Words words = generator_.next_words();
+      const Words words = generator_.main.next();
       offsets[r] = multiply_low(multiply_low(words, choices) >> 32, n);
       offsets[r + 1] = multiply_low(multiply_low(words >> 32, choices) >> 32, n);
     }

@@ -6,7 +6,7 @@
 
 #include "monotone/factors.hpp"
 #include "monotone/source.hpp"
-#include "random/bartlett.hpp"
+#include "random/variates.hpp"
 
 namespace monomiss {
 
@@ -16,8 +16,7 @@ class DrawnSource final : public Source<Lanes, double> {
       : request_(request),
         counts_(counts),
         runs_(runs),
-        means_(population.means),
-        drawn_(request.variables() + triangle(request.variables())) {
+        means_(population.means) {
     const Index p = request.variables();
     for (Index g = 0; g < request.groups; ++g) {
       if (g > 0 && population.common_root) {
@@ -31,12 +30,18 @@ class DrawnSource final : public Source<Lanes, double> {
 
   void prepare(Index set) override {
     first_ = runs_.firsts[set];
-    patterns_.clear();
-    const std::int64_t* count = counts_ + set * request_.groups * request_.blocks();
+    variates_.clear();
+    patterns_.resize(request_.groups * request_.blocks());
+    Index items = 0;
     for (Index g = 0; g < request_.groups; ++g) {
-      for (const Index end : request_.ends) {
-        const auto rows = static_cast<double>(*count++);
-        patterns_.push_back({rows, 1 / std::sqrt(std::max(rows, 1.0)), Bartlett(rows - 1, end)});
+      for (Index b = request_.blocks() - 1; b >= 0; --b) {
+        const Index at = g * request_.blocks() + b;
+        const auto rows = static_cast<double>(counts_[set * patterns_.size() + at]);
+        patterns_[at] = {rows, 1 / std::sqrt(std::max(rows, 1.0)), items};
+        if (rows > 0) {
+          variates_.add(request_.ends[b], rows - 1, rows > 1 ? request_.ends[b] : 0);
+          ++items;
+        }
       }
     }
   }
@@ -48,40 +53,52 @@ class DrawnSource final : public Source<Lanes, double> {
   }
 
   void add(Index g, Index b, Summary<Lanes, double>& summary) override {
+    with_size(request_.ends[b], [&](auto n) __attribute__((flatten)) { add_rows(g, b, n, summary); });
+  }
+
+  [[nodiscard]] const Lanes* root() const override { return root_; }
+
+ private:
+  MONOMISS_INLINE void add_rows(Index g, Index b, Index n, Summary<Lanes, double>& summary) {
     const Pattern& pattern = patterns_[g * request_.blocks() + b];
-    if (b + 1 == request_.blocks()) {
+    const bool afresh = b + 1 == request_.blocks() && pattern.rows > 1;
+    root_ = nullptr;
+    if (b + 1 == request_.blocks() && !afresh) {
       summary.clear();
     }
     if (pattern.rows == 0) {
       return;
     }
-    const Index n = request_.ends[b];
-    Lanes* mean = drawn_.data();
+    Lanes* mean = variates_.get(generator_, pattern.item);
     Lanes* root = mean + n;
-    if (pattern.rows == 1) {
-      generator_.fill_normal(mean, n);
-    } else {
-      pattern.bartlett.draw(generator_, root, n);
-      if (colours_[g] != nullptr) {
-        multiply_triangles(colours_[g], n, root);
-      }
-      add_gram(root, n, pattern.bartlett.rank(), summary.scatter.data());
-    }
+    const Index rank = variates_.rank(pattern.item);
     if (colours_[g] != nullptr) {
       multiply_vector(colours_[g], n, mean);
+      if (rank > 0) {
+        multiply_triangles(colours_[g], n, root);
+      }
     }
     const double* centre = means_ + g * request_.variables();
+    Lanes* out = afresh ? summary.mean.data() : mean;
     for (Index i = 0; i < n; ++i) {
-      mean[i] = mean[i] * pattern.standard_error + centre[i];
+      out[i] = mean[i] * pattern.standard_error + centre[i];
+    }
+    if (afresh) {
+      add_gram<true>(root, n, rank, summary.scatter.data());
+      summary.count = pattern.rows;
+      root_ = rank == n ? root : nullptr;
+      return;
+    }
+    if (rank > 0) {
+      add_gram(root, n, rank, summary.scatter.data());
     }
     summary.merge(pattern.rows, mean, n);
   }
 
- private:
   struct Pattern {
     double rows;
     double standard_error;
-    Bartlett bartlett;
+    Index item;  // of variates_
   };
 
   static bool is_identity(const double* packed, Index n) {
@@ -103,7 +120,8 @@ class DrawnSource final : public Source<Lanes, double> {
   const double* means_;
   std::vector<const double*> colours_;  // each group's Cholesky root; null for the identity
   std::vector<Pattern> patterns_;       // (groups, blocks)
-  std::vector<Lanes> drawn_;            // a mean, then a packed root
+  Variates variates_;
+  const Lanes* root_ = nullptr;
 };
 
 }  // namespace monomiss

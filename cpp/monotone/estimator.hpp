@@ -174,9 +174,7 @@ class Estimator {
         out_[kDifferences][(fit + g) * p_ + i] = mean_[i] - mean_[g * p_ + i];
       }
     }
-    T* covariance = out_[kCovariance].data() + fit * triangle(p_);
-    std::fill_n(covariance, triangle(p_), T{});
-    add_gram(loadings_, p_, p_, covariance);
+    add_gram<true>(loadings_, p_, p_, out_[kCovariance].data() + fit * triangle(p_));
   }
 
   const Request& request_;

@@ -168,6 +168,14 @@ class Factoriser {
     *next_determinant_++ = {ldl_.determinant(request_.start(b), request_.ends[b]), &out, b};
   }
 
+  void keep_determinant_of(const T* root, Index b, T& out) {
+    Product<T> product;
+    for (Index i = request_.start(b); i < request_.ends[b]; ++i) {
+      product.multiply(root[triangle(i) + i] * root[triangle(i) + i] + kSmallestPivot);
+    }
+    *next_determinant_++ = {product, &out, b};
+  }
+
   void take_logarithms() {
     for (const Determinant& determinant : determinants_) {
       *determinant.out = determinant.product.log() + whitening_.log_scale(determinant.block);
@@ -184,10 +192,13 @@ class Factoriser {
     if (scatters_ || wants(kDistances)) {
       pool_.add(request_.each_group ? 0 : g, b, summary_, mean);
     }
-    if (own_) {
+    const T* root = own_ && !wants(kResidual) && !request_.own_slopes ? source_.root() : nullptr;
+    if (root != nullptr) {
+      keep_determinant_of(root, b, values_[kSeparate][at]);
+    } else if (own_) {
       factorise(summary_.scatter.data(), summary_.count, g, b);
     }
-    if (wants(kSeparate)) {
+    if (wants(kSeparate) && root == nullptr) {
       keep_determinant(b, values_[kSeparate][at]);
     }
     if (wants(kTrace)) {

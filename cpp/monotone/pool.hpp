@@ -23,16 +23,18 @@ class Pool {
 
   // Groups come in order, from 0.
   void add(Index g, Index b, const Summary<T, Count>& summary, const T* from_origin) {
-    const Index n = request_.ends[b];
     counts_[g * request_.blocks() + b] = summary.count;
-    T* __restrict mean = means_[b].data() + g * n;
-    for (Index i = 0; i < n; ++i) {
-      mean[i] = from_origin[i];
-    }
-    const T* from = summary.scatter.data();
-    for (T& entry : scatters_[b]) {
-      entry = (g == 0 ? T{} : entry) + *from++;
-    }
+    with_size(request_.ends[b], [&](auto n) {
+      T* __restrict mean = means_[b].data() + g * n;
+      for (Index i = 0; i < n; ++i) {
+        mean[i] = from_origin[i];
+      }
+      const T* from = summary.scatter.data();
+      T* __restrict sum = scatters_[b].data();
+      for (Index i = 0; sum != nullptr && i < triangle(n); ++i) {
+        sum[i] = g == 0 ? from[i] : sum[i] + from[i];
+      }
+    });
   }
 
   [[nodiscard]] Count count(Index g, Index b) const { return counts_[g * request_.blocks() + b]; }

@@ -31,6 +31,9 @@ class Source {
   // the group lies from zero or from the others. Null if they are measured from the origin.
   [[nodiscard]] virtual const T* anchor(Index /*g*/) const { return nullptr; }
 
+  // After add(), the packed Cholesky root of the summary's scatter if the source has it, or null.
+  [[nodiscard]] virtual const T* root() const { return nullptr; }
+
   // A bit for each lane with a row that ends inside a block. (A gap becomes a NaN.)
   [[nodiscard]] virtual unsigned misfits() const { return 0; }
 };

@@ -7,6 +7,7 @@
 #include <array>
 
 #include "random/philox.hpp"
+#include "random/xoshiro.hpp"
 
 namespace monomiss {
 
@@ -105,11 +106,10 @@ struct FloatStream {
     const Bits sum = a + d;
     const Bits result = ((sum << 7) | (sum >> 25)) + a;
     const Bits shifted = b << 9;
-    c ^= a;
     d ^= b;
-    b ^= c;
+    b = exclusive_or(b, c, a);
+    c = exclusive_or(c, a, shifted);
     a ^= d;
-    c ^= shifted;
     d = (d << 11) | (d >> 21);
     return result;
   }

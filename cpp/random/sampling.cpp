@@ -4,7 +4,7 @@
 
 #include "linalg/products.hpp"
 #include "linalg/unpack.hpp"
-#include "random/bartlett.hpp"
+#include "random/variates.hpp"
 
 namespace monomiss {
 namespace {
@@ -22,10 +22,11 @@ void for_each_seeded_pack(Replicates replicates, Draw draw) {
 
 void draw_normal(Replicates replicates, const double* mean, const double* root, Index n,
                  double* out) {
-  std::vector<Lanes> x(n);
+  Variates variates;
+  variates.add(n, 0, 0);
   for_each_seeded_pack(replicates, [&](Generator& generator, Index first, int used) {
-    generator.fill_normal(x.data(), n);
-    multiply_vector(root, n, x.data());
+    Lanes* x = variates.get(generator, 0);
+    multiply_vector(root, n, x);
     for (int lane = 0; lane < used; ++lane) {
       for (Index i = 0; i < n; ++i) {
         out[(first + lane) * n + i] = mean[i] + x[i][lane];
@@ -35,14 +36,13 @@ void draw_normal(Replicates replicates, const double* mean, const double* root, 
 }
 
 void draw_wishart(Replicates replicates, double df, const double* root, Index n, double* out) {
-  const Bartlett bartlett(df, n);
-  std::vector<Lanes> drawn(triangle(n));
+  Variates variates;
+  variates.add(0, df, n);
   std::vector<Lanes> scatter(triangle(n));
   for_each_seeded_pack(replicates, [&](Generator& generator, Index first, int used) {
-    bartlett.draw(generator, drawn.data(), 0);
-    multiply_triangles(root, n, drawn.data());
-    std::fill(scatter.begin(), scatter.end(), Lanes{});
-    add_gram(drawn.data(), n, bartlett.rank(), scatter.data());
+    Lanes* drawn = variates.get(generator, 0);
+    multiply_triangles(root, n, drawn);
+    add_gram<true>(drawn, n, variates.rank(0), scatter.data());
     unpack<true>(scatter.data(), n, used, out + first * n * n);
   });
 }
@@ -50,7 +50,7 @@ void draw_wishart(Replicates replicates, double df, const double* root, Index n,
 void draw_words(Replicates replicates, Index n, std::uint64_t* out) {
   for_each_seeded_pack(replicates, [&](Generator& generator, Index first, int used) {
     for (Index i = 0; i < n; ++i) {
-      const Words words = generator.next_words();
+      const Words words = generator.main.next();
       for (int lane = 0; lane < used; ++lane) {
         out[(first + lane) * n + i] = words[lane];
       }
@@ -60,16 +60,13 @@ void draw_words(Replicates replicates, Index n, std::uint64_t* out) {
 
 void draw_and_discard(Replicates replicates,
                       const std::vector<std::pair<double, Index>>& patterns) {
-  std::vector<Bartlett> roots;
-  Index p = 0;
+  Variates variates;
   for (const auto& [rows, n] : patterns) {
-    roots.emplace_back(rows - 1, n);
-    p = std::max(p, n);
+    variates.add(n, rows - 1, n);
   }
-  std::vector<Lanes> drawn(p + triangle(p));
   for_each_seeded_pack(replicates, [&](Generator& generator, Index /*first*/, int /*used*/) {
-    for (std::size_t i = 0; i < roots.size(); ++i) {
-      roots[i].draw(generator, drawn.data() + p, patterns[i].second);
+    for (Index i = 0; i < static_cast<Index>(patterns.size()); ++i) {
+      variates.get(generator, i);
     }
   });
 }

@@ -14,6 +14,8 @@ from monomiss.errors import DataError
 
 def whole_number(value: Any, name: str, least: int = 0, most: int | None = None) -> int:
     """An int from an integer, or from a float such as 1e6."""
+    if type(value) is int and value >= least and most is None:
+        return value
     whole = isinstance(value, numbers.Integral) or (
         isinstance(value, numbers.Real) and math.isfinite(value) and value == math.floor(value)
     )

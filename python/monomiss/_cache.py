@@ -4,7 +4,7 @@ import functools
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 MOST_BYTES = 96 * 2**20
 _ENTRY_BYTES = 2_000  # for the small objects round an entry's arrays
@@ -13,10 +13,17 @@ _Arguments = ParamSpec("_Arguments")
 _Value = TypeVar("_Value")
 
 
+class _Entry(NamedTuple):
+    key: Hashable
+    value: Any
+    n_bytes: int
+
+
 class Cache:
     def __init__(self, most_bytes: int) -> None:
         self._most_bytes = most_bytes
-        self._entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+        self._entries: dict[Hashable, _Entry] = {}
+        self._by_age: OrderedDict[int, _Entry] = OrderedDict()  # by id, which is quick to hash
         self._lock = threading.RLock()
         self.n_bytes = 0
 
@@ -26,19 +33,25 @@ class Cache:
             entry = self._entries.get(key)
             if entry is None:
                 return None
-            self._entries.move_to_end(key)
-            return entry[0]
+            self._by_age.move_to_end(id(entry))
+            return entry.value
 
     def put(self, key: Hashable, value: Any, n_bytes: int) -> None:
         """`n_bytes` counts the key too. A value that would crowd out all others is not kept."""
-        n_bytes += _ENTRY_BYTES
-        if n_bytes > self._most_bytes // 2:
+        entry = _Entry(key, value, n_bytes + _ENTRY_BYTES)
+        if entry.n_bytes > self._most_bytes // 2:
             return
         with self._lock:
-            self.n_bytes += n_bytes - self._entries.pop(key, (None, 0))[1]
-            self._entries[key] = value, n_bytes
+            if key in self._entries:
+                self._evict(self._entries[key])
+            self._entries[key] = self._by_age[id(entry)] = entry
+            self.n_bytes += entry.n_bytes
             while self.n_bytes > self._most_bytes:
-                self.n_bytes -= self._entries.popitem(last=False)[1][1]
+                self._evict(next(iter(self._by_age.values())))
+
+    def _evict(self, entry: _Entry) -> None:
+        del self._entries[entry.key], self._by_age[id(entry)]
+        self.n_bytes -= entry.n_bytes
 
 
 CACHE = Cache(MOST_BYTES)

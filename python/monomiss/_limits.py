@@ -22,6 +22,8 @@ def require_at_most(count: int, most: int, what: str, *remedy: Phrase) -> None:
 
 
 def require_shape(n_groups: int, n_variables: int) -> None:
+    if n_groups <= MOST_GROUPS and n_variables <= MOST_VARIABLES:
+        return
     require_at_most(
         n_variables,
         MOST_VARIABLES,

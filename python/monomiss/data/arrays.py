@@ -22,6 +22,9 @@ def table_from_groups(groups: Sequence[Any]) -> Table:
     """A table of frames or arrays. Arrays of doubles are not copied, and may be batches."""
     if not groups:
         raise DataError(f"No data were given. {_ONE_EACH}")
+    if all([_is_ready(group, groups[0]) for group in groups]):  # as in a loop of tests
+        require_shape(len(groups), groups[0].shape[-1])
+        return Table(tuple(groups))
     if any(type(group) is not np.ndarray and is_frame(group) for group in groups):
         if all(map(is_frame, groups)):
             return table_from_frames(groups)
@@ -38,6 +41,16 @@ def table_from_groups(groups: Sequence[Any]) -> Table:
                 "Give every group the same variables, with NaN for missing values."
             )
     return Table(arrays, epsilon=max(epsilons))
+
+
+def _is_ready(array: Any, first: Any) -> bool:
+    return bool(
+        type(array) is type(first) is np.ndarray
+        and array.dtype == _DOUBLE
+        and array.ndim == first.ndim == 2
+        and array.shape[1] == first.shape[1] > 0 < len(array) <= MOST_ROWS
+        and array.flags.aligned
+    )
 
 
 def _as_doubles(values: Any, group: int) -> tuple[FloatArray, float]:

@@ -47,7 +47,7 @@ def data_of(arguments: Sequence[Any], gaps: str = "raise") -> Data:
     """What the `*data` of a public function holds. `gaps` is for bare arrays and frames."""
     if len(arguments) == 1 and isinstance(arguments[0], Sample | Summaries):
         return arguments[0]
-    if any(isinstance(argument, Summaries) for argument in arguments):
+    if Summaries in map(type, arguments):
         raise DataError("Summaries hold every group, so they come alone. Pass options by name.")
     table = table_from_groups(arguments)
     if max([array.ndim for array in table.arrays]) == 2:

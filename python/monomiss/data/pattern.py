@@ -47,7 +47,7 @@ def examine(table: Table, gaps: str) -> tuple[Rows, Outline]:
             )
     design = design_from_lengths(lengths[0])
     kept = n_gaps if gaps == "keep" else 0
-    if kept or not any(counts[0] for counts in design.counts):
+    if kept or not (design.counts[0][0] or any(counts[0] for counts in design.counts)):
         _require_every_column(table, arrays, gaps if lost_values else None)
     discarded = Discarded(lost_rows, lost_values, sum(without_values) - lost_rows)
     return Rows(arrays, order, table.epsilon), Outline(

@@ -64,7 +64,8 @@ class Sample(Printable):
         if not self._is_borrowed:
             return self
         sample = Sample.__new__(Sample)
-        vars(sample).update(vars(self), _rows=self._rows.copy(), _is_borrowed=False)
+        sample._rows, sample._outline = self._rows.copy(), self._outline
+        sample._covariates, sample._is_borrowed = self._covariates, False
         return sample
 
     def _with_covariates(self) -> Rows:

@@ -261,9 +261,9 @@ def _summarise_batch(batch: Batch, guess: bool = True) -> Summaries:
 def kept(data: Data) -> Data:
     """What a result can hold for later, whatever the caller does to its arrays: the smaller of a
     copy of the rows and their summaries."""
-    n_bytes = _n_bytes(data)
     if isinstance(data, Summaries):
         return data
+    n_bytes = _n_bytes(data)
     if isinstance(data, Sample) and n_bytes <= MOST_COPIED:
         return data._owned()
     design = data._outline.design

@@ -34,6 +34,10 @@ class Part(ABC):
     @abstractmethod
     def factors(self, request: Request) -> Factors: ...
 
+    def factors_of_design(self, request: Request, designs: Designs) -> Factors:
+        """If it is alone, and is known to have the rows and the memory that the request needs."""
+        return self.factors(request)
+
     def stops(self) -> BoolArray:
         """(blocks - 1, sets or 1): whether any row ends with each block but the last."""
         return np.ones((len(self.ends) - 1, 1), dtype=bool)
@@ -102,25 +106,30 @@ class _Observed(Part):
     are_real = True
 
     @abstractmethod
-    def _outputs(self, request: Request) -> tuple[Designs, dict[str, FloatArray]]: ...
+    def _outputs(self, request: Request) -> dict[str, FloatArray]:
+        """With the counts and the faults."""
 
     @abstractmethod
     def _deviations(self, groups: Sequence[int], block: int, n: int) -> Deviations: ...
 
     def factors(self, request: Request) -> Factors:
+        lanes = 1 if self.size == 1 else LANES
         if self.alone:
             require_rows(request, self.outline)
-        lanes = 1 if self.size == 1 else LANES
         require_workspace(request, self.ends, self.outline.design.n_groups, lanes)
-        designs, values = self._outputs(request)
-        fault = values["fault"]
         if self.alone:
-            if fault[0, 0] != SOUND:
-                with np.errstate(all="ignore"):
-                    raise explain(self.outline, fault[:, 0].tolist(), self._deviations)
-            return Factors(designs, values, self.are_real)
+            return self.factors_of_design(request, Designs.of(self.outline.design, self.outline.leading))
+        values = self._outputs(request)
+        designs, fault = Designs(self.ends, values["counts"]), values["fault"]
         sound = (fault[0] == SOUND) & has_enough_rows(request, designs)
         return Factors(designs, values, self.are_real, None if sound.all() else sound)
+
+    def factors_of_design(self, request: Request, designs: Designs) -> Factors:
+        values = self._outputs(request)
+        if values["fault"][0, 0] != SOUND:
+            with np.errstate(all="ignore"):
+                raise explain(self.outline, values["fault"][:, 0].tolist(), self._deviations)
+        return Factors(designs, values, self.are_real)
 
 
 class RowPart(_Observed):
@@ -140,12 +149,11 @@ class RowPart(_Observed):
         rows = self._rows if len(sets) == self.size else self._rows.take(sets)
         return RowPart(rows, ends or self.ends, self.outline)
 
-    def _outputs(self, request: Request) -> tuple[Designs, dict[str, FloatArray]]:
+    def _outputs(self, request: Request) -> dict[str, FloatArray]:
         values = core.factorise_rows(request, self.ends, self._rows)
-        counts = values.pop("counts")
-        if self.size > 1 and (counts == counts[:, :, :1]).all():
-            counts = counts[:, :, :1]
-        return Designs(self.ends, counts), values
+        if self.size > 1 and (values["counts"] == values["counts"][:, :, :1]).all():
+            values["counts"] = values["counts"][:, :, :1]
+        return values
 
     def _deviations(self, groups: Sequence[int], block: int, n: int) -> Deviations:
         arrays = [self._rows.in_order(g) for g in groups]
@@ -167,12 +175,12 @@ class MomentPart(_Observed):
     def take(self, sets: IntArray, ends: tuple[int, ...] | None = None) -> "MomentPart":
         return MomentPart(self.moments.take(sets, ends), self.outline)
 
-    def _outputs(self, request: Request) -> tuple[Designs, dict[str, FloatArray]]:
+    def _outputs(self, request: Request) -> dict[str, FloatArray]:
         held = self.moments
         if "moments" not in request.outputs:
-            return held.designs, core.factorise_moments(request, *held)
+            return core.factorise_moments(request, *held) | {"counts": held.counts}
         fault = np.where(np.isnan(held.values[0, :1]), 0.0, SOUND)
-        return held.designs, {"moments": held.values, "anchors": held.anchors, "fault": fault}
+        return {"counts": held.counts, "moments": held.values, "anchors": held.anchors, "fault": fault}
 
     def _deviations(self, groups: Sequence[int], block: int, n: int) -> Deviations:
         scatter = self.moments.scatter(block, n)[0, groups].sum(axis=0)

@@ -112,6 +112,15 @@ class Statistic(NamedTuple):
         return 0.0 if self.is_users else 1.0
 
 
+def weighted_total(weights: FloatArray, terms: FloatArray) -> FloatArray:
+    """total(weights * terms), in one pass over many replicates."""
+    if terms.shape[-1] == 1:
+        return total(weights * terms)
+    flat = (array.reshape(-1, array.shape[-1]) for array in (weights, terms))
+    summed: FloatArray = np.einsum("is,is->s", *flat)
+    return summed
+
+
 def total(terms: FloatArray) -> FloatArray:
     """The sum over all axes but the last. Unlike BLAS, it treats every replicate alike."""
     summed: FloatArray = np.add.reduce(terms.reshape(-1, terms.shape[-1]), axis=0)

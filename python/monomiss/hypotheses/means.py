@@ -14,7 +14,7 @@ from monomiss.data.parameters import Labels
 from monomiss.distributions.approximations import interpolate, unless
 from monomiss.distributions.cumulant import DesignTerms
 from monomiss.engine.parts import Analysis, Values
-from monomiss.engine.request import Factors, Invariance, Request, Statistic, total
+from monomiss.engine.request import Factors, Invariance, Request, Statistic, total, weighted_total
 from monomiss.errors import MethodError, Option
 from monomiss.estimation.fit import Estimation, estimation, estimator
 from monomiss.hypotheses.given import Given
@@ -196,7 +196,7 @@ class GivenMean(LikelihoodRatio):
 
 def mean_ratio(factors: Factors) -> FloatArray:
     """-2 log(lambda): the sum of n log(|T| / |W|)."""
-    return total(factors.totals * factors["between"])
+    return weighted_total(factors.totals, factors["between"])
 
 
 def known(given: int, outline: Outline) -> str:

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from monomiss._arguments import probabilities
 from monomiss._cache import cached
 from monomiss._types import Seed
-from monomiss.data.batch import Data, data_of, shape_of_batch
+from monomiss.data.batch import Batch, Data, data_of, shape_of_batch
 from monomiss.data.design import Design
 from monomiss.data.outline import Outline
 from monomiss.data.parameters import Labels
 from monomiss.data.summaries import Summaries
 from monomiss.distributions.approximations import Tail
 from monomiss.distributions.base import Distribution
-from monomiss.engine.observed import analyse, report_failures
+from monomiss.engine.observed import analyse, part_of, report_failures
 from monomiss.engine.parts import Analysis, Values
 from monomiss.engine.population import Population
 from monomiss.errors import DataError, MethodError, Option, Wording
@@ -84,19 +84,17 @@ class Hypothesis(ABC):
                 f"Method {method!r} resamples rows, which Summaries do not hold. Pass the Sample "
                 "or the arrays."
             )
+        if alone and not isinstance(source, Batch):
+            values = procedure.test_alone(resampling, part_of(source))
+            return self._result(_fields(procedure, values, values["law"]), values, source)
 
         def analysis_for(outline: Outline, one: bool) -> Analysis:
-            own = procedure if one == alone else prepare(self, outline, method, one)
-            return own.analysis(functools.partial(_tested, own, resampling, alone))
+            own = prepare(self, outline, method, one)
+            return own.analysis(functools.partial(own.tested, resampling))
 
-        found = analyse(source, analysis_for, {} if alone else _shapes(procedure))
-        values = found.values
-        if alone:
-            law = values["law"]
-            values["n_resamples"] = getattr(law, "size", 0)
-        else:
-            law = functools.partial(self._law, method, resampling)
-            values["failed"] = report_failures(source, found)
+        found = analyse(source, analysis_for, _shapes(procedure))
+        values = found.values | {"failed": report_failures(source, found)}
+        law = functools.partial(self._law, method, resampling)
         return self._result(_fields(procedure, values, law), values, source)
 
     def statistic(self, *data: Any, method: str | None = None) -> Any:
@@ -271,15 +269,6 @@ def prepare(hypothesis: Hypothesis, outline: Outline, method: str, fixed: bool) 
     return Procedure(bound, hypothesis._null(outline), method, methods[method], outline, fixed)
 
 
-def _tested(procedure: Procedure, resampling: Resampling, alone: bool, *found: Any) -> Values:
-    """A batch's data set that was tested on its own gets a batch's values."""
-    values = procedure.tested(resampling, *found)
-    if not alone and "law" in values:
-        values["n_resamples"] = [getattr(values["law"][0], "size", 0)]
-        values["observed"] = [procedure.outline.design.observed]
-    return values
-
-
 def _shapes(procedure: Procedure) -> dict[str, tuple[int, ...]]:
     estimates = [each.name for each in procedure.method.statistics[1:]]
     numbers = ["statistic", "pvalue", "log_pvalue", "n_resamples", *estimates]
@@ -287,21 +276,20 @@ def _shapes(procedure: Procedure) -> dict[str, tuple[int, ...]]:
 
 
 def _fields(procedure: Procedure, values: Values, law: Any) -> dict[str, Any]:
-    hypothesis, outline = procedure.hypothesis, procedure.outline
-    n_resamples, alone = values["n_resamples"], procedure.designs is not None
+    alone, n_resamples = procedure.designs is not None, values["n_resamples"]
+    most = n_resamples if alone else int(np.fmax.reduce(n_resamples, None, initial=0))
     return {
-        "statistic": float(values["statistic"]) if alone else values["statistic"],
+        "statistic": values["statistic"],
         "pvalue": values["pvalue"],
         "log_pvalue": values["log_pvalue"],
-        "df": hypothesis._df(outline.design.n_groups, outline.design.n_variables),
+        "df": procedure.df,
         "method": procedure.name,
-        "n_resamples": (n_resamples if alone else int(np.fmax.reduce(n_resamples, None, initial=0)))
-        or None,
+        "n_resamples": most or None,
         "_context": Context(
             null=procedure.null,
             symbol=procedure.method.symbol,
             words=procedure.words if alone else "for each data set's own design",
-            outline=outline,
+            outline=procedure.outline,
             law=law,
             observed=values.get("observed"),
             resampled=n_resamples > 0,

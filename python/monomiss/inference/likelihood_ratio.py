@@ -15,7 +15,7 @@ from monomiss.distributions.classical import ScaledChi2
 from monomiss.distributions.cumulant import DesignTerms
 from monomiss.distributions.exact import exact_law
 from monomiss.distributions.series import ExactTails
-from monomiss.engine.request import Factors, Statistic, total
+from monomiss.engine.request import Factors, Statistic, total, weighted_total
 from monomiss.inference.hypothesis import Hypothesis
 from monomiss.inference.method import Formula, Method, positive
 from monomiss.inference.resampled import Resampled, Simulated
@@ -149,7 +149,7 @@ def terms(plus: tuple[Any, Any], minus: tuple[Any, Any] | None = None) -> Design
 
 def weighted_log_variance(factors: Factors, logdet: FloatArray, rows: FloatArray) -> FloatArray:
     """The sum of rows * log |scatter / rows| over the blocks, and over groups if they appear."""
-    return total(rows * logdet) - total(rows * factors.widths * np.log(rows))
+    return weighted_total(rows, logdet) - total(rows * factors.widths * np.log(rows))
 
 
 def difference(factors: Factors, larger: FloatArray, smaller: FloatArray) -> FloatArray:

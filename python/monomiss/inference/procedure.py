@@ -15,7 +15,7 @@ from monomiss.distributions.families import tails
 from monomiss.engine.observed import require_finite
 from monomiss.engine.parts import Analysis, Part, Values
 from monomiss.engine.request import Factors
-from monomiss.engine.requirements import require_rows
+from monomiss.engine.requirements import require_rows, require_workspace
 from monomiss.inference.method import Case, Method, Resampling
 
 
@@ -26,12 +26,13 @@ class Procedure:
         self, hypothesis: Any, null: str, name: str, method: Method, outline: Outline, fixed: bool
     ) -> None:
         self.hypothesis, self.name, self.method, self.outline = hypothesis, name, method, outline
-        self.null = null
+        self.null, self.df = null, hypothesis._df(outline.design.n_groups, outline.design.n_variables)
         self.statistic, self.reference = method.statistics[0], method.reference
         self.designs = Designs.of(outline.design, outline.leading) if fixed else None
         self.correction, self.formula = 1.0, None
         if self.designs is not None and not outline.gaps:
             require_rows(self.statistic.request, outline)
+            require_workspace(self.statistic.request, self.designs.ends, outline.design.n_groups, 1)
             self.correction = method.correction(self.designs) if method.correction else 1.0
             self.formula = method.reference.formula(self.designs)
 
@@ -80,28 +81,37 @@ class Procedure:
     def statistic_alone(self, part: Part, factors: Factors) -> Values:
         return {"statistic": self.corrected(factors)}
 
+    def test_alone(self, resampling: Resampling, part: Part) -> Values:
+        """The values of `tested` for one data set, as numbers, and its law in place of its counts."""
+        assert self.designs is not None
+        factors = part.factors_of_design(self.statistic.request, self.designs)
+        values: Values = {each.name: float(each.evaluate(factors)[0]) for each in self.method.statistics}
+        require_finite(x := values[self.statistic.name] * self.correction)
+        law = self.law(factors, part, resampling)
+        pvalue = float(law.sf(x))
+        values["statistic"], values["pvalue"], values["law"] = x, pvalue, law
+        values["log_pvalue"] = math.log(pvalue) if 1e-300 < pvalue < 0.99 else float(law.logsf(x))
+        values["n_resamples"] = getattr(law, "size", 0)
+        return values
+
     def tested(self, resampling: Resampling, part: Part, factors: Factors) -> Values:
-        """For one data set it has the law, and for a batch the counts."""
-        x = self.corrected(factors)
-        values: Values = {"statistic": x}
-        for estimate in self.method.statistics[1:]:
-            values[estimate.name] = estimate.evaluate(factors)
-        if part.alone:
-            require_finite(one := float(x[0]))
-            law = self.law(factors, part, resampling)
-            pvalue = float(law.sf(one))
-            log_pvalue = math.log(pvalue) if 1e-300 < pvalue < 0.99 else float(law.logsf(one))
-            return values | {"pvalue": [pvalue], "log_pvalue": [log_pvalue], "law": [law]}
+        observed = np.moveaxis(factors.observed, -1, 0)[..., self.outline.leading :]
+        observed = np.broadcast_to(observed, (part.size, *observed.shape[1:]))
+        if part.alone:  # a data set of a batch, whose refusal is then raised
+            alone = self.test_alone(resampling, part)
+            return {name: [value] for name, value in alone.items()} | {"observed": observed}
 
         def both_tails(part: Part, factors: Factors, x: FloatArray) -> Any:
             return tails(self.law(factors, part, resampling), x)
 
+        x = self.corrected(factors)
         found = np.broadcast_to(self.where_finite(both_tails, part, factors, x), (2, len(x)))
-        observed = np.moveaxis(factors.observed, -1, 0)
-        return values | {
+        resamples = self.reference.n_resamples(factors, resampling.n_resamples)
+        return {
+            "statistic": x,
+            **{each.name: each.evaluate(factors) for each in self.method.statistics[1:]},
             "pvalue": found[0],
             "log_pvalue": found[1],
-            "n_resamples": np.zeros(len(x))
-            + self.reference.n_resamples(factors, resampling.n_resamples),
-            "observed": np.broadcast_to(observed, (len(x), *observed.shape[1:])),
+            "n_resamples": np.zeros(len(x)) + resamples,
+            "observed": observed,
         }

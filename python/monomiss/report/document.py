@@ -3,7 +3,7 @@
 import html
 import re
 import textwrap
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -27,7 +27,7 @@ Fields: TypeAlias = dict[str, str]
 Section: TypeAlias = str | Fields | Grid
 
 
-class Printable(ABC):
+class Printable:  # not an ABC, whose isinstance() is slow enough to show in a loop of tests
     """Prints its report in a terminal and in a notebook."""
 
     @abstractmethod
