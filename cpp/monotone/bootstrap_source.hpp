@@ -11,6 +11,7 @@
 #include "monotone/factors.hpp"
 #include "monotone/sorted_rows.hpp"
 #include "monotone/source.hpp"
+#include "monotone/whitening.hpp"
 #include "random/generator.hpp"
 
 namespace monomiss {
@@ -29,15 +30,24 @@ class BootstrapSource final : public Source<Lanes, double> {
   void prepare(Index set) override {
     first_ = runs_.firsts[set];
     sorted_.read(set);
+    observed_ = {};
     for (Index b = 0; b < request_.blocks(); ++b) {
       if (!sorted_.pattern(b).empty()) {
         centre_donors(b);
+        if (request_.wanted[kKurtosis]) {
+          measure_own_rows(b);
+        }
         whiten(donors_[b], request_.ends[b]);
       }
     }
   }
 
-  void select(Index first, int /*used*/) override { generator_.seed(runs_.key, first_ + first); }
+  void select(Index first, int /*used*/) override {
+    generator_.seed(runs_.key, first_ + first);
+    drawn_ = {};
+  }
+
+  [[nodiscard]] Lanes kurtosis() const override { return observed_.kurtosis() / drawn_.kurtosis(); }
 
   [[nodiscard]] double rows(Index g, Index b) const override {
     return static_cast<double>(sorted_.count(g, b));
@@ -72,6 +82,40 @@ class BootstrapSource final : public Source<Lanes, double> {
  private:
   static constexpr Index kChunk = 32;
 
+  // Of the rows' squared lengths.
+  template <class T>
+  struct Powers {
+    T first{};
+    T second{};
+
+    MONOMISS_INLINE void add(T squared_length) {
+      first += squared_length;
+      second += squared_length * squared_length;
+    }
+    [[nodiscard]] T kurtosis() const { return second / first / first; }  // but for a constant
+  };
+
+  // The rows of pattern b come first among its donors. They are measured as the null has them, and
+  // not whitened by their own covariance, which would shrink the outliers.
+  void measure_own_rows(Index b) {
+    const Index n = request_.ends[b];
+    const Whitening whitening(request_);
+    if (observed_.first == 0) {  // a unit in which fourth powers do not overflow
+      unit_ = 0;
+      for (std::size_t at = 0; at < donors_[b].size(); at += n) {
+        unit_ = std::max(unit_, std::abs(whitening.entry(0, donors_[b].data() + at)));
+      }
+    }
+    for (std::size_t r = 0; r < sorted_.pattern(b).size(); ++r) {
+      double squares = 0;
+      for (Index i = 0; i < n; ++i) {
+        const double value = whitening.entry(i, donors_[b].data() + r * n) / unit_;
+        squares += value * value;
+      }
+      observed_.add(squares);
+    }
+  }
+
   // Fills the chunk with `size` random donors in each lane, and adds them to the sum.
   void pick(const std::vector<double>& donors, Index n, Index size) {
     const std::uint64_t choices = donors.size() / n;
@@ -81,6 +125,7 @@ class BootstrapSource final : public Source<Lanes, double> {
       offsets[r] = multiply_low(multiply_low(words, choices) >> 32, n);
       offsets[r + 1] = multiply_low(multiply_low(words >> 32, choices) >> 32, n);
     }
+    Powers<Lanes> powers = drawn_;
     Lanes* __restrict out = chunk_.data();
     Lanes* __restrict sum = sum_.data();
     for (Index r = 0; r < size; ++r, out += n) {
@@ -90,11 +135,15 @@ class BootstrapSource final : public Source<Lanes, double> {
       for (int lane = 0; lane < kLanes; ++lane) {
         from[lane] = donors.data() + offset[lane];
       }
+      Lanes squares{};
       load_run<Lanes>(from, n, [&](Index i, Lanes value) {
         out[i] = value;
         sum[i] += value;
+        squares += value * value;
       });
+      powers.add(squares);
     }
+    drawn_ = powers;
   }
 
   // The rows that observe block b, less their groups' means.
@@ -142,6 +191,9 @@ class BootstrapSource final : public Source<Lanes, double> {
   }
 
   Generator generator_;
+  Powers<Lanes> drawn_;
+  Powers<double> observed_;
+  double unit_ = 1;
   const Request& request_;
   Runs runs_;
   std::uint64_t first_ = 0;

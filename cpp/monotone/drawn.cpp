@@ -15,7 +15,9 @@ void factorise_draws(const Request& request, const std::int64_t* counts, Populat
 void factorise_bootstrap(const Request& request, const DataSets& data, bool canonical, Runs runs,
                          Stop stop, Outputs outputs) {
   BootstrapSource source(request, data, canonical, runs);
-  Factoriser<Lanes, double>(request, source, stop).run(runs.sets, runs.count, outputs);
+  Request standardised = request;  // as the resamples are
+  standardised.whitening.clear();
+  Factoriser<Lanes, double>(standardised, source, stop).run(runs.sets, runs.count, outputs);
 }
 
 }  // namespace monomiss

@@ -113,6 +113,9 @@ class Factoriser {
     if (!request_.each_group) {
       estimate(kPooled);
     }
+    if (wants(kKurtosis)) {
+      values_[kKurtosis][0] = source_.kurtosis();
+    }
     if (closed_form_) {
       closed_form_->run(origin_.data());
     }

@@ -22,6 +22,7 @@ enum Output : std::uint8_t {
   kIntercepts,   // (blocks)     log |V + B| - log |V|; B is the scatter of the groups' intercepts
   kDistances,    // (pairs, blocks)  the block's part of a squared Mahalanobis distance
   kBlockMeans,   // (m, p)       each variable's mean, less the anchor's, over its rows
+  kKurtosis,     // (1)          of the bootstrap: the data's kurtosis over the resample's
   // The summaries themselves.
   kMoments,  // (m, moments())  for each block, the mean less the anchor, then the packed scatter
   kAnchors,  // (m, p)          a point near each group's rows

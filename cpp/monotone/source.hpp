@@ -34,6 +34,9 @@ class Source {
   // After add(), the packed Cholesky root of the summary's scatter if the source has it, or null.
   [[nodiscard]] virtual const T* root() const { return nullptr; }
 
+  // After the last add(), the value of kKurtosis.
+  [[nodiscard]] virtual T kurtosis() const { return broadcast<T>(1.0); }
+
   // A bit for each lane with a row that ends inside a block. (A gap becomes a NaN.)
   [[nodiscard]] virtual unsigned misfits() const { return 0; }
 };

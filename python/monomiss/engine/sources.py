@@ -137,7 +137,7 @@ class Resamples(Generator):
         rows = self._rows
         if rows.arrays[0].ndim == 3 and len(sets) < len(rows.arrays[0]):
             rows = rows.take(sets)
-        request = request._replace(whitening=None, origin=None)
+        request = request._replace(origin=None)
         return core.factorise_resamples(
             request,
             self.designs.ends,

@@ -41,6 +41,7 @@ class _KnownCovariance(LikelihoodRatio):
 
     methods = ("exact", "chi2", "satterthwaite", "monte-carlo", "bootstrap")
     _least_groups = 1
+    _states_a_shape = True
     _one_group = True
 
     def _hold(self, mean: Given | None, cov: Any, modified: bool) -> None:

@@ -50,6 +50,7 @@ class Sphericity(LikelihoodRatio):
 
     methods = (*COMMON_METHODS, "bootstrap")
     _least_groups = 1
+    _states_a_shape = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "unbiased", flag(self.unbiased, "unbiased"))

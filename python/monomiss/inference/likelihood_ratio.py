@@ -3,7 +3,7 @@
 import functools
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -34,6 +34,9 @@ _EPSILON = np.finfo(np.float64).eps
 
 class LikelihoodRatio(Hypothesis):
     """A hypothesis whose statistic has the cumulant function of `Terms`."""
+
+    _states_a_shape: ClassVar[bool] = False
+    """Whether it says what the covariance is, at least up to a multiple."""
 
     @abstractmethod
     def _df(self, m: int, p: int) -> int: ...
@@ -75,7 +78,7 @@ class LikelihoodRatio(Hypothesis):
                 outline, self._bartlett, "bartlett-expansion", "Bartlett's", self._after_bartlett
             ),
             "monte-carlo": plain(Simulated()),
-            "bootstrap": plain(Resampled(bootstrap=True)),
+            "bootstrap": plain(Resampled(bootstrap=True, studentised=self._states_a_shape)),
         }
 
     def _corrected(

@@ -1,5 +1,6 @@
 """Laws that are found by simulating the design, or by resampling the rows."""
 
+import functools
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
@@ -19,6 +20,7 @@ from monomiss.distributions.simulated import SimulatedLaw, allowed_count, least_
 from monomiss.engine.jobs import Job, Probe
 from monomiss.engine.parts import Part
 from monomiss.engine.population import Population
+from monomiss.engine.request import Factors, Statistic
 from monomiss.engine.sources import Generator, NormalDraws, Replicates, Resamples
 from monomiss.engine.trials import TrialPart
 from monomiss.errors import MethodError, Option
@@ -43,9 +45,13 @@ class _Resampled(Reference):
     @abstractmethod
     def _generator(self, case: Case, designs: Designs, part: Part | None) -> Generator: ...
 
+    def _statistic(self, case: Case) -> Statistic:
+        """What is computed of each resample."""
+        return case.statistic
+
     def _resample(self, case: Case, generator: Generator, n: int) -> SimulatedLaw:
         _, key, resources = case.resampling
-        job = Job(Replicates(generator, case.outline, key), [Probe.keeping([case.statistic])])
+        job = Job(Replicates(generator, case.outline, key), [Probe.keeping([self._statistic(case)])])
         harvest = job.harvest(n, resources, "Use a smaller ", Option("n_resamples"), ".")
         values = harvest.values[0]
         values[np.isnan(values)] = np.inf  # a resample that is singular is as extreme as any
@@ -54,7 +60,7 @@ class _Resampled(Reference):
     def rejects(self, case: Case, x: FloatArray, alpha: float) -> Any:
         """A trial is resampled only until too many statistics have reached its own (Besag and
         Clifford 1991), which changes no decision."""
-        part, statistic, (n, key, _) = case.part, case.statistic, case.resampling
+        part, statistic, (n, key, _) = case.part, self._statistic(case), case.resampling
         assert isinstance(part, TrialPart)
         n = n or few_resamples(alpha)
         allowed, least = int(allowed_count(alpha, n)), least_equal(x, statistic.unit)
@@ -147,8 +153,16 @@ class Resampled(_Resampled):
     follows_from_design = False
     needs_rows = True
 
-    def __init__(self, bootstrap: bool) -> None:
-        self._bootstrap = bootstrap
+    def __init__(self, bootstrap: bool, studentised: bool = False) -> None:
+        """If `studentised`, statistics are compared over the square root of their kurtosis."""
+        self._bootstrap, self._studentised = bootstrap, studentised
+
+    def _statistic(self, case: Case) -> Statistic:
+        plain = case.statistic
+        if not self._studentised:
+            return plain
+        request = plain.request._replace(outputs=(*plain.request.outputs, "kurtosis"))
+        return plain._replace(request=request, evaluate=functools.partial(_rescaled, plain))
 
     def words(self, designs: Designs) -> str:
         if self._bootstrap:
@@ -184,3 +198,10 @@ class Resampled(_Resampled):
     def _generator(self, case: Case, designs: Designs, part: Part | None) -> Generator:
         assert part is not None
         return Resamples(designs, part.rows(), self._bootstrap, not isinstance(part, TrialPart))
+
+
+def _rescaled(statistic: Statistic, factors: Factors) -> FloatArray:
+    """To the data's kurtosis. Any power of the ratio is right in large samples. In small ones no
+    power rejects too often under heavy tails, and the first power too seldom, since the outliers
+    that raise the statistic raise the kurtosis too."""
+    return np.asarray(statistic.evaluate(factors) * np.sqrt(factors["kurtosis"][0]))
