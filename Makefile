@@ -80,7 +80,8 @@ docs: $(VENV)/.docs
 packages: $(VENV)/.packages
 	.ci/check-packages $(BIN)/python build/packages
 
-benchmark: ready-benchmark
+benchmark:
+	$(MAKE) ready-benchmark ALL_LEVELS=ON
 	cd benchmarks && $(BIN)/python -m speed $(ARGS)
 
 replicate: ready-library

@@ -8,6 +8,7 @@ from collections import Counter
 
 from tqdm import tqdm
 
+import pages
 from replication import compare, explained, tables
 from replication.papers import SOURCES
 
@@ -54,9 +55,11 @@ def count(file, comparisons):
 def print_summary(files, comparisons):
     counts = {SOURCES[file].title: count(file, comparisons) for file in files}
     counts["All"] = [sum(column) for column in zip(*counts.values(), strict=True)]
-    print("| Tables | " + " | ".join(COUNTS) + " |\n|---|" + "---:|" * len(COUNTS))
-    for title, numbers in counts.items():
-        print(f"| {title} | " + " | ".join(f"{number:,}" for number in numbers) + " |")
+    rows = [[title, *(f"{number:,}" for number in numbers)] for title, numbers in counts.items()]
+    table = pages.markdown(["Tables", *COUNTS], rows)
+    print(table)
+    if set(files) == set(SOURCES):
+        pages.write("docs/replication.md", "replication", table)
 
 
 def print_misses(comparisons):

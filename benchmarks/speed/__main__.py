@@ -1,43 +1,87 @@
-"""Prints Markdown tables. Name races or studies to run only those."""
+"""Measures speeds, and rewrites their tables in the manual. Name some to run only those."""
 
 import argparse
+import platform
+import re
+from importlib.metadata import version
+from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-import monomiss as mm
-from speed import analysis, race, reading, scaling, simulation
+import pages
+from monomiss import _native
+from speed import analysis, mixed, race, reading, released, scaling, simulation, trials
+
+PAGE = "docs/performance.md"
+SECTIONS = {
+    "fixed designs": simulation.RACES,
+    "random dropout": trials.RACES,
+    "mixed model": mixed.RACES,
+    "batches": trials.BATCH_RACES,
+    "analysis": analysis.RACES,
+    "reading": reading.RACES,
+    "released": released.RACES,
+}
+HEADER = ["Work", "Peer", "Ours", "Peer's", "Times as fast (range)"]
+HEADLINES = (
+    (trials.WORK, trials.NUMPY),
+    (trials.WORK, trials.NUMBA),
+    (simulation.HEADLINE, simulation.NUMPY),
+    (simulation.HEADLINE, simulation.NUMBA),
+    (mixed.FEV, mixed.GLS),
+)
 
 
-def print_row(cells):
-    print("| " + " | ".join(cells) + " |", flush=True)
+def machine():
+    cpu = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    libraries = ", ".join(f"{name} {version(name.lower())}" for name in ("NumPy", "SciPy", "numba"))
+    return (
+        f"The processor is {cpu[1] if cpu else platform.machine()}, at the level {_native.LEVEL}. "
+        f"The software is\n{_native.core.compiler}, Python {platform.python_version()}, "
+        f"{libraries}."
+    )
 
 
-def print_table(header, rows):
-    print()
-    print_row(header)
-    print_row(["---"] * len(header))
-    for row in rows:
-        print_row(row)
+def run_section(name, makers, rounds):
+    """A race that was not run keeps its row."""
+    rows = pages.read(PAGE, name)
+    for make in makers:
+        try:
+            races = make()
+        except race.UnavailableError as reason:
+            print(f"Skipped {make.__name__}: {reason}")
+            continue
+        for each in [races] if isinstance(races, race.Race) else races:
+            *row, verdict = race.run(each, rounds)
+            print(" | ".join([*row, verdict]), flush=True)
+            rows[each.work, each.peer_name] = row
+            pages.write(PAGE, name, pages.markdown(HEADER, rows.values()))
+
+
+def write_headlines():
+    rows = {key: row for name in SECTIONS for key, row in pages.read(PAGE, name).items()}
+    found = [[*key, rows[key][4].split("**")[1]] for key in HEADLINES if key in rows]
+    header = ["Work, on one thread", "Against", "Times as fast"]
+    pages.write("README.md", "headlines", pages.markdown(header, found))
 
 
 def main():
-    races = {make.__name__: make for make in simulation.RACES + analysis.RACES + reading.RACES}
-    studies = {study.__name__: study for study in scaling.STUDIES + reading.STUDIES}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help=", ".join([*races, *studies]))
+    races = [make.__name__ for makers in SECTIONS.values() for make in makers]
+    tables = {table.__name__: table for table in scaling.TABLES + reading.TABLES}
+    parser = argparse.ArgumentParser(prog="python -m speed", description=__doc__)
+    parser.add_argument("names", nargs="*", help=", ".join([*races, *tables]))
     parser.add_argument("--rounds", type=int, default=9, choices=range(1, 30), metavar="N")
     arguments = parser.parse_args()
-    names = arguments.names or [*races, *studies]
-    if unknown := set(names) - {*races, *studies}:
+    names = arguments.names or [*races, *tables]
+    if unknown := set(names) - {*races, *tables}:
         parser.error(f"unknown: {', '.join(sorted(unknown))}")
-    mm.show_config()
+    pages.write(PAGE, "machine", machine())
     with threadpool_limits(1):
-        print_table(
-            ["Work", "Peer", "Ours", "Peer's", "Times as fast (range)", "Target"],
-            (race.run(races[name](), arguments.rounds) for name in names if name in races),
-        )
-        for name in filter(studies.__contains__, names):
-            print_table(*studies[name]())
+        for section, makers in SECTIONS.items():
+            run_section(section, [m for m in makers if m.__name__ in names], arguments.rounds)
+        for name in filter(tables.__contains__, names):
+            pages.publish(PAGE, name, *tables[name]())
+    write_headlines()
 
 
 if __name__ == "__main__":

@@ -6,6 +6,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 
+class UnavailableError(Exception):
+    """A race cannot be run here."""
+
+
 class Side(NamedTuple):
     run: Callable
     units: int = 1  # replicates, data sets or calls in one run
@@ -44,7 +48,7 @@ def duration(value):
 
 
 def run(race, rounds):
-    """A table row. The ratio is the median over the rounds, each a run of both sides."""
+    """A table row, and the verdict. The ratio is the median over rounds of both sides."""
     race.check(race.ours.run(), race.peer.run())
     times = [(seconds(race.ours), seconds(race.peer)) for _ in range(rounds)]
     ours, peer = (statistics.median(column) for column in zip(*times, strict=True))
@@ -56,5 +60,5 @@ def run(race, rounds):
         duration(ours),
         duration(peer),
         f"**{ratio:.3g}** ({ratios[0]:.3g} to {ratios[-1]:.3g})",
-        f"{race.target:.3g}" + ("" if ratio >= race.target else ", missed"),
+        f"target {race.target:.3g}" + ("" if ratio >= race.target else ", missed"),
     ]

@@ -86,10 +86,9 @@ def read_memory():
     for shape, keywords in KEYWORDS.items():
         ours = peak_megabytes(f"mm.read({trial_file(shape)!r}, **{keywords!r})")
         peer = peak_megabytes(f"pd.read_csv({trial_file(shape)!r})")
-        target = "2" if ours <= 2 * peer else "2, missed"
-        rows.append([shape, f"{ours:.0f} MB", f"{peer:.0f} MB", f"{ours / peer:.2f}", target])
-    return ["File of 10^6 rows", "Peak of `read`", "Of `pandas.read_csv`", "Ratio", "At most"], rows
+        rows.append([shape, f"{ours:.0f} MB", f"{peer:.0f} MB", f"{ours / peer:.2f}"])
+    return ["File of 10^6 rows", "Peak of `read`", "Of `pandas.read_csv`", "Ratio"], rows
 
 
 RACES = [read_wide, read_long]
-STUDIES = [read_memory]
+TABLES = [read_memory]

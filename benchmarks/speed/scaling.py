@@ -1,4 +1,4 @@
-"""Where the engine's time goes, and how time and memory grow. Each study gives one table."""
+"""Where the engine's time goes, and how time and memory grow."""
 
 import ctypes
 import os
@@ -144,4 +144,4 @@ def cluster():
     return ["Dask tasks", "Time", "Of which computing", "Per task, at most"], [row]
 
 
-STUDIES = [floor, levels, growth, tenfold, memory, cluster]
+TABLES = [floor, levels, growth, tenfold, memory, cluster]

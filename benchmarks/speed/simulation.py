@@ -1,6 +1,7 @@
 """The simulator against NumPy, numba and itself."""
 
 import functools
+from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,9 @@ import numpy as np
 import monomiss as mm
 from speed import numpy_peers
 from speed.race import Race, Side, fastest
+
+HEADLINE = "`power` of EqualPopulations on a fixed design, 12 variables"
+NUMPY, NUMBA = "batched NumPy on raw rows", "numba on summaries"
 
 
 def decaying(p, correlation):
@@ -51,6 +55,10 @@ def headline(rows=20):
     return Study.of(mm.EqualPopulations(), (4, 4, 4), (rows,) * 3, (0, 0.3), (0.5, 0.3))
 
 
+def small_trial():
+    return Study.of(mm.EqualMeans(given=1), (1,) * 5, (30, 5, 5, 5, 5), (0, 0.3), (0.7, 0.7))
+
+
 def same_power(n):
     def check(ours, theirs):
         assert 0.05 < ours < 0.99, ours  # a power near 0 or 1 would agree by default
@@ -62,12 +70,11 @@ def same_power(n):
 def against_numpy(work, target, study, statistic, n_peer):
     peer = study.numpy(statistic, n_peer)
     ours = study.ours(20 * n_peer)
-    return Race(work, "batched NumPy on raw rows", target, ours, peer, same_power(n_peer))
+    return Race(work, NUMPY, target, ours, peer, same_power(n_peer))
 
 
 def populations():
-    work = "`power`, EqualPopulations, p = 12"
-    return against_numpy(work, 25, headline(), numpy_peers.equal_populations, 25_000)
+    return against_numpy(HEADLINE, 25, headline(), numpy_peers.equal_populations, 25_000)
 
 
 def numba():
@@ -76,7 +83,7 @@ def numba():
     study, n = headline(), 100_000
     critical = study.h.critical_value(study.design, 0.05)
     peer = Side(lambda: numba_peer.power(*study[1:], critical, n, seed=4), n)
-    return Race("the same", "numba on summaries", 6, study.ours(6 * n), peer, same_power(n))
+    return Race(HEADLINE, NUMBA, 6, study.ours(6 * n), peer, same_power(n))
 
 
 def rows():
@@ -84,12 +91,32 @@ def rows():
         assert large == 1 > small  # more rows, more power
 
     ours, peer = headline(320).ours(10**6), headline().ours(10**6)
-    return Race("the same, 320 rows a pattern", "ourselves at 20", 1 / 1.1, ours, peer, check)
+    return Race("The same, 320 rows a pattern", "ourselves at 20", 1 / 1.1, ours, peer, check)
 
 
 def threads():
     ours, peer = (headline().ours(2 * 10**6, workers) for workers in (2, 1))
-    return Race("the same, two threads", "one thread", 1.8, ours, peer, np.testing.assert_equal)
+    yield Race("The same, two threads", "one thread", 1.8, ours, peer, np.testing.assert_equal)
+    with ProcessPoolExecutor(2) as pool:  # two cores do not always give twice one
+        peer = Side(lambda: np.mean(list(pool.map(half_of_the_work, range(2)))), 2 * 10**6)
+        yield Race("The same, two threads", "two processes", 0.9, ours, peer, same_power(10**6))
+
+
+def half_of_the_work(_):
+    return headline().ours(10**6).run()
+
+
+def one_entry(summaries):
+    return summaries.scatter(11)[:, 0, 11, 11]
+
+
+def custom():
+    def check(ours, theirs):
+        assert abs(ours - 0.05) < 0.002 < theirs  # that variance is 1, as under its null
+
+    ours = headline()._replace(h=mm.CustomTest(one_entry)).ours(500_000)
+    work = "The same for a `CustomTest` that reads one entry"
+    return Race(work, "our EqualPopulations", 1 / 2, ours, headline().ours(500_000), check)
 
 
 def hotelling():
@@ -116,4 +143,4 @@ def wide():
     return against_numpy(work, 5, study, numpy_peers.equal_populations, 2_000)
 
 
-RACES = [populations, numba, rows, threads, hotelling, sphericity, covariance, wide]
+RACES = [populations, numba, rows, threads, custom, hotelling, sphericity, covariance, wide]

@@ -1,85 +1,200 @@
 """The true size of the tests when their assumptions fail, for docs/assumptions.md."""
 
-from typing import NamedTuple
-
 import numpy as np
-from tqdm import tqdm
 
 import monomiss as mm
-from studies.scenarios import SCENARIOS
+import pages
+from studies.scenarios import CORRELATED, DROPOUT, SCENARIOS, SHAPES, SPREADS
 
-ALPHA = 0.05
+PAGE = "docs/assumptions.md"
 SUBJECTS = (60, 300)
-PATTERNS = 125
-TRIALS = 80  # for each pattern
+TRIALS, RESAMPLED_TRIALS = 100_000, 10_000
 
 
-class Column(NamedTuple):
-    name: str
-    hypothesis: mm.Hypothesis
-    method: str | None = None
-    n_resamples: int | None = None
-    trials: int = TRIALS
+def separate_covariances(summaries):
+    """The joint test's p-value, which is its own statistic."""
+    return -mm.mmrm(summaries, covariance="separate").test().pvalue
 
 
-_PERMUTATION = ("permutation", 99, TRIALS // 5)  # fewer trials, as each has a law of its own
+MEANS = {
+    "EqualMeans": mm.EqualMeans(),
+    "given=1": mm.EqualMeans(given=1),
+    "Difference": mm.Difference(given=1),
+    "Hotelling": mm.Hotelling(),
+    "permutation": (mm.EqualMeans(), "permutation"),
+    "bootstrap": (mm.EqualMeans(), "bootstrap"),
+}
+SEPARATE = {"separate": mm.CustomTest(separate_covariances, lambda statistic, _: -statistic)}
 
-COLUMNS = (
-    Column("Means", mm.EqualMeans()),
-    Column("Means, perm.", mm.EqualMeans(), *_PERMUTATION),
-    Column("Means, given=1", mm.EqualMeans(given=1)),
-    Column("Hotelling", mm.Hotelling(), n_resamples=999),
-    Column("Populations", mm.EqualPopulations()),
-    Column("Populations, perm.", mm.EqualPopulations(), *_PERMUTATION),
-    Column("Covariances", mm.EqualCovariances()),
-    Column("Sphericity", mm.Sphericity()),
+
+def with_bootstrap(**hypotheses):
+    return {
+        label: test
+        for name, h in hypotheses.items()
+        for label, test in ((name, h), (f"{name}, bootstrap", (h, "bootstrap")))
+    }
+
+
+COVARIANCES = with_bootstrap(Populations=mm.EqualPopulations(), Covariances=mm.EqualCovariances())
+SPHERICITY = with_bootstrap(Sphericity=mm.Sphericity(), Pooled=mm.Sphericity(pooled=True))
+ONE_GROUP = with_bootstrap(
+    Mean=mm.GivenMean(0),
+    Covariance=mm.GivenCovariance(CORRELATED),
+    Population=mm.GivenPopulation(0, CORRELATED),
 )
 
 
-def rejections(column, x, y, rng):
-    """For trials that share one pattern."""
-    h, options = column.hypothesis, {"n_resamples": column.n_resamples, "rng": rng}
-    if column.method == "permutation":
-        return h.test(x, y, method=column.method, **options).pvalue <= ALPHA
-    critical = h.critical_value(mm.Sample(x[0], y[0]).design, ALPHA, **options)
-    return h.statistic(x, y) > critical
+def rates(tests, scenarios, keywords):
+    """The rejection rate of each (test, scenario, subjects)."""
+    found = {}
+    for resampled, n in ((False, TRIALS), (True, RESAMPLED_TRIALS)):
+        chosen = {
+            k: t for k, t in tests.items() if isinstance(t, tuple | mm.Hotelling) == resampled
+        }
+        if chosen:
+            grid = {"scenario": list(scenarios), "subjects": SUBJECTS}
+            columns = mm.study(chosen, keywords, grid, n=n, rng=1).to_dict()
+            if "error" in columns or max(columns["n_failed"]) > n / 100:
+                raise RuntimeError("Some trials could not be analysed.")
+            for *key, measure, value in zip(
+                *(columns[c] for c in ("test", *grid, "measure", "value")), strict=True
+            ):
+                if measure == "rejection_rate":
+                    found[tuple(key)] = value
+    return found
 
 
-def size(column, groups, rng):
-    """The rejection rate, with a standard error that allows for trials sharing a pattern."""
-    first, second = (group[:, : column.trials] for group in groups)
-    rates = [rejections(column, x, y, rng).mean() for x, y in zip(first, second, strict=True)]
-    error = np.std(rates, ddof=1) / np.sqrt(len(rates))
-    return mm.Estimate(np.mean(rates), error, len(rates) * column.trials)
+def percent(found, test, scenario):
+    return " / ".join(
+        f"{100 * found[test, scenario, n]:.1f}" if (test, scenario, n) in found else "–"
+        for n in SUBJECTS
+    )
 
 
-def sizes(scenario, subjects, rng):
-    """An estimate for each column, or None where its hypothesis is false."""
-    correlated = scenario.draw(rng, (PATTERNS, TRIALS), subjects)
-    for column in COLUMNS:
-        of_means = isinstance(column.hypothesis, mm.EqualMeans | mm.Hotelling)
-        if scenario.scales[0] != scenario.scales[1] and not of_means:
-            yield None
-        elif isinstance(column.hypothesis, mm.Sphericity):
-            yield size(column, scenario.draw(rng, (PATTERNS, TRIALS), subjects, 0.0), rng)
-        else:
-            yield size(column, correlated, rng)
+def publish(name, found, tests, scenarios):
+    rows = ([s, *(percent(found, test, s) for test in tests)] for s in scenarios)
+    pages.publish(PAGE, name, ["Scenario", *tests], rows)
+
+
+def span(found, tests, scenarios):
+    values = [100 * found[test, s, n] for test in tests for s in scenarios for n in SUBJECTS]
+    return f"{min(values):.1f}% to {max(values):.1f}%"
+
+
+def advice(found):
+    """Which call holds in each situation, and which does not."""
+    odd, spreads = list(SHAPES)[1:], list(SPREADS)[1:]
+    earlier, tests = (
+        [name for name in DROPOUT if "Earlier" in name],
+        ["Populations", "Covariances", "Sphericity", "Pooled"],
+    )
+    exact_means = ["EqualMeans", "given=1", "Difference"]
+    situations = [
+        (
+            "Heavy tails or skew, and you compare means",
+            odd,
+            "`mmrm`, `Difference` or `EqualMeans`",
+            exact_means,
+            None,
+            None,
+        ),
+        (
+            "Heavy tails or skew, and you test covariances",
+            odd,
+            '`method="bootstrap"`',
+            [f"{test}, bootstrap" for test in tests],
+            "The exact tests",
+            tests,
+        ),
+        (
+            "Dropout that depends on earlier values",
+            earlier,
+            "`mmrm`, `Difference` or `EqualMeans`",
+            exact_means,
+            "`Hotelling`",
+            ["Hotelling"],
+        ),
+        (
+            "Unequal covariances in groups of unequal size",
+            spreads,
+            '`mmrm(covariance="separate")`',
+            ["separate"],
+            "The other tests of means",
+            list(MEANS),
+        ),
+    ]
+    for situation, scenarios, call, holding, other, failing in situations:
+        failure = f"{other}: {span(found, failing, scenarios)}" if other else "–"
+        yield [situation, call, span(found, holding, scenarios), failure]
+    yield [
+        "Dropout that depends on the value that was missed",
+        "`sensitivity`, if its strategy is true",
+        span(found, ["sensitivity"], ["Jump to reference"]),
+        "Tests of means, if it acts in one group: " + span(found, exact_means, ["Unseen value, one group"]),
+    ]
+
+
+def jump_to_reference(subjects):
+    """How often the jackknife's interval misses the true difference, when those who leave jump."""
+    effect, retention = 0.3 * np.arange(4), (1 - 0.12) ** np.arange(4)
+    design = mm.RandomDesign([subjects // 2] * 2, retention)
+    trials = mm.draw(
+        design, RESAMPLED_TRIALS, mean=[0 * effect, effect], cov=CORRELATED, rng=subjects
+    )
+    ends = np.array(
+        [
+            mm.sensitivity(mm.Sample(*rows), given=1).confidence_interval()
+            for rows in zip(*trials, strict=True)
+        ]
+    )
+    truth = retention[-1] * effect[-1]
+    return np.mean((ends[:, 0] > truth) | (ends[:, 1] < truth))
+
+
+def bootstrap_power():
+    """On normal data, against alternatives that shrink as the trial grows."""
+
+    def keywords(scenario, subjects):
+        shift = (60 / subjects) ** 0.5
+        changed = {"mean": [np.zeros(4), 0.3 * shift * np.arange(4)]}
+        if scenario == "Covariances differ":
+            changed = {"cov": [CORRELATED, (1 + shift) * CORRELATED]}
+        if scenario == "Visits correlate":
+            changed = {"cov": CORRELATED ** (np.log(0.35 * shift) / np.log(0.6))}
+        return SHAPES["Normal"].keywords(subjects) | changed
+
+    rows = []
+    for h, scenario in (
+        (mm.EqualMeans(), "Means differ"),
+        (mm.EqualPopulations(), "Means differ"),
+        (mm.EqualCovariances(), "Covariances differ"),
+        (mm.Sphericity(), "Visits correlate"),
+    ):
+        tests = with_bootstrap(exact=h)
+        found = rates(tests, [scenario], keywords)
+        rows.append(
+            [f"`{type(h).__name__}`", scenario, *(percent(found, t, scenario) for t in tests)]
+        )
+    pages.publish(PAGE, "power", ["Test", "Truth", "Exact", "Bootstrap"], rows)
 
 
 def run():
-    for subjects in SUBJECTS:
-        rows = {
-            scenario.name: list(sizes(scenario, subjects, np.random.default_rng([subjects, i])))
-            for i, scenario in enumerate(tqdm(SCENARIOS, f"{subjects} subjects", leave=False))
-        }
-        print(f"\nRejections in percent, with {subjects} subjects (standard error):\n")
-        print("| Scenario | " + " | ".join(column.name for column in COLUMNS) + " |")
-        print("|---|" + "---:|" * len(COLUMNS))
-        for name, row in rows.items():
-            print(f"| {name} | " + " | ".join(map(_percent, row)) + " |", flush=True)
+    def correlated(scenario, subjects):
+        return SCENARIOS[scenario].keywords(subjects)
 
+    def spherical(scenario, subjects):
+        return SCENARIOS[scenario].keywords(subjects, np.eye(4))
 
-def _percent(estimate):
-    if estimate is None:
-        return "–"
-    return f"{100 * estimate.value:.1f} ({100 * estimate.standard_error:.1f})"
+    def one_group(scenario, subjects):
+        return SCENARIOS[scenario]._replace(shares=(1,)).keywords(subjects)
+
+    found = rates(MEANS, SCENARIOS, correlated) | rates(SEPARATE, ["Normal", *SPREADS], correlated)
+    publish("means", found, MEANS | SEPARATE, SCENARIOS)
+    found |= rates(COVARIANCES, SHAPES | DROPOUT, correlated)
+    found |= rates(SPHERICITY, SHAPES | DROPOUT, spherical)
+    publish("covariances", found, COVARIANCES | SPHERICITY, SHAPES | DROPOUT)
+    publish("one group", rates(ONE_GROUP, SHAPES, one_group), ONE_GROUP, SHAPES)
+    bootstrap_power()
+    found |= {("sensitivity", "Jump to reference", n): jump_to_reference(n) for n in SUBJECTS}
+    header = ["If your data have", "Use", "Its true size", "What fails"]
+    pages.publish(PAGE, "advice", header, advice(found))

@@ -11,7 +11,17 @@ import monomiss as mm
 
 PICTURE = Path(__file__).resolve().parents[2] / "docs" / "images" / "true-size.png"
 REPLICATES = 200_000
-COLOURS = ("#999999", "#E69F00", "#56B4E9", "#009E73", "#CC79A7")
+COLOURS = {
+    "chi2": "#999999",
+    "tau": "#E69F00",
+    "phi": "#56B4E9",
+    "interpolated-bartlett": "#009E73",
+    "interpolated-quantile": "#CC79A7",
+    "expansion1": "#8C564B",
+    "expansion2": "#BCBD22",
+    "bartlett": "#0072B2",
+    "bartlett-expansion": "#D55E00",
+}
 
 
 class Panel(NamedTuple):
@@ -62,8 +72,10 @@ def sizes(panel):
 
 def draw(ax, panel):
     found = sizes(panel)
-    for method, colour in zip(panel.approximations, COLOURS, strict=False):
-        ax.loglog(panel.rows, found[method], "o-", color=colour, markersize=3, label=method)
+    for method in panel.approximations:
+        ax.loglog(
+            panel.rows, found[method], "o-", color=COLOURS[method], markersize=3, label=method
+        )
     ax.loglog(panel.rows, found["exact"], "s-", color="black", markersize=3, label="exact")
     ax.set_title(f"{panel.title}, blocks {panel.blocks}", fontsize=10)
     ax.set_xlabel("Rows per pattern in each of two groups")

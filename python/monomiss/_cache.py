@@ -49,6 +49,11 @@ class Cache:
             while self.n_bytes > self._most_bytes:
                 self._evict(next(iter(self._by_age.values())))
 
+    def clear(self) -> None:
+        with self._lock:
+            for entry in list(self._by_age.values()):
+                self._evict(entry)
+
     def _evict(self, entry: _Entry) -> None:
         del self._entries[entry.key], self._by_age[id(entry)]
         self.n_bytes -= entry.n_bytes

@@ -22,7 +22,7 @@ def table_from_groups(groups: Sequence[Any]) -> Table:
     """A table of frames or arrays. Arrays of doubles are not copied, and may be batches."""
     if not groups:
         raise DataError(f"No data were given. {_ONE_EACH}")
-    if all([_is_ready(group, groups[0]) for group in groups]):  # as in a loop of tests
+    if all(_is_ready(group, groups[0]) for group in groups):  # as in a loop of tests
         require_shape(len(groups), groups[0].shape[-1])
         return Table(tuple(groups))
     if any(type(group) is not np.ndarray and is_frame(group) for group in groups):

@@ -84,7 +84,8 @@ class Job:
         most = min(_CHUNK_SECONDS / self.seconds, max(_CHUNK_VALUES / values, 512), 16384)
         if any(probe.repeats for probe in probes):
             most = min(4 * most, 256)
-        self.chunk = _PACK * int(most / _PACK) or LANES
+        # An odd number of packs, or an output's rows would all compete for the same cache lines.
+        self.chunk = _PACK * (int(most / _PACK) - 1 | 1) if most >= _PACK else LANES
 
     def __call__(self, first: int, count: int, stop: Stop | None = None) -> Harvest:
         stop = np.zeros(1, np.uint8) if stop is None else stop

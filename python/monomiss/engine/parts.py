@@ -118,7 +118,9 @@ class _Observed(Part):
             require_rows(request, self.outline)
         require_workspace(request, self.ends, self.outline.design.n_groups, lanes)
         if self.alone:
-            return self.factors_of_design(request, Designs.of(self.outline.design, self.outline.leading))
+            return self.factors_of_design(
+                request, Designs.of(self.outline.design, self.outline.leading)
+            )
         values = self._outputs(request)
         designs, fault = Designs(self.ends, values["counts"]), values["fault"]
         sound = (fault[0] == SOUND) & has_enough_rows(request, designs)
@@ -180,7 +182,12 @@ class MomentPart(_Observed):
         if "moments" not in request.outputs:
             return core.factorise_moments(request, *held) | {"counts": held.counts}
         fault = np.where(np.isnan(held.values[0, :1]), 0.0, SOUND)
-        return {"counts": held.counts, "moments": held.values, "anchors": held.anchors, "fault": fault}
+        return {
+            "counts": held.counts,
+            "moments": held.values,
+            "anchors": held.anchors,
+            "fault": fault,
+        }
 
     def _deviations(self, groups: Sequence[int], block: int, n: int) -> Deviations:
         scatter = self.moments.scatter(block, n)[0, groups].sum(axis=0)

@@ -26,7 +26,10 @@ class Procedure:
         self, hypothesis: Any, null: str, name: str, method: Method, outline: Outline, fixed: bool
     ) -> None:
         self.hypothesis, self.name, self.method, self.outline = hypothesis, name, method, outline
-        self.null, self.df = null, hypothesis._df(outline.design.n_groups, outline.design.n_variables)
+        self.null, self.df = (
+            null,
+            hypothesis._df(outline.design.n_groups, outline.design.n_variables),
+        )
         self.statistic, self.reference = method.statistics[0], method.reference
         self.designs = Designs.of(outline.design, outline.leading) if fixed else None
         self.correction, self.formula = 1.0, None
@@ -82,10 +85,12 @@ class Procedure:
         return {"statistic": self.corrected(factors)}
 
     def test_alone(self, resampling: Resampling, part: Part) -> Values:
-        """The values of `tested` for one data set, as numbers, and its law in place of its counts."""
+        """The values of `tested` for one data set, as numbers, with its law for its counts."""
         assert self.designs is not None
         factors = part.factors_of_design(self.statistic.request, self.designs)
-        values: Values = {each.name: float(each.evaluate(factors)[0]) for each in self.method.statistics}
+        values: Values = {
+            each.name: float(each.evaluate(factors)[0]) for each in self.method.statistics
+        }
         require_finite(x := values[self.statistic.name] * self.correction)
         law = self.law(factors, part, resampling)
         pvalue = float(law.sf(x))

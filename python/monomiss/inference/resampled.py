@@ -51,7 +51,9 @@ class _Resampled(Reference):
 
     def _resample(self, case: Case, generator: Generator, n: int) -> SimulatedLaw:
         _, key, resources = case.resampling
-        job = Job(Replicates(generator, case.outline, key), [Probe.keeping([self._statistic(case)])])
+        job = Job(
+            Replicates(generator, case.outline, key), [Probe.keeping([self._statistic(case)])]
+        )
         harvest = job.harvest(n, resources, "Use a smaller ", Option("n_resamples"), ".")
         values = harvest.values[0]
         values[np.isnan(values)] = np.inf  # a resample that is singular is as extreme as any
