@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <cstdint>
+#include <functional>
 #include <numeric>
 #include <tuple>
 #include <vector>
@@ -14,6 +15,15 @@ using Counts = Dense<std::int64_t>;
 using Indices = Dense<std::uint64_t>;
 using Flag = py::array_t<std::uint8_t, 0>;
 
+constexpr Index kLine = 8;  // doubles
+
+// So that no vector of a whole pack is split between two.
+Dense<double> on_cache_lines(const std::vector<Index>& shape) {
+  Dense<double> room(std::accumulate(shape.begin(), shape.end(), Index{1}, std::multiplies<>()) + kLine);
+  const auto address = reinterpret_cast<std::uintptr_t>(room.mutable_data()) / sizeof(double);
+  return Dense<double>(shape, room.mutable_data() + (kLine - address % kLine) % kLine, room);
+}
+
 // Allocates the wanted outputs, and calls compute(outputs) without the GIL.
 template <class Compute>
 py::dict outputs_of(const Request& request, Index count, Compute compute) {
@@ -23,7 +33,7 @@ py::dict outputs_of(const Request& request, Index count, Compute compute) {
     if (request.wanted[output]) {
       std::vector<Index> shape = request.shape(static_cast<Output>(output));
       shape.push_back(count);
-      Dense<double> array(shape);
+      Dense<double> array = count < kLine ? Dense<double>(shape) : on_cache_lines(shape);
       outputs[output] = array.mutable_data();
       arrays[kOutputNames[output]] = array;
     }

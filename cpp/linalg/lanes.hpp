@@ -136,6 +136,7 @@ template <class T>
 MONOMISS_INLINE void store(const T& x, int used, double* out) {
   if (used == kWidth<T>) {
     std::memcpy(out, &x, sizeof(T));
+    __builtin_prefetch(out + 2 * kWidth<T>, 1);  // outputs have too many rows for the hardware
   } else {
     std::memcpy(out, &x, sizeof(double) * used);
   }

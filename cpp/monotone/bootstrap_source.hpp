@@ -65,8 +65,10 @@ class BootstrapSource final : public Source<Lanes, double> {
     std::fill_n(sum_.data(), n, Lanes{});
     for (Index first = 0; first < count; first += kChunk) {
       const Index size = std::min(kChunk, count - first);
-      pick(donors_[b], n, size);
-      add_cross_products(chunk_.data(), size, n, summary.scatter.data());
+      with_size(n, [&](auto width) __attribute__((flatten)) {
+        pick(donors_[b], width, size);
+        add_cross_products(chunk_.data(), size, width, summary.scatter.data());
+      });
     }
     // Standardised rows lose no digits by being centred afterwards.
     const double per_row = 1 / rows(g, b);
@@ -117,7 +119,7 @@ class BootstrapSource final : public Source<Lanes, double> {
   }
 
   // Fills the chunk with `size` random donors in each lane, and adds them to the sum.
-  void pick(const std::vector<double>& donors, Index n, Index size) {
+  MONOMISS_INLINE void pick(const std::vector<double>& donors, Index n, Index size) {
     const std::uint64_t choices = donors.size() / n;
     Words offsets[kChunk];
     for (Index r = 0; r < size; r += 2) {

@@ -54,6 +54,9 @@ class HeldSource final : public Source<T, T> {
     for (Index i = 0; i < n; ++i, from += array.sets) {
       if (last + 1 == kWidth<T>) {
         std::memcpy(out + i, from, sizeof(T));
+        __builtin_prefetch(from + 2 * kWidth<T>);  // there are too many rows for the hardware
+      } else if (last == 0) {
+        out[i] = broadcast<T>(*from);
       } else {
         out[i] = from_lanes<T>([&](int lane) { return from[std::min(lane, last)]; });
       }

@@ -136,10 +136,14 @@ class Subjects {
   // Given the values, a subject is present at j with the chance 1 / prod (1 + odds) up to j. So
   // one uniform decides for every visit.
   void drop_out(Index g, Index n) {
+    const Index p = p_;
+    const Floats* __restrict rows = rows_.data();
+    Floats* __restrict limits = scales_.data();
+    Ints* __restrict observed = observed_.data();
     FloatStream stream = generator_.main;
     for (Index r = 0; r < n; ++r) {
-      scales_[r] = stream.uniform();
-      observed_[r] = Ints{} + 1;
+      limits[r] = stream.uniform();
+      observed[r] = Ints{} + 1;
     }
     generator_.main = stream;
     for (Index j = 1; j < p_; ++j) {
@@ -150,13 +154,18 @@ class Subjects {
       }
       const auto intercept = broadcast<Floats>(intercepts_[g * p_ + j]);
       const Floats fixed = 1.0F + power_of_two(intercept);
-      for (Index r = 0; r < n; ++r) {
-        Floats log_odds = intercept;
-        for (Index k = 0; k < reach; ++k) {
-          log_odds += slopes[k] * rows_[r * p_ + k];
+      Floats odds[kBatch];  // in short loops of their own, so that the subjects overlap
+      with_size(reach, [&](auto terms) {
+        for (Index r = 0; r < n; ++r) {
+          odds[r] = intercept;
+          for (Index k = 0; k < terms; ++k) {
+            odds[r] += slopes[k] * rows[r * p + k];
+          }
         }
-        scales_[r] *= reach == 0 ? fixed : 1.0F + power_of_two(log_odds);
-        observed_[r] = scales_[r] < 1.0F ? observed_[r] + 1 : observed_[r];
+      });
+      for (Index r = 0; r < n; ++r) {
+        limits[r] *= reach == 0 ? fixed : 1.0F + power_of_two(odds[r]);
+        observed[r] = limits[r] < 1.0F ? observed[r] + 1 : observed[r];
       }
     }
   }

@@ -98,20 +98,14 @@ class Totals {
   // Centres and colours one half's sums, and writes `used` of its lanes.
   void write(int half, const double* root, int used, Index stride, double* counts, double* out) {
     for (Index b = 0; b < request_.blocks(); ++b) {
-      const Index n = request_.ends[b];
-      Lanes* count = block(half, b);
-      Lanes* mean = count + 1;
-      const Lanes per_row = 1.0 / maximum(*count, broadcast<Lanes>(1.0));
-      add_outer(mean, -per_row, n, mean + n);
-      multiply_vector(root, n, mean);
-      for (Index i = 0; i < n; ++i) {
-        mean[i] *= per_row;
-      }
-      colour(root, n, mean + n);
-      store(*count, used, counts + b * stride);
-      for (Index i = 0; i < n + triangle(n); ++i, out += stride) {
-        store(i < n ? mean[i] : (*count > 1.0 ? mean[i] : Lanes{}), used, out);
-      }
+      Lanes* sums = block(half, b);
+      store(sums[0], used, counts + b * stride);
+      with_size(request_.ends[b], [&](auto n) __attribute__((flatten)) {
+        make_summary(root, n, sums[0], sums + 1);
+        for (Index i = 0; i < n + triangle(n); ++i, out += stride) {
+          store(i < n ? sums[1 + i] : (sums[0] > 1.0 ? sums[1 + i] : Lanes{}), used, out);
+        }
+      });
     }
   }
 
@@ -139,18 +133,29 @@ class Totals {
     }
   }
 
+  // From the sums and cross-products of standardised rows to the mean and scatter of the data.
+  MONOMISS_INLINE void make_summary(const double* root, Index n, Lanes count, Lanes* mean) {
+    const Lanes per_row = 1.0 / maximum(count, broadcast<Lanes>(1.0));
+    add_outer(mean, -per_row, n, mean + n);
+    for (Index i = n - 1; i >= 0; --i) {
+      mean[i] = dot(root + triangle(i), mean, i + 1) * per_row;
+    }
+    colour(root, n, mean + n);
+  }
+
   // s = root s root', in place: a row needs only those above it.
-  void colour(const double* root, Index n, Lanes* s) {
+  MONOMISS_INLINE void colour(const double* __restrict root, Index n, Lanes* __restrict s) {
+    Lanes* __restrict work = work_.data();
     for (Index i = n - 1; i >= 0; --i) {
       const double* left = root + triangle(i);
       for (Index k = 0; k <= i; ++k) {
-        work_[k] = dot(left, s + triangle(k), k + 1);
+        work[k] = dot(left, s + triangle(k), k + 1);
         for (Index l = k + 1; l <= i; ++l) {
-          work_[k] += left[l] * s[triangle(l) + k];
+          work[k] += left[l] * s[triangle(l) + k];
         }
       }
       for (Index j = 0; j <= i; ++j) {
-        s[triangle(i) + j] = dot(root + triangle(j), work_.data(), j + 1);
+        s[triangle(i) + j] = dot(root + triangle(j), work, j + 1);
       }
     }
   }

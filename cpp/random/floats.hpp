@@ -66,13 +66,17 @@ MONOMISS_INLINE Floats clamped(Floats x, float bound) {
   return maximum(x < bound ? x : broadcast<Floats>(bound), broadcast<Floats>(-bound));
 }
 
+// In steps of x^2, which halves the chain of operations that wait for each other.
 // The coefficients below are minimax fits, good to 3e-7 or better.
 template <class... Rest>
-MONOMISS_INLINE Floats polynomial(Floats x, float constant, Rest... rest) {
-  if constexpr (sizeof...(rest) == 1) {
-    return constant + x * (rest + ...);
+MONOMISS_INLINE Floats polynomial(Floats x, float constant, float linear, Rest... rest) {
+  const Floats start = constant + x * linear;
+  if constexpr (sizeof...(rest) == 0) {
+    return start;
+  } else if constexpr (sizeof...(rest) == 1) {
+    return start + (x * x) * (rest + ...);
   } else {
-    return constant + x * polynomial(x, rest...);
+    return start + (x * x) * polynomial(x, rest...);
   }
 }
 

@@ -62,6 +62,13 @@ class Tally:
             self.first_failed = first
 
 
+@functools.cache
+def _keep_heap() -> None:
+    """Once it has freed a block of this size, glibc stops handing a chunk's arrays back to the
+    system, from which the next chunk would have to fetch them page by page."""
+    np.empty(1 << 21)
+
+
 class Harvest(NamedTuple):
     values: FloatArray
     """(kept values, replicates), NaN for the failures."""
@@ -90,6 +97,7 @@ class Job:
     def __call__(self, first: int, count: int, stop: Stop | None = None) -> Harvest:
         stop = np.zeros(1, np.uint8) if stop is None else stop
         harvest = self._empty(count)
+        _keep_heap()
         for start in range(first, first + count, self.chunk):
             size = min(self.chunk, first + count - start)
             # Whole packs cost no more, and keep NumPy's order of summation the same.
