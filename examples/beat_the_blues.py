@@ -1,4 +1,4 @@
-"""Analyse a trial with heavy dropout, simulate its power, and plan a larger one.
+"""Analyse a trial with heavy dropout, test the result's sensitivity, and plan a larger trial.
 
 The data are from the Beat the Blues trial of computerised therapy for depression: J. Proudfoot,
 D. Goldberg and A. Mann (2003), Psychological Medicine 33, 217-227. They come from the R package
@@ -35,28 +35,27 @@ def main() -> None:
     print(f"Of {sum(design.n_rows)} patients, {completers} stayed to the end.")
     print("Data: Proudfoot, Goldberg and Mann (2003), from the R package HSAUR.")
 
-    heading("1. Do the arms differ after treatment, given their common baseline?")
-    h = mm.EqualMeans(given=1)
-    print(h.test(sample))
+    heading("1. How much do the arms differ at each visit, adjusted for the baseline?")
+    print(mm.mmrm(sample, control="TAU", given=1))
 
-    heading("2. Do the data speak against the assumptions?")
+    heading("2. What if those who left the therapy then fared like the usual-treatment arm?")
+    print(mm.sensitivity(sample, control="TAU", given=1, variance="information-anchored"))
+
+    heading("3. Do the data speak against the assumptions?")
     print(f"Dropout is completely at random (Little)  p = {mm.mcar_test(sample).pvalue:.3f}")
-    equal_covariances = mm.EqualCovariances().test(sample)
+    equal_covariances = mm.EqualCovariances().test(sample, method="bootstrap")
     print(f"The arms have the same covariance         p = {equal_covariances.pvalue:.3f}")
 
-    heading("3. If the estimates were the truth, what power would such a trial have?")
-    truth = h.fit(sample).alternative
-    start = time.perf_counter()
-    power = mm.power(h, design, mean=truth.mean, cov=truth.cov, n=REPLICATES, rng=1)
-    seconds = time.perf_counter() - start
-    without = mm.power(
-        h, design.complete_cases(), mean=truth.mean, cov=truth.cov, n=REPLICATES, rng=1
-    )
-    print(f"Every observed value  {power}, in {seconds:.1f} s")
-    print(f"Complete rows only    {without}")
-
-    heading("4. How many patients would give a power of 0.8, with the same dropout?")
+    heading("4. If the estimates were the truth, what power would the average difference have?")
+    h = mm.Difference(at=[0.25] * 4, given=1)
+    truth = mm.EqualMeans(given=1).fit(sample).alternative
     retention = design.observed / design.observed[:, :1]
+    trial = mm.RandomDesign(design.n_rows, retention)
+    start = time.perf_counter()
+    power = mm.power(h, trial, mean=truth.mean, cov=truth.cov, n=REPLICATES, rng=1)
+    print(f"With random dropout: {power}, in {time.perf_counter() - start:.1f} s")
+
+    heading("5. How many patients would give it a power of 0.8, with the same dropout?")
     plan = mm.sample_size(h, retention=retention, mean=truth.mean, cov=truth.cov)
     print(f"{plan.design.n_rows[0]} in each arm, for a power of {plan.power:.3f}.")
 
