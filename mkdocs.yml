@@ -2,26 +2,35 @@ site_name: monomiss
 theme:
   name: material
   font: false
+  features: [navigation.sections]
 nav:
-  - index.md
-  - choosing.md
-  - data.md
-  - trial.md
-  - planning.md
-  - simulation.md
-  - command-line.md
-  - assumptions.md
-  - methods.md
-  - papers.md
-  - replication.md
-  - performance.md
-  - api.md
-  - stability.md
-  - architecture.md
+  - Overview: index.md
   - install.md
+  - Trials:
+      - trial.md
+      - planning.md
+      - choosing.md
+      - data.md
+      - command-line.md
+      - assumptions.md
+  - Simulation:
+      - simulation.md
+      - studies.md
+      - own-statistic.md
+      - performance.md
+  - Reference:
+      - methods.md
+      - papers.md
+      - replication.md
+      - api.md
+      - stability.md
+      - upgrading.md
+      - architecture.md
+extra_css: [site.css]
 markdown_extensions:
   - tables
   - pymdownx.highlight
+  - pymdownx.saneheaders
   - pymdownx.superfences
 validation:
   anchors: warn
