@@ -26,7 +26,11 @@ class Ldl {
 
   // Factorises the leading n x n part of packed s. A pivot lost in rounding is raised to the
   // size of that rounding, so the result is always usable; RankCheck tells whether it is sound.
-  __attribute__((flatten, noinline)) void factorise(const T* __restrict s, Index n) {
+  __attribute__((flatten, noinline)) void factorise(const T* s, Index n) {
+    with_size(n, [&](auto size) { factorise_inline(s, size); });
+  }
+
+  MONOMISS_INLINE void factorise_inline(const T* __restrict s, Index n) {
     n_ = n;
     T* __restrict l = packed_.data();
     T* __restrict inverse = inverse_.data();
@@ -134,19 +138,19 @@ class Ldl {
     return sum;
   }
 
-  // The log of the ratio by which adding weight x x' to s would multiply the pivots from
-  // `first` on. It loses no digits however long or short x is. Overwrites x.
+  // The ratio, less 1, by which adding weight x x' to s would multiply the product of the pivots
+  // from `first` on. It loses no digits however long or short x is. Overwrites x.
   template <class Weight>
-  [[nodiscard]] T log_growth(T* x, Weight weight, Index first) const {
-    solve(x, n_);
-    T excess = weight * weighted_squares(x, first, n_);
+  [[nodiscard]] MONOMISS_INLINE T growth(T* x, Index n, Weight weight, Index first) const {
+    solve(x, n);
+    T excess = weight * weighted_squares(x, first, n);
     if (first > 0) {
       excess /= 1.0 + weight * weighted_squares(x, 0, first);
     }
-    return logarithm_1p(excess);
+    return excess;
   }
 
-  // Becomes the factorisation of s + weight x x', and returns log_growth. Overwrites x.
+  // Becomes the factorisation of s + weight x x', and returns log(1 + growth). Overwrites x.
   // Method C1 of Gill, Golub, Murray and Saunders (1974), row by row.
   template <class Weight>
   T update(T* __restrict x, Weight weight, Index first) {

@@ -13,10 +13,7 @@ namespace monomiss {
 class DrawnSource final : public Source<Lanes, double> {
  public:
   DrawnSource(const Request& request, const std::int64_t* counts, Population population, Runs runs)
-      : request_(request),
-        counts_(counts),
-        runs_(runs),
-        means_(population.means) {
+      : request_(request), counts_(counts), runs_(runs), means_(population.means) {
     const Index p = request.variables();
     for (Index g = 0; g < request.groups; ++g) {
       if (g > 0 && population.common_root) {
@@ -53,7 +50,8 @@ class DrawnSource final : public Source<Lanes, double> {
   }
 
   void add(Index g, Index b, Summary<Lanes, double>& summary) override {
-    with_size(request_.ends[b], [&](auto n) __attribute__((flatten)) { add_rows(g, b, n, summary); });
+    with_size(request_.ends[b],
+              [&](auto n) __attribute__((flatten, always_inline)) { add_rows(g, b, n, summary); });
   }
 
   [[nodiscard]] const Lanes* root() const override { return root_; }

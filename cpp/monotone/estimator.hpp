@@ -74,12 +74,13 @@ class Estimator {
   void factorise_total(Index b, Index n) {
     ldl_.factorise(pool_.within(b), n);
     const unsigned singular = faults_.check(ldl_, pool_.within(b), pool_.total(b), matrix_, b, 0);
-    pool_.for_each_between_term(b, centre_.data(),
+    pool_.for_each_between_term(b, n, centre_.data(),
                                 [&](T* x, T weight, bool) { ldl_.update(x, weight, n); });
     if (singular != 0) {
       std::vector<T> total(pool_.within(b), pool_.within(b) + triangle(n));
-      pool_.for_each_between_term(
-          b, centre_.data(), [&](T* x, T weight, bool) { add_outer(x, weight, n, total.data()); });
+      pool_.for_each_between_term(b, n, centre_.data(), [&](T* x, T weight, bool) {
+        add_outer(x, weight, n, total.data());
+      });
       Ldl<T> outright(n);
       outright.factorise(total.data(), n);
       faults_.check(outright, total.data(), pool_.total(b), matrix_, b, singular);

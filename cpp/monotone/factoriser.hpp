@@ -48,6 +48,7 @@ class Factoriser {
         wanted_.push_back(output);
       }
     }
+    growths_.resize(values_[kBetween].size());
     determinants_.resize(values_[kSeparate].size() + values_[kWithin].size());
     if constexpr (kOwnCounts) {
       if (wants(kMeans)) {
@@ -183,6 +184,9 @@ class Factoriser {
     for (const Determinant& determinant : determinants_) {
       *determinant.out = determinant.product.log() + whitening_.log_scale(determinant.block);
     }
+    for (std::size_t b = 0; b < growths_.size(); ++b) {
+      values_[kBetween][b] += logarithm_1p(growths_[b]);
+    }
   }
 
   void accumulate(Output output, Index g, Index b, T value) {
@@ -235,7 +239,7 @@ class Factoriser {
   }
 
   void visit_block(Index b) {
-    if (pooled_) {
+    if (pooled_ && (request_.ends[b] > request_.given || wants(kFault))) {
       factorise(pool_.within(b), pool_.total(b), kPooled, b);
     }
     if (wants(kWithin)) {
@@ -245,7 +249,7 @@ class Factoriser {
       measure_distances(b);
     }
     if (wants(kBetween)) {
-      values_[kBetween][b] = log_between(b);
+      with_size(request_.ends[b], [&](auto n) __attribute__((flatten)) { compare_groups(b, n); });
     }
     if (wants(kResidual)) {
       values_[kResidual][b] = regressions_.log_residual(b);
@@ -257,16 +261,23 @@ class Factoriser {
 
   // Takes ldl_ from W to T one term at a time. The last term only needs measuring, unless
   // the intercepts want T itself.
-  T log_between(Index b) {
+  MONOMISS_INLINE void compare_groups(Index b, Index n) {
     const Index first = std::max(request_.given, request_.start(b));
     T sum{};
-    if (first < request_.ends[b]) {
-      pool_.for_each_between_term(b, centre_.data(), [&](T* x, Count weight, bool last) {
-        sum += last && !wants(kIntercepts) ? ldl_.log_growth(x, weight, first)
-                                           : ldl_.update(x, weight, first);
+    if (first < n) {
+      pool_.for_each_between_term(b, n, centre_.data(), [&](T* x, Count weight, bool last) {
+        if (last && !wants(kIntercepts)) {
+          growths_[b] = ldl_.growth(x, n, weight, first);
+        } else {
+          sum += update(x, weight, first);
+        }
       });
     }
-    return sum;
+    values_[kBetween][b] = sum;
+  }
+
+  __attribute__((noinline)) T update(T* x, Count weight, Index first) {
+    return ldl_.update(x, weight, first);
   }
 
   // In the metric of the covariance, the estimated means differ in block b as the residuals of
@@ -316,6 +327,7 @@ class Factoriser {
   std::vector<T> centre_;
   std::vector<T> residuals_;  // (groups, ends[b])
   PackOutputs<T> values_;
+  std::vector<T> growths_;  // the last terms of kBetween, before their logarithms
   std::vector<int> wanted_;
   std::vector<Determinant> determinants_;
   Determinant* next_determinant_ = nullptr;

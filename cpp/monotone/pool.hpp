@@ -51,11 +51,11 @@ class Pool {
     return sum;
   }
 
-  // Calls add(x, weight, last) with terms weight x x' whose sum is the scatter of the groups'
-  // means about `centre`, which becomes the grand mean or, if the request says so, the origin.
+  // Calls add(x, weight, last) with terms weight x x', on n variables, whose sum is the scatter of
+  // the groups' means about `centre`, which becomes the grand mean or, if the request says so, the
+  // origin.
   template <class Add>
-  MONOMISS_INLINE void for_each_between_term(Index b, T* __restrict centre, Add add) {
-    const Index n = request_.ends[b];
+  MONOMISS_INLINE void for_each_between_term(Index b, Index n, T* __restrict centre, Add add) {
     const bool fixed = request_.about_origin;
     Count before = count(0, b);
     for (Index i = 0; i < n; ++i) {

@@ -62,9 +62,10 @@ def cholesky_roots(cov: Any, name: str) -> FloatArray:
 
 def solve_lower(root: FloatArray, right: FloatArray) -> FloatArray:
     """inv(root) @ right, for a lower triangular root."""
-    from scipy.linalg import solve_triangular  # slow to import, and not always needed
+    from scipy.linalg.blas import dtrsm  # slow to import, and not always needed
 
-    return np.asarray(solve_triangular(root, right, lower=True, check_finite=False))
+    # Unlike solve_triangular, it wakes no threads for a small matrix.
+    return np.asarray(dtrsm(1.0, root, right.reshape(len(root), -1), lower=True)).reshape(right.shape)
 
 
 def packed(triangles: FloatArray) -> FloatArray:
