@@ -92,10 +92,12 @@ class _FFamily(_Family):
     def isf(self, alpha: Any) -> Any:
         dfn, dfd, scale = self._parameters
         distinct, back = np.unique(dfn + 1j * dfd, return_inverse=True)  # counts repeat a lot
-        w = special.betainccinv(distinct.real / 2, distinct.imag / 2, alpha)[
-            back.reshape(dfd.shape)
-        ]
-        return scale * dfd / dfn * w / (1 - w)
+        a, b = distinct.real / 2, distinct.imag / 2
+        w = special.betainccinv(a, b, alpha)
+        rest, far = 1 - w, w > 0.99
+        rest[far] = special.betaincinv(b[far], a[far], alpha)  # 1 - w has lost its digits
+        with np.errstate(divide="ignore", over="ignore"):
+            return scale * dfd / dfn * (w / rest)[back.reshape(dfd.shape)]
 
 
 class StudentLaw:
@@ -124,7 +126,7 @@ class StudentLaw:
     def rejects(self, t: FloatArray, alpha: float) -> Any:
         """Only a statistic between the critical values of the extreme df needs its p-value."""
         x, df = np.broadcast_arrays(self._oriented(t), self._df)
-        extremes = -special.stdtrit([df.min(), df.max()], alpha / self._sides)
+        extremes = -special.stdtrit([np.fmin.reduce(df), np.fmax.reduce(df)], alpha / self._sides)
         rejected = x > extremes.max()
         near = np.flatnonzero((x > extremes.min()) & ~rejected)
         rejected[near] = self._sides * special.stdtr(df[near], -x[near]) <= alpha

@@ -19,7 +19,7 @@ _ORDERS = 120
 _MOST_TERMS = 20_000
 _TOLERANCE = 1e-13  # where the series stops
 _TRUSTED = 1e-11  # the largest estimate of its relative error that is accepted
-_SMALL_LOSS = 0.25  # up to this share of a term's weight, Bartlett's critical value is close
+_SMALL_LOSS = 0.4  # up to this share lost plus correction, Bartlett's critical value is close
 _FEW = 4  # statistics for which a contour each is quicker than a table
 
 
@@ -62,14 +62,15 @@ class ExactTails:
         return rejected
 
     def bounds(self, alpha: float) -> tuple[FloatArray, FloatArray]:
-        """On the critical values. Bartlett's errs by the square of the largest share lost."""
+        """On the critical values. Bartlett's error is of the second order in the largest share
+        lost and in its own correction, which is large where many groups serve few df."""
         sign, z, lost = self._terms
         xi, per_z = -lost / 2, 1 / z
         omega = np.einsum("t,ts->s", sign * (xi * (xi - 1) + 1 / 6), per_z)
-        share = ((lost + 2)[:, None] * per_z).max(axis=0)
+        centre = 1 + 2 / self._df * omega
+        share = ((lost + 2)[:, None] * per_z).max(axis=0) + np.abs(centre - 1)
         limit = special.chdtri(self._df, alpha)
         reach = np.where(share <= _SMALL_LOSS, (1 + limit / (self._df + 2)) * share**2, np.inf)
-        centre = 1 + 2 / self._df * omega
         return limit * (centre - reach), limit * (centre + reach)
 
     def _series(self, x: FloatArray, sets: IntArray, tolerance: float) -> tuple[FloatArray, Any]:
@@ -77,7 +78,7 @@ class ExactTails:
         sign, z, lost = self._terms
         if len(sign) > _MOST_TERMS or not len(sets):
             return np.zeros(len(sets)), np.full(len(sets), np.inf)
-        chi2, at = ScaledChi2(self._df), x[sets]
+        chi2, at, z = ScaledChi2(self._df), x[sets], z[:, sets]
         with np.errstate(all="ignore"):
             upper = at > self._df
             base = np.empty(len(at))
@@ -85,13 +86,15 @@ class ExactTails:
             unit = chi2._log_kernel(at) - math.log(self._df / 2)
             scale = np.where(upper, 1, -1) * np.exp(base - unit)
             coefficients = _coefficients(np.array([sign, lost]).tobytes())
-            ratios = 2 * _size(lost / 2)[:, None] / z[:, sets]
+            ratios = 2 * _size(lost / 2)[:, None] / z
             excess, error = portable.box_series(
                 coefficients, self._df, ratios, at, scale, tolerance
             )
             smaller = base + np.log1p(excess / scale)
             logs = np.where(upper, smaller, np.log1p(-np.exp(smaller)))
-        return logs, np.where(logs <= 0, error, np.inf)
+        # Beyond its radius, a series that seems to have converged may hide amplified rounding.
+        within = at - self._df < 2 * math.pi * z.min(axis=0)
+        return logs, np.where((logs <= 0) & within, error, np.inf)
 
     def _contour(self, x: FloatArray, sets: IntArray) -> FloatArray:
         logs = np.empty(len(sets))

@@ -23,7 +23,7 @@ def allowed_count(alpha: Any, size: int) -> Any:
         raise MethodError(
             f"{size:,} resamples cannot reach the level {np.min(alpha):g}. Use a larger level, "
             "or pass ",
-            Option("n_resamples", math.ceil(100 / np.min(alpha))),
+            Option("n_resamples", math.ceil(100 / max(np.min(alpha), 1e-13))),
             ".",
         )
     return allowed

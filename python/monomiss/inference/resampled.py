@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from monomiss._cache import CACHE
+from monomiss._limits import MOST_REPLICATES
 from monomiss._matrices import cholesky_roots
 from monomiss._types import FloatArray, IntArray
 from monomiss.data.design import Design
@@ -32,6 +33,7 @@ _MOST_AT_ONCE = 1 << 14  # resamples of all a chunk's trials
 def few_resamples(alpha: float) -> int:
     """For each replicate of a simulation: enough for about ten to lie beyond the critical value,
     and such that alpha (n + 1) is whole, which keeps the level exact."""
+    alpha = max(alpha, 10 / MOST_REPLICATES)
     step = Fraction(alpha).limit_denominator(10**9).denominator
     step = step if step <= 100 / alpha else 1
     return step * math.ceil(10 / alpha / step - 1e-9) - 1
