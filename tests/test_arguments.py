@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import monomiss as mm
+from reference.rows import first_mean
 
 H = mm.EqualMeans()
 DESIGN = mm.Design([1, 1], [(5, 2), (6, 1)])
@@ -22,13 +23,51 @@ def rejection_rate(**arguments):
     return mm.simulate(H, DESIGN, 20, rng=1).rejection_rate(**arguments)
 
 
+def random_design(**arguments):
+    return mm.draw(mm.RandomDesign(**arguments), rng=1)[0][:, 0]
+
+
+def by_intercept(**arguments):
+    return random_design(sizes=[9, 9], **arguments)
+
+
+def _noisy(law):
+    def draw(**arguments):
+        return mm.draw(DESIGN, noise=law(**arguments), rng=1)
+
+    draw.__name__ = law.__name__
+    return draw
+
+
+def study(**arguments):
+    return mm.study(**arguments).to_dict()["value"]
+
+
+def custom(**arguments):
+    return mm.power(mm.CustomTest(**arguments), DESIGN, n=20, n_resamples=99, rng=1)
+
+
+def resampled(**arguments):
+    return mm.power(H, DESIGN, n=20, method="permutation", rng=1, **arguments)
+
+
+STUDENT, SKEWED, CONTAMINATED = map(_noisy, (mm.StudentT, mm.Skewed, mm.Contaminated))
 TEST = {"h": H, "n": 20, **TRUTH, **RUN}
 LEVEL = {"alpha": 0.05, "method": "chi2"}
 CALLS = {
-    mm.power: {**TEST, **LEVEL, "design": DESIGN},
+    mm.power: {**TEST, **LEVEL, "design": DESIGN, "noise": None},
     mm.simulate: {**TEST, "design": DESIGN, "methods": ["chi2"]},
     mm.sample_size: {**TEST, **LEVEL, "retention": [1, 0.8], "power": 0.8, "allocation": [1, 1]},
     mm.draw: {"design": DESIGN, "size": 2, **TRUTH, **RUN},
+    mm.draw_summaries: {"design": DESIGN, "size": 2, **TRUTH, **RUN, "noise": None},
+    random_design: {"sizes": [9, 9], "retention": [1, 0.8], "on_last": 0, "on_missed": 0},
+    by_intercept: {"intercept": [-1]},
+    STUDENT: {"df": 5},
+    SKEWED: {"skewness": 1},
+    CONTAMINATED: {"share": 0.1, "scale": 3},
+    study: {"tests": H, "scenario": lambda: {"design": DESIGN}, "n": 20, "alpha": 0.05, **RUN},
+    custom: {"statistic": first_mean, "null_mean": [0, 0], "null_cov": np.eye(2)},
+    resampled: {"n_resamples": 39},
     quantile: {"q": 0.5, "method": None},
     rejection_rate: LEVEL,
     mm.random.normal: {"mean": [0, 0], "cov": np.eye(2), "size": 2, "rng": 1},
@@ -98,10 +137,12 @@ TRUE = {"True", "np.True_"}
 SHARES = {"0.5", "1/2", "tiny", "nearly 1"}
 NUMBERS = TRUE | SHARES | {"0", "-1", "-2", "huge", "-huge", "2^63", "array(2)"}
 MEANS = NUMBERS | {"None", "ones", "tiny diagonal"}
+DIAGONALS = {"huge diagonal", "tiny diagonal"}
 # The odd values that are right, by argument or by function and argument. All others are refused.
 RIGHT = {
     "mean": MEANS,
     "cov": {"None", "huge diagonal"},
+    "draw_summaries cov": {"None"},
     "rng": {"None", "0", "huge", "2^63", "10^400"},
     "workers": {"-1"},
     "executor": {"None"},
@@ -114,7 +155,7 @@ RIGHT = {
     "allocation": {"None"},
     "size": {"None", "0", "[]"},
     "df": TRUE | {"array(2)"},
-    "scale": NUMBERS - {"0", "-1", "-2", "-huge", "tiny"} | {"huge diagonal"},
+    "scale": NUMBERS - {"0", "-1", "-2", "huge", "-huge", "tiny"},
     "a": {"no matrices", "huge diagonal"},
     "sample_size mean": set(),
     "sample_size cov": {"None"},
@@ -125,6 +166,20 @@ RIGHT = {
     "normal cov": {"huge diagonal"},
     "schur a": {"no matrices", "huge diagonal", "ones", "huge singular"},
     "schur q": {"0"},
+    "noise": {"None"},
+    "draw_summaries mean": MEANS | {"huge singular", "huge diagonal"},
+    "sizes": {"array(2)", *TRUE},
+    "random_design retention": {"ones", *TRUE},
+    "on_last": NUMBERS - {"huge", "-huge", "2^63"},
+    "on_missed": NUMBERS - {"huge", "-huge", "2^63"},
+    "intercept": {"[]", "[[]]", "vast shape", "ones", "huge singular"} | DIAGONALS,
+    "StudentT df": set(),
+    "skewness": NUMBERS - TRUE - {"huge", "-huge", "2^63"},
+    "share": SHARES | {"0"},
+    "Contaminated scale": SHARES - {"tiny"} | {"array(2)"},
+    "null_mean": MEANS | {"huge singular", "huge diagonal"},
+    "null_cov": {"None"},
+    "n_resamples": {"None"},
 }
 NONE_MEANS = {
     "mean": np.zeros(2),
@@ -133,6 +188,10 @@ NONE_MEANS = {
     "methods": ["exact"],
     "allocation": [1, 1],
     "size": (),
+    "noise": None,
+    "null_mean": np.zeros(2),
+    "null_cov": np.eye(2),
+    "n_resamples": 199,
 }
 
 
@@ -147,7 +206,7 @@ def ordinary(function, name, value):
     if name == "rng" or (function, name) == (mm.linalg.schur, "q"):
         return int(value)
     plain = np.array(value, dtype=float)
-    if name == "scale":
+    if (function, name) == (mm.random.wishart, "scale"):
         return np.atleast_2d(plain)
     return np.full(2, plain) if name == "mean" and not plain.ndim else plain[()]
 
@@ -159,6 +218,8 @@ def numbers_in(result):
         return [result.design.counts, result.power.value]
     if isinstance(result, mm.Simulation):
         return [result.statistics()]
+    if isinstance(result, mm.Summaries):
+        return [result.mean(-1), result.scatter(-1)]
     if isinstance(result, tuple):  # drawn groups, whose missing values are meant
         return [part for rows in result for part in (rows.shape, rows[..., 0], rows[..., :5, :])]
     return [result]
@@ -172,6 +233,8 @@ def test_the_calls_are_right_to_begin_with(function):
 @EVERY_ARGUMENT
 def test_nonsense_is_refused(function, name):
     for value in NEVER_RIGHT:
+        if callable(value) and name in ("scenario", "statistic"):
+            continue
         with pytest.raises(mm.DataError) as caught:
             function(**{**CALLS[function], name: value})
         assert len(str(caught.value)) < 2000

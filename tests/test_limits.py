@@ -73,3 +73,45 @@ def test_1000_groups():
     for h in (H, mm.EqualPopulations()):
         assert h.test(*mm.draw(design, rng=5)).pvalue > LEAST_PVALUE
         assert_rate(mm.power(h, design, alpha=0.5, n=1000, rng=6, workers=1), 0.5, 1000)
+
+
+@pytest.mark.parametrize(
+    ("files", "cores"),
+    [
+        ({}, 8),
+        ({"cpu.max": "max 100000\n"}, 8),
+        ({"cpu.max": "250000 100000\n"}, 3),
+        ({"cpu.max": "5000 100000\n"}, 1),
+        ({"cpu.max": "6400000 100000\n"}, 8),
+        ({"cpu.max": ""}, 8),
+        ({"cpu/cpu.cfs_quota_us": "200000\n", "cpu/cpu.cfs_period_us": "100000\n"}, 2),
+        ({"cpu/cpu.cfs_quota_us": "-1\n", "cpu/cpu.cfs_period_us": "100000\n"}, 8),
+    ],
+)
+def test_a_containers_quota_limits_the_cores(files, cores, tmp_path, monkeypatch):
+    (tmp_path / "cpu").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(_limits, "_CONTROL_GROUPS", tmp_path)
+    monkeypatch.setattr(_limits.os, "sched_getaffinity", lambda pid: range(8), raising=False)
+    assert _limits.usable_cores() == cores
+
+
+@pytest.mark.parametrize("design", [DESIGN, mm.RandomDesign([5, 6], [1, 1])], ids=type)
+def test_a_huge_variance_is_refused_and_does_not_saturate(design):
+    def statistics(variance):
+        covs = [np.eye(2), variance * np.eye(2)]
+        return mm.simulate(mm.EqualCovariances(), design, 8, cov=covs, rng=1).statistics()
+
+    np.testing.assert_allclose(statistics(1e270) - statistics(1e200), 5 * 2 * np.log(1e70))
+    with pytest.raises(mm.DataError, match="too large"):
+        statistics(1e308)
+
+
+def test_huge_draws_are_right_or_refused():
+    with pytest.raises(mm.DataError, match="overflowed"):
+        mm.random.wishart(5, 1e308, 20, rng=1)
+    most, cov = np.finfo(float).max, np.array([[1, 0.9], [0.9, 1]])
+    found = mm.random.normal([0, most], most * cov, 99, rng=1)
+    np.testing.assert_allclose(found[:, 0], most**0.5 * mm.random.normal(0, cov, 99, rng=1)[:, 0])
+    assert (found[:, 1] == most).all()

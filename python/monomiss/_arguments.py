@@ -42,7 +42,7 @@ def finite_array(value: Any, name: str) -> FloatArray:
 
 def finite_number(value: Any, name: str) -> float:
     array = finite_array(value, name)
-    if array.ndim or isinstance(value, bool):
+    if array.ndim or isinstance(value, bool | np.bool_):
         raise DataError(f"{name} must be one number; got {value!r:.60}.")
     return float(array)
 

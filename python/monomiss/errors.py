@@ -33,6 +33,11 @@ class Wording(NamedTuple):
 Phrase: TypeAlias = str | Option | Wording
 
 
+def keyword(name: str) -> Wording:
+    """An argument as the subject of a sentence: its bare name in Python, and its flag."""
+    return Wording(name, "--" + name.replace("_", "-"))
+
+
 def _literal(value: Any) -> str:
     if isinstance(value, dict):
         return "{" + ", ".join(f"{_literal(k)}: {_literal(v)}" for k, v in value.items()) + "}"

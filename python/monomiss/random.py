@@ -78,7 +78,7 @@ def wishart(
     -------
     ndarray, shape (*size, p, p)
     """
-    root = _one_factor(finite_array(scale, "scale"), "scale")
+    root = _one_factor(parameter(scale, "scale", 2).values, "scale")
     p = len(root)
     degrees = finite_array(df, "df")
     if degrees.ndim or not 0 < degrees <= 1e15 or (degrees <= p - 1 and degrees % 1):
@@ -94,6 +94,8 @@ def wishart(
         math.prod(shape),
         seconds_each=1e-9 * (20 + 4 * p**2 + 0.1 * p**3),
     )
+    if drawn.size and not np.isfinite([drawn.min(), drawn.max()]).all():
+        raise DataError("scale is too large: the draws overflowed. Change its units.")
     return drawn.reshape(*shape, p, p)
 
 

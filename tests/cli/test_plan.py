@@ -97,3 +97,35 @@ def test_incomplete_or_impossible_assumptions(shell, flags, message):
 def test_a_power_that_cannot_be_reached(shell):
     command = f"plan equal-means --retention 1,0.9 --mean 0 --sd 1 --correlation 0 {QUICK}"
     assert "cannot be reached" in shell.error(command)
+
+
+@pytest.mark.parametrize(
+    ("flags", "keywords"),
+    [
+        ("--noise t:5", {"noise": mm.StudentT(5)}),
+        ("--noise skewed:-1 --on-last 0.1", {"noise": mm.Skewed(-1), "on_last": 0.1}),
+        ("--noise contaminated:0.1,3", {"noise": mm.Contaminated(0.1, 3)}),
+        ("--on-missed 0.1,-0.1", {"on_missed": [0.1, -0.1]}),
+        ("--on-last 0", {"on_last": 0}),
+    ],
+)
+def test_noise_and_random_dropout(shell, flags, keywords):
+    found = shell.json(f"plan difference {MEANS} --sd 4 --correlation 0.5 {QUICK} {flags}")
+    expected = mm.sample_size(mm.Difference(), **found["assumptions"], n=2000, **keywords)
+    assert expected.to_dict().items() <= found.items()
+
+
+@pytest.mark.parametrize(
+    ("flags", "message", "code"),
+    [
+        ("--noise t:2", "no variance", 2),
+        ("--noise cauchy", "not of the form t:5", 2),
+        ("--noise contaminated:0.1", "not of the form", 2),
+        ("--on-last 1,2,3", "--mean has 2 and --on-last has 3", 1),
+        ("--on-missed 1e7", "--on-last or --on-missed moves", 1),
+        ("--power 0.01", "--power (0.01) must exceed --alpha", 1),
+        ("--allocation 1,0", "--allocation must be", 1),
+    ],
+)
+def test_remedies_are_spelled_as_flags(shell, flags, message, code):
+    assert message in shell.error(f"plan equal-means {MEANS} --sd 4 --correlation 0 {flags}", code)

@@ -60,3 +60,8 @@ def scatter(rows):
 
 def logdet(matrix):
     return np.linalg.slogdet(matrix)[1]
+
+
+def first_mean(summaries):
+    """A user's statistic that other processes can import."""
+    return summaries.mean(0)[..., 0, 0]

@@ -19,7 +19,7 @@ class Parameter(NamedTuple):
     name: str
     values: FloatArray
     axes: int
-    """How many of the last axes run over the variables: 1 for means, 2 for covariances."""
+    """How many of the last axes run over the variables: 1 for means, 2 for covariances, or 0."""
     labels: Labels | None
     groups: Labels | None = None
     """The labels of its first axis, if that runs over groups and has some."""
@@ -89,6 +89,8 @@ def parameter(value: Any, name: str, axes: int) -> Parameter:
     values = finite_array(value, name)
     if labels is not None and len(set(labels)) < len(labels):
         raise DataError(f"{name} has a repeated label. Label each variable once.")
+    if groups is not None and len(set(groups)) < len(groups):
+        raise DataError(f"{name} has a repeated row label. Label each group once.")
     if labels and row_labels and len(row_labels) == len(labels):
         values = Parameter(f"The index of {name}", values.T, 1, row_labels).matched_to(labels).T
     if labels and axes == 2 and len(values) != len(labels):
@@ -99,6 +101,19 @@ def parameter(value: Any, name: str, axes: int) -> Parameter:
             (*range(len(labels)),),
         )
     return Parameter(name, values, axes, labels, groups)
+
+
+def per_group(value: Any, name: str) -> Parameter:
+    """Numbers, which a mapping or a pandas Series labels by group."""
+    if isinstance(value, Mapping) and value:
+        groups, value = tuple(value), list(value.values())
+    elif nw.dependencies.is_pandas_series(value) and type(value.index).__name__ != "RangeIndex":
+        groups = tuple(value.index)
+    else:
+        groups = None
+    if groups is not None and len(set(groups)) < len(groups):
+        raise DataError(f"{name} has a repeated label. Label each group once.")
+    return Parameter(name, finite_array(value, name), 0, None, groups)
 
 
 def _has_labels(value: Any) -> bool:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monomiss._arguments import finite_array, whole_number
+from monomiss._arguments import whole_number
 from monomiss._limits import MOST_ROWS, require_shape
 from monomiss._types import FloatArray
-from monomiss.data.parameters import Labels, parameter
-from monomiss.errors import DataError, Wording
+from monomiss.data.parameters import Labels, Parameter, parameter, per_group
+from monomiss.errors import DataError, Phrase, keyword
 from monomiss.report.values import listed, plain
 
 _PerGroup = tuple[tuple[float, ...], ...]
@@ -29,7 +29,8 @@ class RandomDesign:
     Parameters
     ----------
     sizes : sequence of int, or mapping
-        The subjects in each group. A mapping also gives the groups labels.
+        The subjects in each group. A mapping also gives the groups labels, by which other
+        labelled arguments are then matched.
     retention : array_like, shape (p,) or (groups, p), optional
         The expected share still observed at each variable: 1 at the first, and never rising. The
         intercepts that give these shares, to within 0.002, are found when it is simulated.
@@ -60,26 +61,24 @@ class RandomDesign:
         retention: ArrayLike | None = None,
         *,
         intercept: ArrayLike | None = None,
-        on_last: ArrayLike = 0,
-        on_missed: ArrayLike = 0,
+        on_last: ArrayLike | Mapping[Hashable, float] = 0,
+        on_missed: ArrayLike | Mapping[Hashable, float] = 0,
     ) -> None:
         if (retention is None) == (intercept is None):
             raise DataError("Give either retention, such as [1, 0.9, 0.8], or intercept; not both.")
-        labels = groups = None
-        if isinstance(sizes, Mapping):
-            groups, sizes = tuple(sizes), list(sizes.values())
-        if retention is None:
-            dropout = {"intercept": _per_group(intercept, "intercept", 1)}
+        if retention is not None:
+            dropout = parameter(retention, "retention", 1)
+        elif isinstance(intercept, Mapping):
+            dropout = per_group(intercept, "intercept")._replace(axes=1)
         else:
-            stated = parameter(retention, "retention", 1).for_groups(groups)
-            labels, groups = stated.names, groups or stated.groups
-            dropout = {"retention": checked_retention(stated.values, labels)}
-        arrays = {
-            "sizes": _per_group(sizes, "sizes", 0),
-            **dropout,
-            "on_last": _per_group(on_last, "on_last", 0),
-            "on_missed": _per_group(on_missed, "on_missed", 0),
-        }
+            dropout = parameter(intercept, "intercept", 1)._replace(labels=None)
+        numbers = {"sizes": sizes, "on_last": on_last, "on_missed": on_missed}
+        stated = [per_group(value, name) for name, value in numbers.items()]
+        stated.insert(1, dropout)
+        labels, groups = dropout.names, next(filter(None, (each.groups for each in stated)), None)
+        arrays = {each.name: _rows(each.for_groups(groups)) for each in stated}
+        if retention is not None:
+            checked_retention(dropout.values, labels)
         m = agreed_groups({name: len(array) for name, array in arrays.items()}) or 1
         values: dict[str, Any] = {
             "retention": None,
@@ -118,14 +117,19 @@ class RandomDesign:
         return dict(plain({name: value for name, value in vars(self).items() if name[0] != "_"}))
 
 
-def _per_group(value: Any, name: str, axes: int) -> FloatArray:
+def _rows(stated: Parameter) -> FloatArray:
     """With a first axis for the groups, of length 1 if they share the value."""
-    array = finite_array(value, name)
+    name, array, axes = stated[:3]
+    if name == "retention":
+        array = np.atleast_1d(array)
     if array.ndim == axes:
         return array[None]
     if array.ndim != axes + 1 or not len(array):
-        one = "a list of p - 1 numbers" if axes else "one number"
-        raise DataError(f"{name} must be {one}, or one for each group; got shape {array.shape}.")
+        lists = {"retention": "a list of p shares", "intercept": "a list of p - 1 numbers"}
+        one = lists.get(name, "one number")
+        raise DataError(
+            keyword(name), f" must be {one}, or one for each group; got shape {array.shape}."
+        )
     return array
 
 
@@ -136,7 +140,7 @@ def checked_retention(retention: FloatArray, labels: Labels | None) -> FloatArra
         raise DataError(f"retention must have shape (p,) or (groups, p); got {shares.shape}.")
     if (shares[:, 0] != 1).any() or (np.diff(shares) > 0).any() or (shares <= 0).any():
         raise DataError(
-            Wording("retention", "--retention"),
+            keyword("retention"),
             " is the share still observed at each variable, such as [1, 0.9, 0.75]. It must start "
             f"at 1, never rise and stay above 0; got {retention.tolist()!r:.200}.",
             f" The variables are in the order {listed(map(repr, labels))}." if labels else "",
@@ -148,6 +152,9 @@ def agreed_groups(sizes: dict[str, int]) -> int | None:
     """The number of groups that some arguments imply; None if each is the same for any group."""
     stated = {name: size for name, size in sizes.items() if size > 1}
     if len(set(stated.values())) > 1:
-        found = listed(f"{name} has {size}" for name, size in stated.items())
-        raise DataError(f"The numbers of groups disagree: {found}. Make them the same.")
+        found: list[Phrase] = []
+        for name, size in stated.items():
+            found += [", " if found else "", keyword(name), f" has {size}"]
+        found[-3] = " and "
+        raise DataError("The numbers of groups disagree: ", *found, ". Make them the same.")
     return max(stated.values(), default=None)

@@ -10,7 +10,9 @@ from monomiss.data.outline import Outline
 from monomiss.data.parameters import Labels, parameter, reordered
 from monomiss.engine.faults import LARGEST, SMALLEST
 from monomiss.engine.request import Invariance, Request
-from monomiss.errors import DataError
+from monomiss.errors import DataError, Wording
+
+_COV = Wording("cov", "The covariance")
 
 
 class Population(NamedTuple):
@@ -38,7 +40,7 @@ class Population(NamedTuple):
         m, p = outline.design.n_groups, outline.design.n_variables
         centre = parameter(0.0 if mean is None else mean, "mean", 1)
         spread = parameter(np.eye(p) if cov is None else cov, "cov", 2)
-        labels = outline.column_labels or (None if outline.order else labels or centre.names)
+        labels = outline.column_labels or labels or centre.names
         means = centre.for_groups(outline.group_labels).matched_to(labels)
         covs = spread.matched_to(labels)
         if p == 1:  # plain numbers will do
@@ -46,12 +48,13 @@ class Population(NamedTuple):
             covs = covs[..., None, None] if covs.ndim < 2 else covs
         if means.shape not in ((), (p,), (1, p), (m, p)):
             raise DataError(
-                f"mean must have shape ({p},) or ({m}, {p}), a row per group; got {means.shape}."
+                f"{centre.name} must have shape ({p},) or ({m}, {p}), a row per group; got "
+                f"{means.shape}."
             )
         if covs.shape not in ((p, p), (1, p, p), (m, p, p)):
             raise DataError(
-                f"cov must have shape ({p}, {p}) or ({m}, {p}, {p}), a matrix per group; got "
-                f"{covs.shape}."
+                f"{spread.name} must have shape ({p}, {p}) or ({m}, {p}, {p}), a matrix per "
+                f"group; got {covs.shape}."
             )
         means = np.broadcast_to(means.copy(), (m, p))  # the caller may change theirs later
         if outline.order is not None:
@@ -62,7 +65,7 @@ class Population(NamedTuple):
             covs = null[1]
         if covs.ndim == 3 and (covs == covs[0]).all():
             covs = covs[0]
-        return cls(means, cholesky_roots(covs, "cov").reshape(-1, p, p))
+        return cls(means, cholesky_roots(covs, spread.name).reshape(-1, p, p))
 
     @property
     def covs(self) -> FloatArray:
@@ -99,13 +102,15 @@ class Population(NamedTuple):
         """Sums of squares must neither overflow nor meet the core's smallest pivot."""
         if not self.roots.diagonal(axis1=1, axis2=2).min() >= SMALLEST:
             raise DataError(
-                "cov has a variance too small to simulate. Change its units, and check that the "
-                "groups and any given covariance are in the same ones."
+                _COV,
+                " has a variance too small to simulate. Change its units, and check that the "
+                "groups and any given covariance are in the same ones.",
             )
         if not np.abs(self.roots).max() <= LARGEST:
             raise DataError(
-                "cov has a variance too large to simulate: its sums of squares would have "
+                _COV,
+                " has a variance too large to simulate: its sums of squares would have "
                 "overflowed. Change its units, and check that the groups and any given covariance "
-                "are in the same ones."
+                "are in the same ones.",
             )
         return self

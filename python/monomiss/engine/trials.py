@@ -21,11 +21,13 @@ from monomiss.engine.parts import MomentPart
 from monomiss.engine.population import Population
 from monomiss.engine.request import Request
 from monomiss.engine.sources import Indices, Source, Stop
-from monomiss.errors import DataError
+from monomiss.errors import DataError, Wording, keyword
 
 _SPARE_ROWS = 12  # beyond the variables; with fewer, a pivot may be too small for single precision
 _SHARE_ERROR = 0.002 / 4.5  # the standard error to which a retention is solved
 _SOLVING_KEY = 0x726574656E74696F
+_WEIGHTS = keyword("on_last"), " or ", keyword("on_missed")
+_OR_INTERCEPT = Wording(", or give intercept in place of retention.", ".")
 
 
 class TrialModel(NamedTuple):
@@ -116,18 +118,23 @@ def _dropout(
     """The log-odds of leaving in terms of standardised rows, and the share that completes."""
     last, missed = np.array(design.on_last)[:, None], np.array(design.on_missed)[:, None]
     intercepts, slopes = np.zeros(means.shape), np.zeros(roots.shape)
-    slopes[:, 1:] = last[..., None] * roots[:, :-1] + missed[..., None] * roots[:, 1:]
+    with np.errstate(over="ignore", invalid="ignore"):
+        slopes[:, 1:] = last[..., None] * roots[:, :-1] + missed[..., None] * roots[:, 1:]
+        shifts = last * means[:, :-1] + missed * means[:, 1:]
     if not np.abs(slopes).max() < 1e6:
         raise DataError(
-            "on_last or on_missed moves the log-odds of leaving by over a million for one standard "
-            "deviation, so no intercept can set the retention. They are in the data's own units: "
-            "divide a weight per standard deviation by that deviation."
+            *_WEIGHTS,
+            " moves the log-odds of leaving by over a million for one standard deviation, so no "
+            "intercept can set the retention. They are in the data's own units: divide a weight "
+            "per standard deviation by that deviation.",
         )
     if design.retention is not None:
         for g, retention in enumerate(design.retention):
             intercepts[g, 1:] = _solved(retention, packed(slopes[g]), noise)
         return intercepts, packed(slopes), np.array(design.retention)[:, -1]
-    intercepts[:, 1:] = np.array(design.intercept) + last * means[:, :-1] + missed * means[:, 1:]
+    if not np.abs(shifts).max(initial=0) < 1e300:
+        raise DataError(*_WEIGHTS, " times the mean overflows. Change the mean's units.")
+    intercepts[:, 1:] = np.clip(design.intercept or (), -1e305, 1e305) + shifts
     # The mean of a logistic curve over normal log-odds is near the curve at a shrunken mean.
     staying = special.expit(-intercepts / np.sqrt(1 + (slopes**2).sum(axis=2) * np.pi / 8))
     return intercepts, packed(slopes), staying[:, 1:].prod(axis=1)
@@ -158,7 +165,7 @@ def _solve_on(
 ) -> tuple[FloatArray, float]:
     """On simulated subjects; then the largest spread of their chances of being present."""
     p, trials = len(shares), np.arange(64, dtype=np.uint64)
-    require_memory(8 * subjects * p, "Solving the retention", "Give intercept in its place.")
+    require_memory(8 * subjects * p, "Solving the retention", "Use fewer variables", _OR_INTERCEPT)
     # With the slopes in place of a covariance's root, a row holds the log-odds less the intercepts.
     model = TrialModel((p,), np.array([[subjects // 64 + 1]]), slopes, None, None, noise, False)
     rows = core.draw_trials(model, _SOLVING_KEY, trials, np.zeros(1, np.uint8))[0].reshape(-1, p)
@@ -188,6 +195,8 @@ def _intercept(
         guess += miss / max((still * (1 - stays)).mean(), 1e-300)
         guess = guess if low < guess < high else (low + high) / 2
     raise DataError(
-        f"No intercept gives a retention of {share:g} with this on_last and on_missed. Use smaller "
-        "weights, or give intercept in place of retention."
+        f"No intercept gives a retention of {share:g} with this ",
+        *_WEIGHTS,
+        ". Use smaller weights",
+        _OR_INTERCEPT,
     )

@@ -195,7 +195,7 @@ def _call(
             f"{whose} returned {values[unexplained[0]]} for a data set with enough rows. It must "
             "return a finite number; try it on draw_summaries() to see why it does not."
         )
-    if factors.are_one and small.all():
+    if factors.are_one and small.all() and (factors.are_real or moments.size > 1):
         raise TooFewRowsError(
             f"{whose} returned {values[bad[0]]}, and a group has only "
             f"{factors.counts[:, -1].min():.0f} complete rows for {factors.n_variables} variables. "

@@ -110,7 +110,8 @@ def draw_summaries(
     source.prepare(MOMENTS)
     m, sets, ends = design.n_groups, math.prod(shape), source.ends
     extents = len(ends), moment_offsets(ends)[-1]
-    require_memory(8 * sets * m * sum(extents), "These summaries", "Draw fewer at a time.")
+    cells = math.prod(extent or 1 for extent in shape) * m * sum(extents)
+    require_memory(8 * cells, "These summaries", "Draw fewer at a time.")
     counts, values = (np.empty((m, extent, sets)) for extent in extents)
     resources = Resources.checked(workers, executor, progress)
     arrays = [np.moveaxis(array, -1, 0) for array in (counts, values)]

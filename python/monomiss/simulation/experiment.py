@@ -59,8 +59,12 @@ class Experiment(NamedTuple):
                 "Design(blocks, counts), RandomDesign(sizes, retention), or a sample's .design."
             )
         labels = stated_labels(hypotheses, mean, cov)
-        if labels and len(labels) == outline.design.n_variables and not outline.order:
+        if labels and len(labels) == outline.design.n_variables:
             outline = outline._replace(column_labels=outline.column_labels or labels)
+        groups = None if mean is None else parameter(mean, "mean", 1).groups
+        m = outline.design.n_groups
+        if groups and len(groups) == m and set(groups) != set(range(m)):
+            outline = outline._replace(group_labels=outline.group_labels or groups)
         if hypotheses:  # before any covariance is made
             require_workspace(Request(), outline.design._ends, outline.design.n_groups, LANES)
         nulls = [h._bound(outline)._null_population() for h in hypotheses]

@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monomiss._arguments import finite_array, probability, stream_key, whole_number
+from monomiss._arguments import probability, stream_key, whole_number
 from monomiss._limits import MOST_REPLICATES
 from monomiss._types import FloatArray, Seed
 from monomiss.data.design import Design, Labelling, design_from_observed
 from monomiss.data.noise import Noise, checked_noise
-from monomiss.data.parameters import Labels, parameter
+from monomiss.data.parameters import Labels, Parameter, parameter, per_group
 from monomiss.data.random_design import RandomDesign, agreed_groups, checked_retention
 from monomiss.engine.schedule import Resources
-from monomiss.errors import DataError, MethodError, TooFewRowsError, Wording
+from monomiss.errors import DataError, MethodError, TooFewRowsError, Wording, keyword
 from monomiss.inference.hypothesis import Hypothesis
 from monomiss.report.document import Printable, Section
 from monomiss.report.values import listed, plain
@@ -150,8 +150,8 @@ def sample_size(
     mean: Any = None,
     cov: Any = None,
     noise: Noise | None = None,
-    on_last: ArrayLike | None = None,
-    on_missed: ArrayLike | None = None,
+    on_last: ArrayLike | Mapping[Hashable, float] | None = None,
+    on_missed: ArrayLike | Mapping[Hashable, float] | None = None,
     power: float = 0.8,
     alpha: float = 0.05,
     allocation: ArrayLike | Mapping[Hashable, float] | None = None,
@@ -207,18 +207,24 @@ def sample_size(
     h = checked_hypothesis(h)
     target, alpha = probability(power, "power"), probability(alpha, "alpha")
     if target <= alpha:
-        raise DataError(f"power ({target:g}) must exceed alpha ({alpha:g}), which any size gives.")
-    dropout = None
+        raise DataError(
+            keyword("power"),
+            f" ({target:g}) must exceed ",
+            keyword("alpha"),
+            f" ({alpha:g}), which any size gives.",
+        )
+    slopes = []
     if on_last is not None or on_missed is not None:
         given = {"on_last": on_last, "on_missed": on_missed}
-        dropout = {k: finite_array(0 if v is None else v, k).copy() for k, v in given.items()}
-    labelling, shares, weights = _groups(h, retention, mean, cov, allocation, dropout or {})
+        slopes = [per_group(0 if value is None else value, name) for name, value in given.items()]
+    labelling, shares, weights = _groups(h, retention, mean, cov, allocation, slopes)
+    dropout = {each.name: each.for_groups(labelling.group_labels).values.copy() for each in slopes}
     scenario = Scenario(
         h=h,
         retention=shares,
         allocation=weights,
         labelling=labelling,
-        dropout=dropout,
+        dropout=dropout or None,
         mean=copy.deepcopy(mean),  # the plan keeps them
         cov=copy.deepcopy(cov),
         noise=checked_noise(noise),
@@ -289,7 +295,7 @@ def _smallest(reaches: Callable[[int], bool], low: int, high: int) -> int:
 
 
 def _groups(
-    h: Hypothesis, retention: Any, mean: Any, cov: Any, allocation: Any, dropout: dict[str, Any]
+    h: Hypothesis, retention: Any, mean: Any, cov: Any, allocation: Any, slopes: list[Parameter]
 ) -> tuple[Labelling, FloatArray, FloatArray]:
     """The labels, retention (groups, p) and allocation, for as many groups as are implied."""
     centre, stated = (
@@ -297,13 +303,15 @@ def _groups(
         parameter(retention, "retention", 1),
     )
     labels: Labels | None = stated_labels([h], mean, cov) or stated.names
-    groups = centre.groups or stated.groups
-    if isinstance(allocation, Mapping):
-        groups, allocation = tuple(allocation), list(allocation.values())
+    split = per_group([1] if allocation is None else allocation, "allocation")
+    groups = next(filter(None, (each.groups for each in (split, centre, stated, *slopes))), None)
     shares = checked_retention(stated.for_groups(groups).matched_to(labels), labels)
-    weights = np.ones(1) if allocation is None else finite_array(allocation, "allocation")
+    weights = split.values
     if weights.ndim != 1 or not weights.size or not weights.min() > 1e-6 * weights.max():
-        raise DataError(f"allocation must be one positive number per group; got {allocation!r}.")
+        raise DataError(
+            keyword("allocation"),
+            f" must be one positive number per group; got {weights.tolist()!r:.200}.",
+        )
     one = shares.shape[1] == 1  # then means and variances may be plain numbers
     covs = parameter(1.0 if cov is None else cov, "cov", 2).values
     sizes = {
@@ -314,7 +322,7 @@ def _groups(
         else 1,
         "cov": len(covs) if covs.ndim == 3 or (one and covs.ndim == 1) else 1,
     }
-    sizes |= {name: np.size(value) for name, value in dropout.items()}
+    sizes |= {each.name: each.values.size for each in slopes}
     m, p = agreed_groups(sizes) or h._least_groups, shares.shape[1]
     labelling = Labelling(
         labels if len(labels or ()) == p else None, groups if len(groups or ()) == m else None

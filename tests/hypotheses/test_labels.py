@@ -1,0 +1,169 @@
+"""Labels and the order of the columns mean the same in every call."""
+
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import monomiss as mm
+from simulation.raw_rows import uneven_cov
+
+pd = pytest.importorskip("pandas")
+
+NAMES, ORDER = ["a", "b", "c"], [2, 0, 1]
+MEANS, COV = np.array([[0, 0.2, 0.1], [0.1, 0.5, 0.9]]), uneven_cov(3, 0.5)
+ROWS = mm.draw(mm.Design([1, 1, 1], [(9, 8, 20), (12, 3, 9)]), mean=MEANS, cov=COV, rng=1)
+PLAIN, MOVED = mm.Sample(*ROWS), mm.Sample(*(rows[:, ORDER] for rows in ROWS))
+RUN = {"rng": 1, "workers": 1}
+
+
+def frame(values, order, index=None):
+    """Of values in the order a, b, c, with its columns in another."""
+    return pd.DataFrame(values, index, NAMES).iloc[:, order]
+
+
+def cov_frame(order):
+    return frame(COV, order, NAMES).iloc[::-1]
+
+
+LABELLED = mm.Sample(*(frame(rows, ORDER) for rows in ROWS))
+IN_ORDER = {"mean": MEANS[:, ORDER], "cov": COV[np.ix_(ORDER, ORDER)]}
+CASES = pytest.mark.parametrize(
+    ("sample", "truth"),
+    [
+        (MOVED, IN_ORDER),
+        (MOVED, {"mean": frame(MEANS, ORDER), "cov": cov_frame([1, 0, 2])}),
+        (LABELLED, IN_ORDER),
+        (LABELLED, {"mean": frame(MEANS, [1, 2, 0]), "cov": cov_frame([0, 2, 1])}),
+    ],
+    ids=["arrays", "labelled truth", "labelled sample", "both labelled"],
+)
+
+
+@CASES
+@pytest.mark.parametrize("noise", [None, mm.Skewed(1)], ids=repr)
+def test_a_reordered_design_is_simulated_in_the_users_order(sample, truth, noise):
+    design, h = pickle.loads(pickle.dumps(sample.design)), mm.EqualMeans()
+    plain = {"design": PLAIN.design, "mean": MEANS, "cov": COV, "noise": noise}
+    moved = {"design": design, **truth, "noise": noise}
+    assert mm.power(h, **moved, n=200, **RUN) == mm.power(h, **plain, n=200, **RUN)
+    assert_allclose(mm.draw(**moved, **RUN)[1], mm.draw(**plain, **RUN)[1][:, ORDER])
+    fits = [mm.fit(mm.draw_summaries(**each, size=3, **RUN)) for each in (moved, plain)]
+    assert_allclose(fits[0].mean, fits[1].mean[..., ORDER])
+    last = {"last": mm.Difference(at=ORDER.index(2))}, {"last": mm.Difference()}
+    tables = [
+        mm.study(tests, lambda each=each: each, n=50, **RUN).to_dict()["value"]
+        for tests, each in zip(last, (moved, plain), strict=True)
+    ]
+    assert_allclose(*tables)
+
+
+def test_power_uses_the_columns_of_the_fit():
+    h = mm.EqualMeans()
+
+    def statistics(sample):
+        fit = h.fit(sample).alternative
+        return mm.simulate(h, sample.design, 20, mean=fit.mean, cov=fit.cov, **RUN).statistics()
+
+    assert_allclose(statistics(MOVED), statistics(PLAIN))
+
+
+@CASES
+def test_a_custom_null_is_in_the_users_order(sample, truth):
+    def custom(column, **null):
+        return mm.CustomTest(lambda s: mm.fit(s).mean[:, 1, column], **null)
+
+    h = custom(ORDER.index(2), null_mean=truth["mean"], null_cov=truth["cov"])
+    plain, few = custom(2, null_mean=MEANS, null_cov=COV), {"n_resamples": 199, **RUN}
+    assert h.test(sample, **few).pvalue == plain.test(PLAIN, **few).pvalue
+    assert_allclose(
+        h.critical_value(sample.design, **few), plain.critical_value(PLAIN.design, **few)
+    )
+    assert mm.power(h, sample.design, n=99, **few) == mm.power(plain, PLAIN.design, n=99, **few)
+
+
+@pytest.mark.parametrize("labelled", [False, True])
+def test_a_given_population_is_true_in_its_own_simulation(labelled):
+    sample = mm.Sample(frame(ROWS[0], ORDER) if labelled else ROWS[0][:, ORDER])
+    h = mm.GivenPopulation(frame(MEANS[1:], ORDER), cov_frame([1, 0, 2]))
+    plain, design = mm.GivenPopulation(MEANS[1], COV), mm.Sample(ROWS[0]).design
+    assert_allclose(h.statistic(sample), plain.statistic(ROWS[0]))
+    expected = mm.simulate(plain, design, 9, **RUN).statistics()
+    for truth in ({}, {"mean": frame(MEANS[1:], [0, 1, 2]), "cov": cov_frame([2, 1, 0])}):
+        assert_allclose(mm.simulate(h, sample.design, 9, **truth, **RUN).statistics(), expected)
+
+
+def test_control_names_one_group_everywhere():
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(88, 2)), columns=["x", "y"])
+    sample = mm.Sample.from_frame(data.assign(g=[1] * 4 + [2] * 80 + [3] * 4), ["x", "y"], "g")
+    h, first = mm.Hotelling(control=1), mm.Hotelling(control=0)
+    bare, means = mm.Design([2], [[4], [80], [4]]), np.array([[1.0, 0], [0, 0], [0, 0]])
+    few = {"n_resamples": 999, **RUN}
+    critical = first.critical_value(bare, **few)
+    assert (
+        h.test(sample, **few).critical_value() == h.critical_value(sample.design, **few) == critical
+    )
+    labelled = pd.DataFrame(means, [1, 2, 3])
+    expected = mm.power(first, bare, mean=means, n=300, **few)
+    assert mm.power(h, sample.design, mean=labelled[::-1], n=300, **few) == expected
+    assert mm.power(h, bare, mean=labelled, n=300, **few) == expected
+    plans = [
+        mm.sample_size(each, retention=[1, 1], mean=mean, method="chi2", n=300, **RUN).power
+        for each, mean in ((h, labelled), (first, means))
+    ]
+    assert plans[0] == plans[1]
+
+
+@pytest.mark.parametrize("kind", [dict, pd.Series])
+def test_numbers_for_groups_go_by_their_labels(kind):
+    sizes, weights = kind({"x": 10, "y": 20}), kind({"y": 0.5, "x": 0})
+    intercept = pd.DataFrame([[-1], [-2]], ["y", "x"])
+    design = mm.RandomDesign(sizes, intercept=intercept, on_last=weights)
+    assert (design.on_last, design.intercept) == ((0, 0.5), ((-2,), (-1,)))
+    mean = pd.DataFrame([[50, 51], [0, 0]], ["y", "x"])
+    assert mm.draw(design, mean=mean, **RUN)[1][:, 0].min() > 40
+    plan = mm.sample_size(
+        mm.EqualMeans(), retention=[1, 0.9], mean=mean / 50, allocation=sizes, on_last=weights, n=99
+    )
+    assert plan.design.on_last == (0, 0.5)
+    assert plan.design.sizes[1] == 2 * plan.design.sizes[0]
+    with pytest.raises(mm.DataError, match="the groups are 'x' and 'z'"):
+        mm.RandomDesign(kind({"x": 10, "z": 20}), [1, 0.9], on_last=weights)
+
+
+def test_a_labelled_retention_orders_the_truth():
+    design = mm.RandomDesign([9, 9], {"a": 1, "b": 0.9, "c": 0.5})
+    found = mm.draw(design, mean=frame(MEANS, ORDER), cov=cov_frame([1, 0, 2]), **RUN)
+    assert_array_equal(found, mm.draw(design, mean=MEANS, cov=COV, **RUN))
+
+
+def test_a_wishart_scale_goes_by_its_index():
+    found = mm.random.wishart(5, cov_frame([0, 1, 2]), rng=1)
+    assert_array_equal(found, mm.random.wishart(5, COV, rng=1))
+
+
+@pytest.mark.parametrize("labels", [(1, 2), ("a", 1)])
+def test_labels_that_do_not_match_are_refused(labels):
+    sample, mean = mm.Sample(pd.DataFrame(ROWS[0][:, :2])), dict.fromkeys(labels, 5)
+    long = pd.DataFrame(
+        [(i, t, i * i + t * i**3) for i in range(9) for t in (0, 1)], columns=[*"ity"]
+    )
+    visits = mm.Sample.from_long(long, "i", "t", "y")
+    for call in [
+        lambda: mm.GivenMean(mean).test(visits),
+        lambda: mm.GivenMean(mean).test(sample),
+        lambda: mm.GivenMean(mean).critical_value(visits.design),
+        lambda: mm.power(mm.GivenMean(0), visits.design, mean=mean),
+        lambda: mm.draw_summaries(visits.design, mean=mean),
+        lambda: mm.CustomTest(len, null_mean=mean).test(visits),
+    ]:
+        with pytest.raises(mm.DataError, match="Use the same labels"):
+            call()
+
+
+def test_littles_test_does_not_deny_discarded_rows():
+    rows = np.random.default_rng(0).normal(size=(30, 3))
+    rows[:4, 0] = rows[4:8, 1] = np.nan
+    with pytest.raises(mm.DataError, match="gap"):
+        mm.mcar_test(mm.Sample(rows, gaps="drop"))
