@@ -50,11 +50,13 @@ class Tally:
         self.sums: dict[str, int | Fraction] = dict.fromkeys(names, 0)
         self.n_failed = 0
         self.first_failed: int | None = None
+        self.error: tuple[int, str] | None = None  # in a study: where it first raised, and what
 
     def add(self, other: "Tally") -> None:
         for name, value in other.sums.items():
             self.sums[name] += value
         self.count_failures(other.n_failed, other.first_failed)
+        self.error = min(filter(None, (self.error, other.error)), default=None)
 
     def count_failures(self, count: int, first: int | None) -> None:
         self.n_failed += count

@@ -1,6 +1,5 @@
 """One cell of a study: its scenario, its tests' verdicts on the same draws, and their record."""
 
-import functools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -8,12 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monomiss._arguments import probability
+from monomiss._types import FloatArray
 from monomiss.data.design import Design
 from monomiss.data.designs import Designs
-from monomiss.engine.jobs import Harvest, Job
+from monomiss.engine.jobs import Harvest, Job, Probe, Tally
 from monomiss.engine.observed import MOMENTS
+from monomiss.engine.parts import Part
 from monomiss.engine.schedule import Resources, Work
-from monomiss.engine.sources import NormalDraws, Replicates, Stop
+from monomiss.engine.sources import NormalDraws, Replicates
 from monomiss.errors import DataError
 from monomiss.inference.hypothesis import Hypothesis
 from monomiss.report.values import listed
@@ -42,7 +43,8 @@ class Cell:
         defaults: dict[str, Any],
         seed: str,
     ) -> None:
-        self.values, self._tests, self.n = values, tests, defaults["n"]
+        self.values, self._tests = values, tests
+        self.n, self.alpha = defaults["n"], defaults["alpha"]
         self.results: dict[str, dict[str, Any]] = {}
         self.fingerprint: str | None = None
         self.samples: dict[str, list[float]] = {}
@@ -55,7 +57,7 @@ class Cell:
 
     def _set_up(self, keywords: dict[str, Any], key: int) -> None:
         design, mean, cov, noise, alpha, n, n_resamples = map(keywords.get, _KEYWORDS)
-        alpha = probability(alpha, "alpha")
+        self.alpha = alpha = probability(alpha, "alpha")
         experiment = Experiment.of((), design, mean, cov, noise, n, key)
         self.n, fitting = experiment.n, {}
         for name, test in self._tests.items():
@@ -83,12 +85,11 @@ class Cell:
         labels = outline.column_labels, outline.group_labels, outline.order
         rounded = [[f"{x:.11e}" for x in array.ravel() + 0.0] for array in experiment.population]
         self.fingerprint = digest(
-            [design, labels, rounded, noise, alpha, experiment.n, n_resamples]
+            [design, labels, rounded, noise, alpha, experiment.n, n_resamples, key]
         )
 
     def _fail(self, names: Any, error: Exception) -> None:
-        words = str(error) if isinstance(error, DataError) else f"{type(error).__name__}: {error}"
-        self.results |= {name: {"error": words} for name in names}
+        self.results |= {name: {"error": _words(error)} for name in names}
 
     @property
     def is_settled(self) -> bool:
@@ -109,6 +110,7 @@ class Cell:
             self.results = record["results"] | self.results
 
     def record(self) -> dict[str, Any]:
+        """It leaves out a test that raised an error, so that a rerun tries that again."""
         results = {name: self.results[name] for name in self._verdicts}
         return {
             "cell": spelled(self.values),
@@ -119,45 +121,41 @@ class Cell:
 
     def work(self, resources: Resources, finished: Callable[["Cell"], None]) -> Work | None:
         """`finished` is called once it has run to its end."""
-        probes = []  # critical values are simulated here, so that they do not hold up a cluster
+        # Critical values are simulated here, so that they do not hold up a cluster.
+        local = Resources(-1 if resources.executor else resources.workers, None, False)
+        probes = []
         for name, verdict in list(self._verdicts.items()):
             try:
-                probes.append(
-                    verdict.probe(
-                        Resources(progress=False)
-                        if resources.executor
-                        else resources._replace(progress=False)
-                    )
-                )
+                probes.append(verdict.probe(local))
             except Exception as error:
                 self._fail([name], error)
                 del self._verdicts[name]
         if not probes:
             return None
         try:
-            job = Job(self._experiment.source(self._draws_rows), probes)
+            job = _ForgivingJob(self._experiment.source(self._draws_rows), probes)
         except DataError as error:
             self._fail(self._verdicts, error)
             return None
         work, harvest = job.work(self.n)
         left = self.n
 
-        def collect(first: int, result: tuple[int, Harvest | Exception]) -> None:
+        def collect(first: int, found: Harvest) -> None:
             nonlocal left
-            count, found = result
-            if isinstance(found, Exception):
-                self._fail(self._verdicts, found)
-            elif not self.is_settled:
-                work.collect(first, found)
-                left -= count
-                if not left:
-                    self._settle(job, harvest)
-                    finished(self)
+            work.collect(first, found)
+            left -= found.values.shape[1]
+            if not left:
+                self._settle(job, harvest)
+                finished(self)
 
-        return work._replace(task=functools.partial(_guarded, job), collect=collect)
+        return work._replace(collect=collect)
 
     def _settle(self, job: Job, harvest: Harvest) -> None:
-        for (name, verdict), tally in zip(self._verdicts.items(), harvest.tallies, strict=True):
+        for (name, verdict), tally in zip([*self._verdicts.items()], harvest.tallies, strict=True):
+            if tally.error is not None:
+                self.results[name] = {"error": tally.error[1]}
+                del self._verdicts[name]
+                continue
             reason = (
                 str(verdict.reason(job.source, tally)) if tally.n_failed >= MANY * self.n else None
             )
@@ -226,11 +224,16 @@ def _sample(verdict: Verdict, experiment: Experiment) -> list[float]:
     return [float(value) for value in np.nan_to_num(np.concatenate(values))]
 
 
-def _guarded(
-    job: Job, first: int, count: int, stop: Stop | None = None
-) -> tuple[int, Harvest | Exception]:
-    """A cell that fails must not stop the others."""
-    try:
-        return count, job(first, count, stop)
-    except Exception as error:
-        return count, error
+def _words(error: Exception) -> str:
+    return str(error) if isinstance(error, DataError) else f"{type(error).__name__}: {error}"
+
+
+class _ForgivingJob(Job):
+    """A test that raises an error must stop neither the other tests nor the other cells."""
+
+    def _probe(self, probe: Probe, part: Part, start: int, out: FloatArray, tally: Tally) -> None:
+        if tally.error is None:
+            try:
+                super()._probe(probe, part, start, out, tally)
+            except Exception as error:
+                tally.error = start, _words(error)

@@ -18,6 +18,7 @@ from monomiss.hypotheses.given import Given
 
 FORMAT, VERSION = "monomiss study", 1
 _START = json.dumps({"format": FORMAT})[:-1].encode()
+_CELL = b'{"cell"'
 _ANOTHER = "Use another file for this study, or the settings that made this one."
 
 
@@ -31,7 +32,7 @@ def spelled(value: Any) -> Any:
     if value is None or isinstance(value, bool | str):
         return value
     if isinstance(value, numbers.Real):
-        if not np.isfinite(float(value)):
+        if not isinstance(value, numbers.Integral) and not np.isfinite(float(value)):
             return str(value)
         return int(value) if value == int(value) else float(value)  # type: ignore[call-overload]
     if isinstance(value, Mapping):
@@ -90,6 +91,9 @@ class Checkpoint:
         for number, line in enumerate(lines, 1):
             if line.strip():
                 self._read(number, line)
+        torn = last.strip(b"\0 \t\r")[: len(_CELL)]  # a power cut can leave zeros
+        if self.header is not None and not _CELL.startswith(torn):
+            self._read(len(lines) + 1, last)
 
     def _read(self, number: int, line: bytes) -> None:
         try:

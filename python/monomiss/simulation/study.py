@@ -96,7 +96,9 @@ def study(
         run_all(works, len(waiting), sum(cell.n for cell in waiting), resources)
     _warn_of_failures(cells)
     entries = tuple(entry for cell in cells for entry in cell.entries())
-    return Study(grid=axes, tests=tuple(named), alpha=alpha, _entries=entries)
+    levels = tuple(sorted({cell.alpha for cell in cells}))
+    alpha = levels[0] if len(levels) == 1 else alpha
+    return Study(grid=axes, tests=tuple(named), alpha=alpha, _levels=levels, _entries=entries)
 
 
 def _checked_tests(tests: Any) -> dict[str, Test]:
@@ -134,7 +136,10 @@ def _checked_grid(grid: Any) -> dict[str, tuple[Any, ...]]:
         cells *= len(axes[name])
         require_at_most(cells, _MOST_CELLS, "cells or more", "Use a smaller grid.")
         if len(set(map(text_of, axes[name]))) != len(axes[name]) or not cells:
-            raise DataError(f"The grid's {name!r} must have at least one value, and none twice.")
+            raise DataError(
+                f"The grid's {name!r} must have at least one value, and none twice. A function "
+                "counts by its name."
+            )
     return axes
 
 

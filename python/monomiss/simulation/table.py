@@ -8,6 +8,7 @@ from monomiss.errors import DataError
 from monomiss.report.document import Grid, Printable, Section
 from monomiss.report.frames import frame_of
 from monomiss.report.values import counted, listed, number, plain
+from monomiss.simulation.checkpoint import text_of
 from monomiss.simulation.estimate import Estimate
 from monomiss.simulation.simulate import MEASURES
 
@@ -36,22 +37,22 @@ class Study(Printable):
     tests : tuple of str
         The tests' names.
     alpha : float
+        The level, unless the scenario gave the cells different ones.
     """
 
     grid: dict[str, tuple[Any, ...]]
     tests: tuple[str, ...]
     alpha: float
+    _levels: tuple[float, ...]
     _entries: tuple[Entry, ...]
 
     def estimate(self, test: str, measure: str = "rejection_rate", /, **cell: Any) -> Estimate:
         """One entry, as in ``table.estimate("exact", rows=20, effect=0)``."""
-        for entry in self._entries:
-            if (entry.test, entry.measure, dict(zip(self.grid, entry.cell, strict=True))) == (
-                test,
-                measure,
-                cell,
-            ):
-                return entry.estimate
+        if set(cell) == set(self.grid):
+            wanted = text_of([cell[name] for name in self.grid])
+            for entry in self._entries:
+                if (entry.test, entry.measure) == (test, measure) and text_of(entry.cell) == wanted:
+                    return entry.estimate
         raise DataError(
             f"The table has no {measure!r} of {test!r} at {cell!r}. Its tests are "
             f"{listed(map(repr, self.tests))}, and a cell needs a value for "
@@ -121,6 +122,9 @@ class Study(Printable):
                 "rejection_rate": f" at level {self.alpha:g}",
                 "coverage": f" of the {100 - 100 * self.alpha:g}% interval",
             }
+            if len(self._levels) > 1:
+                levels = listed(f"{alpha:g}" for alpha in self._levels)
+                level = dict.fromkeys(level, f" at each cell's own level: {levels}")
             parts.append(
                 f"{heading}{level.get(measure, '')} (standard error at most {number(largest, 2)})"
             )
