@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import itertools
 import json
 import warnings
 
@@ -48,9 +49,32 @@ def _results():
         yield f"schur {p}", mm.linalg.schur(matrices, p // 2)
 
 
+def _trials():
+    noises = [None, mm.StudentT(5), mm.StudentT(3), mm.Skewed(1), mm.Skewed(-2.5)]
+    for p, rows in itertools.product((3, 9), (12, 70)):  # summed in doubles, and in floats
+        truth = {"mean": np.eye(2, p), "cov": uneven_cov(p, 0.5), "rng": 6, "workers": 1}
+        sizes = rows + p, rows + p + 1
+        design = mm.RandomDesign(sizes, intercept=[-4] * (p - 1), on_last=0.5, on_missed=-0.3)
+        for noise in (*noises, mm.Contaminated(0.1, 3)):
+            summaries = mm.draw_summaries(design, 37, noise=noise, **truth)
+            yield f"summaries {p} {rows} {noise}", summaries.scatter(-1)
+            yield f"trials {p} {rows} {noise}", mm.draw(design, 19, noise=noise, **truth)[1]
+        found = mm.simulate(mm.Difference(given=1), design, 37, **truth)
+        yield f"Difference {p} {rows}", list(found.estimates().values())
+        yield f"means {p} {rows}", mm.simulate(mm.EqualMeans(), design, 37, **truth).statistics()
+        h, data = mm.EqualCovariances(), mm.draw(design, **truth)
+        yield (
+            f"bootstrap {p} {rows}",
+            h.test(*data, method="bootstrap", n_resamples=39).critical_value(0.5),
+        )
+    solved = mm.RandomDesign([50], [1, 0.95, 0.9], on_last=0.3)
+    yield "solved", mm.draw(solved, 200, noise=mm.Skewed(1), rng=7)
+
+
 @functools.cache
 def fingerprints():
-    return {name: hashlib.sha256(np.asarray(x).tobytes()).hexdigest() for name, x in _results()}
+    results = itertools.chain(_results(), _trials())
+    return {name: hashlib.sha256(np.asarray(x).tobytes()).hexdigest() for name, x in results}
 
 
 if __name__ == "__main__":

@@ -1,13 +1,17 @@
 """Other processes: pools, a Dask cluster on the loopback interface, and Ctrl-C."""
 
 import multiprocessing
-from concurrent.futures import Executor, ProcessPoolExecutor
+import threading
+import warnings
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import monomiss as mm
 from engine.children import run_python
+from monomiss.engine import schedule
+from reference.rows import first_mean
 from simulation.raw_rows import uneven_cov
 
 pytestmark = pytest.mark.processes
@@ -15,6 +19,11 @@ pytestmark = pytest.mark.processes
 H = mm.EqualPopulations()
 DESIGN = mm.Design([2, 1], [(9, 4), (12, 3)])
 OPTIONS = {"mean": np.eye(2, 3), "cov": [uneven_cov(3, 0.5), np.eye(3)], "rng": 1}
+
+
+def scenario(rows):
+    design = mm.RandomDesign([rows, rows], [1, 0.9, 0.8], on_last=0.2)
+    return {"design": design, "noise": mm.StudentT(5)}
 
 
 def assert_same_as_local(executor):
@@ -29,6 +38,10 @@ def assert_same_as_local(executor):
         local = mm.simulate(h, design, 30_001, **options)
         np.testing.assert_array_equal(found.statistics(), local.statistics())
         assert mm.power(h, design, n=30_001, **options, executor=executor) == local.rejection_rate()
+    tests = {"mine": mm.CustomTest(first_mean), "last": mm.Difference(), "pairs": mm.Hotelling()}
+    settings = {"grid": {"rows": [20, 30]}, "n": 300, "alpha": 0.5, "rng": 1}
+    table = mm.study(tests, scenario, **settings, executor=executor)
+    assert table.to_dict() == mm.study(tests, scenario, **settings).to_dict()
     drawn = mm.draw(DESIGN, 4000, **OPTIONS, executor=executor)
     np.testing.assert_equal(drawn, mm.draw(DESIGN, 4000, **OPTIONS))
     with pytest.raises(mm.DataError, match="overflowed"):
@@ -41,6 +54,8 @@ def test_process_pools(start):
     expected = mm.power(H, DESIGN, **OPTIONS, workers=2)  # threads have run before the fork
     with ProcessPoolExecutor(2, multiprocessing.get_context(start)) as pool:
         assert_same_as_local(pool)
+        with pytest.raises(mm.DataError, match=r"cannot be sent.*top level"):
+            mm.power(mm.CustomTest(lambda s: first_mean(s)), DESIGN, executor=pool)
         assert pool.submit(mm.power, H, DESIGN, **OPTIONS, workers=2).result(120) == expected
 
 
@@ -73,6 +88,55 @@ def test_the_same_call_again_and_again_on_dask(client):
     expected, executor = mm.power(H, DESIGN, **OPTIONS), client.get_executor()
     for _ in range(5):
         assert mm.power(H, DESIGN, **OPTIONS, executor=executor) == expected
+
+
+def test_a_function_that_dask_cannot_send(client):
+    lock = threading.Lock()
+    h = mm.CustomTest(lambda s: lock and first_mean(s))
+    with pytest.raises(mm.DataError, match="cannot be sent"):
+        mm.power(h, DESIGN, executor=client.get_executor())
+
+
+def test_interrupting_one_call_spares_its_twin(client):
+    executor, submitted = client.get_executor(), threading.Event()
+    options = {**OPTIONS, "n": 10**6, "workers": 2}
+
+    class Interrupted(Executor):
+        def __init__(self, at):
+            self.left = at
+
+        def submit(self, *task):
+            self.left -= 1
+            if not self.left:
+                raise KeyboardInterrupt
+            submitted.set()
+            return executor.submit(*task)
+
+    with ThreadPoolExecutor(1) as thread:
+        twin = thread.submit(mm.power, H, DESIGN, **options, executor=Interrupted(-1))
+        assert submitted.wait(60)
+        with pytest.raises(KeyboardInterrupt):
+            mm.power(H, DESIGN, **options, executor=Interrupted(4))
+        assert twin.result(120) == mm.power(H, DESIGN, **options)
+
+
+def test_a_cluster_without_workers_is_reported(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(schedule, "_PATIENCE", 0.01)
+    with (
+        distributed.LocalCluster(
+            host="127.0.0.1",
+            protocol="tcp://",
+            n_workers=0,
+            processes=False,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+        warnings.catch_warnings(action="error", category=mm.ClusterWarning),
+        pytest.raises(mm.ClusterWarning, match="no workers"),
+    ):
+        mm.power(H, DESIGN, executor=client.get_executor())
 
 
 def test_a_dask_worker_lost_in_mid_run(client):
@@ -108,10 +172,13 @@ import os, signal, threading
 import monomiss as mm
 import time
 from monomiss.engine.sources import NormalDraws
+from monomiss.engine.trials import Trials
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 factorise, running = NormalDraws.outputs, threading.Event()
 NormalDraws.outputs = lambda *arguments: running.set() or factorise(*arguments)
+part = Trials.part
+Trials.part = lambda *arguments: running.set() or part(*arguments)
 
 def interrupt():
     running.wait()
@@ -120,7 +187,8 @@ def interrupt():
 
 small = mm.Design([2], [[9]] * 2)
 huge = mm.Design([1] * 200, [[300] + [2] * 199] * 100)
-for design, workers in [(small, 1), (small, 2), (huge, 1)]:
+trials = [(mm.RandomDesign([rows] * 2, [1, 0.9]), 1) for rows in (30, 10**9)]
+for design, workers in [(small, 1), (small, 2), (huge, 1), *trials]:
     running.clear()
     thread = threading.Thread(target=interrupt)
     thread.start()
@@ -134,4 +202,4 @@ for design, workers in [(small, 1), (small, 2), (huge, 1)]:
 
 def test_ctrl_c_stops_an_endless_run():
     child = run_python("-c", INTERRUPTED)
-    assert (child.returncode, child.stdout.split()) == (0, ["stopped"] * 3), child.stderr
+    assert (child.returncode, child.stdout.split()) == (0, ["stopped"] * 5), child.stderr

@@ -45,6 +45,38 @@ def test_power_is_the_same_for_any_workers():
     assert found[0] == found[1] == found[2]
 
 
+@pytest.mark.parametrize("noise", [None, mm.StudentT(5), mm.Skewed(2.5)], ids=repr)
+def test_a_trial_depends_on_its_index_alone(noise):
+    design = mm.RandomDesign([60, 60, 70], intercept=[-3] * 4, on_last=0.5)
+
+    def run(n, **resources):
+        h = mm.Difference(group=2)
+        return mm.simulate(h, design, n, **TRUTH, noise=noise, rng=1, **resources)
+
+    expected = run(2001, workers=1)
+    for n in (1, 9, 17):
+        np.testing.assert_array_equal(run(n).statistics(), expected.statistics()[:n])
+    with ThreadPoolExecutor(3) as executor:
+        for found in (run(2001, workers=7), run(2001, executor=executor)):
+            np.testing.assert_array_equal(found.statistics(), expected.statistics())
+            assert found.measures() == expected.measures()
+
+
+@pytest.mark.parametrize("method", ["bootstrap", "permutation", "monte-carlo"])
+def test_resampling_is_the_same_for_any_workers(method):
+    h, design = mm.EqualMeans(), mm.RandomDesign([14, 15], [1, 0.9])
+    settings = {"method": method, "rng": 1}
+    data = mm.draw(design, rng=2)
+    found = {
+        (
+            mm.power(h, design, alpha=0.5, n=600, **settings, workers=workers),
+            h.test(*data, n_resamples=20_001, **settings, workers=workers).critical_value(0.5),
+        )
+        for workers in (1, 3)
+    }
+    assert len(found) == 1
+
+
 def test_pinned_values():
     """These change only with the order of the draws, which changes every user's results."""
     np.testing.assert_allclose(

@@ -63,6 +63,31 @@ def test_a_bounded_number_of_tasks_is_in_flight():
     assert max(in_flight) == 6
 
 
+def test_the_memory_of_random_trials_grows_with_neither_n_nor_the_subjects():
+    def peak(rows, n):
+        tracemalloc.start()
+        try:
+            mm.power(H, mm.RandomDesign([rows] * 2, [1, 0.9]), n=n, rng=1, workers=1)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    assert max(peak(20, 200_000), peak(100_000, 16)) < 1.2 * peak(20, 40_000)
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_resampling_in_a_test_uses_its_workers(workers, monkeypatch):
+    threads, outputs = set(), sources.Resamples.outputs
+    monkeypatch.setattr(
+        sources.Resamples,
+        "outputs",
+        lambda *arguments: threads.add(threading.current_thread().name) or outputs(*arguments),
+    )
+    H.test(*mm.draw(DESIGN, rng=1), method="permutation", n_resamples=200_000, workers=workers)
+    assert all(name.startswith("monomiss") == (workers > 1) for name in threads)
+    assert 1 <= len(threads) <= workers
+
+
 def test_power_sends_out_ranges_and_brings_back_counts():
     executor = Inline()
     found = mm.power(H, DESIGN, n=200_001, rng=1, executor=executor)

@@ -109,3 +109,30 @@ def assert_uncorrelated(one, other):
     one, other = np.ravel(one), np.ravel(other)
     for power in (1, 2):
         assert abs(np.corrcoef(one**power, other**power)[0, 1]) < MOST_ERRORS / len(one) ** 0.5
+
+
+def innovations(noise, shape, rng):
+    """Rows with mean 0 and covariance I, from NumPy's own generators."""
+    kind, z = type(noise).__name__, rng.standard_normal(shape)
+    if kind == "StudentT":
+        return z * np.sqrt((noise.df - 2) / rng.chisquare(noise.df, (*shape[:-1], 1)))
+    if kind == "Skewed":
+        k = 4 / noise.skewness**2
+        return np.sign(noise.skewness) * (rng.gamma(k, size=shape) - k) / k**0.5
+    if kind == "Contaminated":
+        scales = np.where(rng.random((*shape[:-1], 1)) < noise.share, noise.scale, 1)
+        return z * scales / (1 - noise.share + noise.share * noise.scale**2) ** 0.5
+    return z
+
+
+def draw_trials(design, size, means, covs, noise, seed):
+    """As draw_rows, for a RandomDesign with intercepts. Each visit has its own coin."""
+    rng, groups = np.random.default_rng(seed), []
+    for g, (mean, cov) in enumerate(zip(means, covs, strict=True)):
+        shape = size, design.sizes[g], len(mean)
+        rows = innovations(noise, shape, rng) @ np.linalg.cholesky(cov).T + mean
+        odds = design.on_last[g] * rows[..., :-1] + design.on_missed[g] * rows[..., 1:]
+        leaves = rng.logistic(size=odds.shape) < odds + design.intercept[g]
+        rows[..., 1:][leaves.cumsum(axis=-1) > 0] = np.nan
+        groups.append(rows)
+    return groups
