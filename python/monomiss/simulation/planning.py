@@ -1,10 +1,7 @@
 """The sample size that gives a test its power, under the dropout that is expected."""
 
 import copy
-import dataclasses
-import functools
-import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -15,80 +12,20 @@ from numpy.typing import ArrayLike
 from monomiss._arguments import probability, stream_key, whole_number
 from monomiss._limits import MOST_REPLICATES
 from monomiss._types import FloatArray, Seed
-from monomiss.data.design import Design, Labelling, design_from_observed
+from monomiss.data.design import Labelling
 from monomiss.data.noise import Noise, checked_noise
 from monomiss.data.parameters import Labels, Parameter, parameter, per_group
-from monomiss.data.random_design import RandomDesign, agreed_groups, checked_retention
+from monomiss.data.random_design import agreed_groups, checked_retention
 from monomiss.engine.schedule import Resources
-from monomiss.errors import DataError, MethodError, TooFewRowsError, Wording, keyword
+from monomiss.errors import DataError, keyword
 from monomiss.inference.hypothesis import Hypothesis
 from monomiss.report.document import Printable, Section
 from monomiss.report.values import listed, plain
 from monomiss.simulation.estimate import Estimate
-from monomiss.simulation.experiment import Experiment, checked_hypothesis, stated_labels
-from monomiss.simulation.verdict import Verdict, tallied
+from monomiss.simulation.experiment import checked_hypothesis, stated_labels
+from monomiss.simulation.search import Scenario, search
 
-_MOST_SUBJECTS = 10**7  # in a group
-_MOST_DRAWN_SUBJECTS = 10**5  # where each is drawn
-_PILOT = 1000  # replicates, with which the size is first found roughly where subjects are drawn
 _FIXED_SEED = 20_010_205
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Scenario:
-    """A test and a truth, at any sample size. Every size is simulated from the same streams."""
-
-    h: Hypothesis
-    retention: FloatArray  # (groups, p)
-    allocation: FloatArray  # (groups,), the smallest being 1
-    labelling: Labelling
-    dropout: dict[str, Any] | None  # the keywords of a RandomDesign
-    mean: Any
-    cov: Any
-    noise: Noise | None
-    alpha: float
-    method: str
-    n: int
-    n_resamples: int | None
-    key: int
-
-    def design(self, size: int) -> Design | RandomDesign:
-        """With `size` subjects in the smallest group."""
-        enrolled = np.ceil(size * self.allocation - 1e-9)
-        if self.dropout is None:
-            observed = np.floor(enrolled[:, None] * self.retention + 0.5)
-            return design_from_observed(observed)._with(self.labelling)
-        design = RandomDesign(enrolled, self.retention, **self.dropout)
-        vars(design).update(
-            _labels=self.labelling.column_labels, _groups=self.labelling.group_labels
-        )
-        return design
-
-    def experiment(self, design: Design | RandomDesign) -> Experiment:
-        return Experiment.of([self.h], design, self.mean, self.cov, self.noise, self.n, self.key)
-
-    @property
-    def draws_rows(self) -> bool:
-        experiment = self.experiment(self.design(1))
-        method = self.h._bound(experiment.outline)._methods(experiment.outline).get(self.method)
-        return experiment.draws_rows() or bool(method and method.reference.needs_rows)
-
-    def power(self, design: Design | RandomDesign, resources: Resources) -> Estimate | None:
-        """A failed replicate does not reject. None if the design is too small for the test."""
-        try:
-            experiment = self.experiment(design)
-            verdict = Verdict(experiment, self.h, self.method, self.alpha, self.n_resamples)
-            source = experiment.source(experiment.draws_rows([verdict.procedure]))
-            tally = tallied(verdict, source, self.n, resources)
-            if tally.n_failed == self.n:
-                verdict.check(source, tally)
-        except (TooFewRowsError, MethodError):
-            completers = np.array(design.n_rows) * self.retention[:, -1]
-            if completers.min() > 10 * design.n_variables + 100:
-                raise  # more rows will not help
-            return None
-        n_failed, tally.n_failed = tally.n_failed, 0
-        return dataclasses.replace(verdict.measures(tally)["rejection_rate"], n_failed=n_failed)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -234,64 +171,8 @@ def sample_size(
         n_resamples=n_resamples,
         key=stream_key(_FIXED_SEED if rng is None else rng),
     )
-    size, reached = _search(scenario, target, Resources.checked(workers, executor, progress))
+    size, reached = search(scenario, target, Resources.checked(workers, executor, progress))
     return Plan(scenario.design(size), reached, target, scenario)
-
-
-def _search(scenario: Scenario, target: float, resources: Resources) -> tuple[int, Estimate]:
-    @functools.cache
-    def power_at(n: int, size: int) -> Estimate | None:
-        return dataclasses.replace(scenario, n=n).power(scenario.design(size), resources)
-
-    def reaches(n: int, size: int) -> bool:
-        found = power_at(n, size)
-        return found is not None and found.value >= target
-
-    draws_rows, n = scenario.draws_rows, scenario.n
-    most = _MOST_DRAWN_SUBJECTS if draws_rows else _MOST_SUBJECTS
-    low, high = 0, max(1, int(most / scenario.allocation.max()))
-    largest = high
-    if draws_rows:  # a replicate's cost then grows with the size, so large ones are tried last
-        n = min(n, _PILOT)
-        low, high = _bracket(functools.partial(reaches, n), 8, 8, largest)
-        if reaches(n, high):
-            rough, n = _smallest(functools.partial(reaches, n), low, high), scenario.n
-            low, high = _bracket(functools.partial(reaches, n), rough, 1 + rough // 25, largest)
-    if not reaches(n, high):
-        found = power_at(n, high)
-        start = f"A power of {target:g} cannot be reached: {most:,} subjects in a group "
-        if found is None:
-            names = Wording("retention and allocation", "--retention and --allocation")
-            raise DataError(start, "leave too few complete rows. Check ", names, ".")
-        raise DataError(
-            f"{start}give {found.value:.3f}. Check that ",
-            Wording("mean and cov", "the means and covariances"),
-            " break the hypothesis, and by the amount that you intend.",
-        )
-    size = _smallest(functools.partial(reaches, n), low, high)
-    reached = power_at(n, size)
-    assert reached is not None
-    return size, reached
-
-
-def _bracket(reaches: Callable[[int], bool], size: int, step: int, largest: int) -> tuple[int, int]:
-    """A size that fails, or 0, and one that reaches the target, or the largest. Steps double."""
-    low = high = min(size, largest)
-    if reaches(high):
-        while (low := max(high - step, 0)) and reaches(low):
-            high, step = low, 2 * step
-    else:
-        while (high := min(low + step, largest)) < largest and not reaches(high):
-            low, step = high, 2 * step
-    return low, high
-
-
-def _smallest(reaches: Callable[[int], bool], low: int, high: int) -> int:
-    """A size that reaches the target while the one before it does not, by geometric bisection."""
-    while high - low > 1:
-        middle = max(low + 1, math.isqrt(max(low, 1) * high))
-        low, high = (low, middle) if reaches(middle) else (middle, high)
-    return high
 
 
 def _groups(
