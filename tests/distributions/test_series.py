@@ -76,10 +76,10 @@ def test_the_bounds_hold_where_many_groups_serve_few_degrees_of_freedom(alpha):
     assert ((low < critical) & (critical < high)).all()
 
 
-@pytest.mark.parametrize("p", [8, 20])
+@pytest.mark.parametrize("p", [2, 4, 8, 20])
 def test_far_tails_of_complete_data_are_those_of_the_beta_law(p):
     n = np.repeat(np.arange(p + 5.0, p + 40, 5), 4)
-    x = n * np.tile([4, 6.2, 11, 14.2], 7)
+    x = n * np.tile([6.2, 11, 14.2, 18], 7)
     joint = mm.GivenMean(0)._exact(p, Designs((p,), n[None, None]))
     expected = stats.beta.cdf(np.exp(-x / n), (n - p) / 2, p / 2)
     np.testing.assert_allclose(joint.sf(x), expected, rtol=2e-11)

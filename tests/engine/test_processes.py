@@ -120,6 +120,20 @@ def test_interrupting_one_call_spares_its_twin(client):
         assert twin.result(120) == mm.power(H, DESIGN, **options)
 
 
+def test_equal_calls_share_no_task_that_one_could_cancel(client, monkeypatch):
+    submit, keys = client.submit, []
+
+    def recording(*task, **options):
+        future = submit(*task, **options)
+        keys.append(future.key)
+        return future
+
+    monkeypatch.setattr(client, "submit", recording)
+    for _ in range(3):
+        mm.power(H, DESIGN, **OPTIONS, n=1000, executor=client.get_executor())
+    assert len(set(keys)) == len(keys) >= 3
+
+
 def test_a_cluster_without_workers_is_reported(monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(schedule, "_PATIENCE", 0.01)

@@ -118,7 +118,7 @@ class Checkpoint:
                 ) from None
         if version != VERSION:
             raise DataError(
-                f"{str(self._path)!r} has format version {version}, and this release reads "
+                f"{str(self._path)!r} has format version {version!r}, and this release reads "
                 f"{VERSION}. Upgrade monomiss."
             )
 
