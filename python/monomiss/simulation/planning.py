@@ -1,10 +1,7 @@
 """The sample size that gives a test its power, under the dropout that is expected."""
 
 import copy
-import dataclasses
-import functools
-import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -12,83 +9,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monomiss._arguments import finite_array, probability, stream_key, whole_number
+from monomiss._arguments import probability, stream_key, whole_number
 from monomiss._limits import MOST_REPLICATES
 from monomiss._types import FloatArray, Seed
-from monomiss.data.design import Design, Labelling, design_from_observed
+from monomiss.data.design import Labelling
 from monomiss.data.noise import Noise, checked_noise
-from monomiss.data.parameters import Labels, parameter
-from monomiss.data.random_design import RandomDesign, agreed_groups, checked_retention
+from monomiss.data.parameters import Labels, Parameter, parameter, per_group
+from monomiss.data.random_design import agreed_groups, checked_retention
 from monomiss.engine.schedule import Resources
-from monomiss.errors import DataError, MethodError, TooFewRowsError, Wording
+from monomiss.errors import DataError, keyword
 from monomiss.inference.hypothesis import Hypothesis
 from monomiss.report.document import Printable, Section
 from monomiss.report.values import listed, plain
 from monomiss.simulation.estimate import Estimate
-from monomiss.simulation.experiment import Experiment, checked_hypothesis, stated_labels
-from monomiss.simulation.verdict import Verdict, tallied
+from monomiss.simulation.experiment import checked_hypothesis, stated_labels
+from monomiss.simulation.search import Scenario, search
 
-_MOST_SUBJECTS = 10**7  # in a group
-_MOST_DRAWN_SUBJECTS = 10**5  # where each is drawn
-_PILOT = 1000  # replicates, with which the size is first found roughly where subjects are drawn
 _FIXED_SEED = 20_010_205
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Scenario:
-    """A test and a truth, at any sample size. Every size is simulated from the same streams."""
-
-    h: Hypothesis
-    retention: FloatArray  # (groups, p)
-    allocation: FloatArray  # (groups,), the smallest being 1
-    labelling: Labelling
-    dropout: dict[str, Any] | None  # the keywords of a RandomDesign
-    mean: Any
-    cov: Any
-    noise: Noise | None
-    alpha: float
-    method: str
-    n: int
-    n_resamples: int | None
-    key: int
-
-    def design(self, size: int) -> Design | RandomDesign:
-        """With `size` subjects in the smallest group."""
-        enrolled = np.ceil(size * self.allocation - 1e-9)
-        if self.dropout is None:
-            observed = np.floor(enrolled[:, None] * self.retention + 0.5)
-            return design_from_observed(observed)._with(self.labelling)
-        design = RandomDesign(enrolled, self.retention, **self.dropout)
-        vars(design).update(
-            _labels=self.labelling.column_labels, _groups=self.labelling.group_labels
-        )
-        return design
-
-    def experiment(self, design: Design | RandomDesign) -> Experiment:
-        return Experiment.of([self.h], design, self.mean, self.cov, self.noise, self.n, self.key)
-
-    @property
-    def draws_rows(self) -> bool:
-        experiment = self.experiment(self.design(1))
-        method = self.h._bound(experiment.outline)._methods(experiment.outline).get(self.method)
-        return experiment.draws_rows() or bool(method and method.reference.needs_rows)
-
-    def power(self, design: Design | RandomDesign, resources: Resources) -> Estimate | None:
-        """A failed replicate does not reject. None if the design is too small for the test."""
-        try:
-            experiment = self.experiment(design)
-            verdict = Verdict(experiment, self.h, self.method, self.alpha, self.n_resamples)
-            source = experiment.source(experiment.draws_rows([verdict.procedure]))
-            tally = tallied(verdict, source, self.n, resources)
-            if tally.n_failed == self.n:
-                verdict.check(source, tally)
-        except (TooFewRowsError, MethodError):
-            completers = np.array(design.n_rows) * self.retention[:, -1]
-            if completers.min() > 10 * design.n_variables + 100:
-                raise  # more rows will not help
-            return None
-        n_failed, tally.n_failed = tally.n_failed, 0
-        return dataclasses.replace(verdict.measures(tally)["rejection_rate"], n_failed=n_failed)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -150,8 +87,8 @@ def sample_size(
     mean: Any = None,
     cov: Any = None,
     noise: Noise | None = None,
-    on_last: ArrayLike | None = None,
-    on_missed: ArrayLike | None = None,
+    on_last: ArrayLike | Mapping[Hashable, float] | None = None,
+    on_missed: ArrayLike | Mapping[Hashable, float] | None = None,
     power: float = 0.8,
     alpha: float = 0.05,
     allocation: ArrayLike | Mapping[Hashable, float] | None = None,
@@ -207,18 +144,24 @@ def sample_size(
     h = checked_hypothesis(h)
     target, alpha = probability(power, "power"), probability(alpha, "alpha")
     if target <= alpha:
-        raise DataError(f"power ({target:g}) must exceed alpha ({alpha:g}), which any size gives.")
-    dropout = None
+        raise DataError(
+            keyword("power"),
+            f" ({target:g}) must exceed ",
+            keyword("alpha"),
+            f" ({alpha:g}), which any size gives.",
+        )
+    slopes = []
     if on_last is not None or on_missed is not None:
         given = {"on_last": on_last, "on_missed": on_missed}
-        dropout = {k: finite_array(0 if v is None else v, k).copy() for k, v in given.items()}
-    labelling, shares, weights = _groups(h, retention, mean, cov, allocation, dropout or {})
+        slopes = [per_group(0 if value is None else value, name) for name, value in given.items()]
+    labelling, shares, weights = _groups(h, retention, mean, cov, allocation, slopes)
+    dropout = {each.name: each.for_groups(labelling.group_labels).values.copy() for each in slopes}
     scenario = Scenario(
         h=h,
         retention=shares,
         allocation=weights,
         labelling=labelling,
-        dropout=dropout,
+        dropout=dropout or None,
         mean=copy.deepcopy(mean),  # the plan keeps them
         cov=copy.deepcopy(cov),
         noise=checked_noise(noise),
@@ -228,68 +171,12 @@ def sample_size(
         n_resamples=n_resamples,
         key=stream_key(_FIXED_SEED if rng is None else rng),
     )
-    size, reached = _search(scenario, target, Resources.checked(workers, executor, progress))
+    size, reached = search(scenario, target, Resources.checked(workers, executor, progress))
     return Plan(scenario.design(size), reached, target, scenario)
 
 
-def _search(scenario: Scenario, target: float, resources: Resources) -> tuple[int, Estimate]:
-    @functools.cache
-    def power_at(n: int, size: int) -> Estimate | None:
-        return dataclasses.replace(scenario, n=n).power(scenario.design(size), resources)
-
-    def reaches(n: int, size: int) -> bool:
-        found = power_at(n, size)
-        return found is not None and found.value >= target
-
-    draws_rows, n = scenario.draws_rows, scenario.n
-    most = _MOST_DRAWN_SUBJECTS if draws_rows else _MOST_SUBJECTS
-    low, high = 0, max(1, int(most / scenario.allocation.max()))
-    largest = high
-    if draws_rows:  # a replicate's cost then grows with the size, so large ones are tried last
-        n = min(n, _PILOT)
-        low, high = _bracket(functools.partial(reaches, n), 8, 8, largest)
-        if reaches(n, high):
-            rough, n = _smallest(functools.partial(reaches, n), low, high), scenario.n
-            low, high = _bracket(functools.partial(reaches, n), rough, 1 + rough // 25, largest)
-    if not reaches(n, high):
-        found = power_at(n, high)
-        start = f"A power of {target:g} cannot be reached: {most:,} subjects in a group "
-        if found is None:
-            names = Wording("retention and allocation", "--retention and --allocation")
-            raise DataError(start, "leave too few complete rows. Check ", names, ".")
-        raise DataError(
-            f"{start}give {found.value:.3f}. Check that ",
-            Wording("mean and cov", "the means and covariances"),
-            " break the hypothesis, and by the amount that you intend.",
-        )
-    size = _smallest(functools.partial(reaches, n), low, high)
-    reached = power_at(n, size)
-    assert reached is not None
-    return size, reached
-
-
-def _bracket(reaches: Callable[[int], bool], size: int, step: int, largest: int) -> tuple[int, int]:
-    """A size that fails, or 0, and one that reaches the target, or the largest. Steps double."""
-    low = high = min(size, largest)
-    if reaches(high):
-        while (low := max(high - step, 0)) and reaches(low):
-            high, step = low, 2 * step
-    else:
-        while (high := min(low + step, largest)) < largest and not reaches(high):
-            low, step = high, 2 * step
-    return low, high
-
-
-def _smallest(reaches: Callable[[int], bool], low: int, high: int) -> int:
-    """A size that reaches the target while the one before it does not, by geometric bisection."""
-    while high - low > 1:
-        middle = max(low + 1, math.isqrt(max(low, 1) * high))
-        low, high = (low, middle) if reaches(middle) else (middle, high)
-    return high
-
-
 def _groups(
-    h: Hypothesis, retention: Any, mean: Any, cov: Any, allocation: Any, dropout: dict[str, Any]
+    h: Hypothesis, retention: Any, mean: Any, cov: Any, allocation: Any, slopes: list[Parameter]
 ) -> tuple[Labelling, FloatArray, FloatArray]:
     """The labels, retention (groups, p) and allocation, for as many groups as are implied."""
     centre, stated = (
@@ -297,13 +184,15 @@ def _groups(
         parameter(retention, "retention", 1),
     )
     labels: Labels | None = stated_labels([h], mean, cov) or stated.names
-    groups = centre.groups or stated.groups
-    if isinstance(allocation, Mapping):
-        groups, allocation = tuple(allocation), list(allocation.values())
+    split = per_group([1] if allocation is None else allocation, "allocation")
+    groups = next(filter(None, (each.groups for each in (split, centre, stated, *slopes))), None)
     shares = checked_retention(stated.for_groups(groups).matched_to(labels), labels)
-    weights = np.ones(1) if allocation is None else finite_array(allocation, "allocation")
+    weights = split.values
     if weights.ndim != 1 or not weights.size or not weights.min() > 1e-6 * weights.max():
-        raise DataError(f"allocation must be one positive number per group; got {allocation!r}.")
+        raise DataError(
+            keyword("allocation"),
+            f" must be one positive number per group; got {weights.tolist()!r:.200}.",
+        )
     one = shares.shape[1] == 1  # then means and variances may be plain numbers
     covs = parameter(1.0 if cov is None else cov, "cov", 2).values
     sizes = {
@@ -314,7 +203,7 @@ def _groups(
         else 1,
         "cov": len(covs) if covs.ndim == 3 or (one and covs.ndim == 1) else 1,
     }
-    sizes |= {name: np.size(value) for name, value in dropout.items()}
+    sizes |= {each.name: each.values.size for each in slopes}
     m, p = agreed_groups(sizes) or h._least_groups, shares.shape[1]
     labelling = Labelling(
         labels if len(labels or ()) == p else None, groups if len(groups or ()) == m else None
