@@ -130,7 +130,8 @@ def advice(found):
         "Dropout that depends on the value that was missed",
         "`sensitivity`, if its strategy is true",
         span(found, ["sensitivity"], ["Jump to reference"]),
-        "Tests of means, if it acts in one group: " + span(found, exact_means, ["Unseen value, one group"]),
+        "Tests of means, if it acts in one group: "
+        + span(found, exact_means, ["Unseen value, one group"]),
     ]
 
 

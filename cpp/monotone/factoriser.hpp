@@ -199,13 +199,13 @@ class Factoriser {
     if (scatters_ || wants(kDistances)) {
       pool_.add(request_.each_group ? 0 : g, b, summary_, mean);
     }
-    const T* root = own_ && !wants(kResidual) && !request_.own_slopes ? source_.root() : nullptr;
-    if (root != nullptr) {
-      keep_determinant_of(root, b, values_[kSeparate][at]);
-    } else if (own_) {
+    const T* root = wants(kSeparate) ? source_.root() : nullptr;
+    if (own_ && (root == nullptr || wants(kResidual) || request_.own_slopes)) {
       factorise(summary_.scatter.data(), summary_.count, g, b);
     }
-    if (wants(kSeparate) && root == nullptr) {
+    if (root != nullptr) {
+      keep_determinant_of(root, b, values_[kSeparate][at]);
+    } else if (wants(kSeparate)) {
       keep_determinant(b, values_[kSeparate][at]);
     }
     if (wants(kTrace)) {

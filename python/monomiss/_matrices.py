@@ -65,7 +65,9 @@ def solve_lower(root: FloatArray, right: FloatArray) -> FloatArray:
     from scipy.linalg.blas import dtrsm  # slow to import, and not always needed
 
     # Unlike solve_triangular, it wakes no threads for a small matrix.
-    return np.asarray(dtrsm(1.0, root, right.reshape(len(root), -1), lower=True)).reshape(right.shape)
+    return np.asarray(dtrsm(1.0, root, right.reshape(len(root), -1), lower=True)).reshape(
+        right.shape
+    )
 
 
 def packed(triangles: FloatArray) -> FloatArray:

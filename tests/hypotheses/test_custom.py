@@ -86,7 +86,7 @@ def test_any_threads_give_the_same_answer():
         ([lambda s: None], "real numbers; got None"),
         ([lambda s: first_mean(s) * 1j], "real numbers"),
         ([lambda s: first_mean(s) * np.nan], "returned nan for a data set with enough rows"),
-        ([lambda s: first_mean(s) / 0], "returned -?inf"),
+        ([lambda s: first_mean(s) * np.inf], "returned -?inf"),
         ([first_mean, lambda x, s: x * 0 + 5], "returned 5. It must be from 0 to 1"),
         ([first_mean, lambda x, s: x * np.nan], "Your pvalue function, <lambda>, returned nan"),
         ([first_mean, lambda x, s: 0.5], "Your pvalue function.*one value for each"),

@@ -97,9 +97,10 @@ def study(
         (handles[label],) = axes[index].plot(
             places[order], values, ls=_STYLES[kind], marker=".", c=colours[test], label=label
         )
-    nominal = {"rejection_rate": table.alpha, "coverage": 1 - table.alpha, "bias": 0}.get(measure)
+    levels = np.array(table._levels)
+    nominals = {"rejection_rate": levels, "coverage": 1 - levels, "bias": np.zeros(1)}
     for index, each in enumerate(axes):
-        if nominal is not None:
+        for nominal in nominals.get(measure, ()):
             each.axhline(nominal, color=canvas.GREY, lw=0.8, zorder=0)
         if not numeric or len(places) <= 6:
             canvas.label_variables(
