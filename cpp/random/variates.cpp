@@ -157,8 +157,10 @@ MONOMISS_INLINE void Variates::settle(Generator& generator, const Item& item, In
       const Index j = slot - item.uniforms;
       const ChiSquare& law = laws_[item.laws + j];
       double t = law.c * values_[item.first + item.normals + triangle(j + 1) - 1][lane];
-      for (double u = uniform_of(words_[slot][lane]); !accepts(law, t, u); u = stream.uniform()) {
+      double u = uniform_of(words_[slot][lane]);
+      while (!accepts(law, t, u)) {
         t = law.c * ziggurat_->draw(stream);
+        u = stream.uniform();
       }
       x[lane] = std::sqrt((2 * law.d) * (1.0 + t)) * (1.0 + t);
       if (law.df < 2) {  // chi2(df) = chi2(df + 2) U^(2 / df)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import monomiss as mm
+from reference.rows import covariance
 
 H = mm.EqualPopulations()
 DESIGN = mm.Design([2, 1], [(9, 4), (12, 3)])
@@ -98,3 +99,16 @@ def test_an_estimate_pickles_and_converts_to_json(simulation):
     for estimate in (simulation.rejection_rate(), simulation.quantile([0.5, 0.9])):
         assert pickle.loads(pickle.dumps(estimate)) == estimate
         assert mm.Estimate(**json.loads(json.dumps(estimate.to_dict()))) == estimate
+
+
+@pytest.mark.parametrize(
+    "h", [H, mm.EqualCovariances(), mm.Sphericity(), mm.GivenCovariance(np.eye(3))], ids=repr
+)
+def test_determinants_of_drawn_roots_are_those_of_the_drawn_scatters(h):
+    """The simulator reads a determinant off the root that it drew, and factorises no scatter."""
+    m = 1 if isinstance(h, mm.GivenCovariance) else 2
+    design = mm.Design([2, 1], [(5, 4), (12, 3)][:m])
+    covs = [covariance(3), np.diag([1.0, 2, 3])][:m]
+    factorised = h.statistic(mm.draw_summaries(design, 300, cov=covs, rng=2))
+    found = mm.simulate(h, design, 300, cov=covs, rng=2).statistics()
+    np.testing.assert_allclose(found, factorised, rtol=1e-9)

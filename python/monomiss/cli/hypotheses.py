@@ -140,7 +140,7 @@ def add_hypothesis_flags(
         "--method",
         choices=(default, *others),
         metavar="NAME",
-        help=f"{default} (default), {', '.join(others)}",
+        help=", ".join([f"{default} (default)", *others]),
     )
     usual = "199 at level 0.05" if planning else "99999 simulations, or 9999 resamples of the rows"
     flags.add_argument(

@@ -110,7 +110,10 @@ def _as_text(part: Section) -> str:
 
 def _as_html(part: Section) -> str:
     def cell(tag: str, text: str, align: str = "right") -> str:
-        return f'<{tag} style="text-align:{align};padding:0.15em 0.6em">{html.escape(text)}</{tag}>'
+        style = f"text-align:{align};padding:0.15em 0.6em"
+        if tag == "td" and align == "right":  # a number stays beside its error
+            style += ";white-space:nowrap"
+        return f'<{tag} style="{style}">{html.escape(text)}</{tag}>'
 
     if isinstance(part, str):
         return f"<p>{html.escape(part)}</p>"

@@ -156,3 +156,9 @@ class Fits(NamedTuple):
 
     def __repr__(self) -> str:
         return f"Under the null\n\n{self.null}\n\nUnder the alternative\n\n{self.alternative}"
+
+    def _repr_html_(self) -> str:
+        return (
+            f"<p>Under the null</p>{self.null._repr_html_()}"
+            f"<p>Under the alternative</p>{self.alternative._repr_html_()}"
+        )

@@ -100,7 +100,7 @@ def read(
         that can use gaps: `mmrm`, `sensitivity`, `fit` and `mcar_test`.
     missing : number, str or list of them, optional
         Codes for a missing measurement, such as -999, besides an empty cell, NA, N/A, NaN,
-        #N/A, <NA>, NULL, ``.`` and ``*``. An empty list states that there are none.
+        ``#N/A``, ``<NA>``, NULL, ``.`` and ``*``. An empty list states that there are none.
     encoding : str, optional
         The code page, such as "cp1252", where the file is not Unicode and does not state it.
     delimiter : str, optional
