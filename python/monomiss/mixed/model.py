@@ -86,7 +86,13 @@ class Settings(NamedTuple):
             contrasts = self.contrasts(outline, of, weights)
             if not self.has_closed_form(outline):
                 return self._iterated(functools.partial(_solved, contrasts))
-            contrasts = contrasts._replace(weights=in_monotone_order(weights, outline))
+            if outline.order is not None:  # which may rearrange the given variables too
+                outline.check_given(self.given)  # a data set of a batch has its own order
+                first = of.shape[1] - self.given
+                columns = [*range(first), *(first + j for j in outline.order[: self.given])]
+                contrasts = contrasts._replace(
+                    of=of[:, columns], weights=in_monotone_order(weights, outline)
+                )
             request = Request(("contrasts", "deviance"), len(contrasts.held), contrasts=contrasts)
             return Analysis(request, _closed_form)
 
