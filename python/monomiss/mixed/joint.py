@@ -37,7 +37,9 @@ def _kenward_roger(estimates: FloatArray, variances: FloatArray) -> tuple[FloatA
     mean = 1 / (1 - a2 / q)
     variance = 2 / q * (1 + c1 * b) / ((1 - c2 * b) ** 2 * (1 - c3 * b))
     df = 4 + (q + 2) / (q * variance / (2 * mean**2) - 1)
-    return wald * df / (mean * (df - 2)), df
+    # Where F is exact and has 2 df, these formulas are 0 / 0; this is their limit.
+    pole = np.maximum(abs(1 - a2 / q), abs(1 - c2 * b)) < 1e-6
+    return wald * np.where(pole, 2 / (q - g), df / (mean * (df - 2))), np.where(pole, 2, df)
 
 
 def _satterthwaite(estimates: FloatArray, variances: FloatArray) -> tuple[FloatArray, FloatArray]:
