@@ -26,6 +26,7 @@ class Deviations(NamedTuple):
     """Any matrix whose cross-products are their scatter."""
     rounding: float
     """Of the last variable's values."""
+    means: FloatArray
 
 
 def explain(
@@ -47,23 +48,25 @@ def explain(
     design, leading = outline.design, outline.leading
     columns = [*outline.covariate_names(), *outline.ordered_columns]
     groups = range(design.n_groups) if matrix == POOLED else [matrix]
-    centred, rounding = deviations(groups, block, variable + 1)
+    centred, rounding, means = deviations(groups, block, variable + 1)
 
+    among = ""
+    if block > 0 and variable < leading + design._ends[block - 1]:
+        last = outline.ordered_columns[design._ends[block] - 1]
+        among = f" among the rows that have column {last!r}"
+    if error := vanished_level(outline, means, among):
+        return error
     where = ""
     if design.n_groups > 1:
         where = (
             " within every group" if matrix == POOLED else f" in group {outline.groups[matrix]!r}"
         )
-    if block > 0 and variable < leading + design._ends[block - 1]:
-        last = outline.ordered_columns[design._ends[block] - 1]
-        where += f", among the rows that have column {last!r}"
+    where += among and f",{among}"
     name = f"{'Covariate' if variable < leading else 'Column'} {columns[variable]!r}"
 
     spread = np.abs(centred).max(axis=0)
     if spread[-1] <= 32 * rounding:
-        remedy = (
-            "Leave it out, or merge its level" if variable < leading else "Leave that column out"
-        )
+        remedy = "Leave it out" if variable < leading else "Leave that column out"
         return SingularError(f"{name} is constant{where}. {remedy}.")
     if not SMALLEST < spread[-1] < LARGEST:
         size = f"about {spread[-1]:.0e}" if np.isfinite(spread[-1]) else "more than 1e+154"
@@ -81,6 +84,26 @@ def explain(
         f"{name} is collinear{where}: up to rounding, it is a linear combination of "
         f"column{'s' * (len(others) > 1)} {listed(others)}. Leave one of them out."
     )
+
+
+def vanished_level(outline: Outline, means: FloatArray, among: str) -> SingularError | None:
+    """If that is the fault of the last of these columns, whose means are over the rows at fault."""
+    first = 0
+    for covariate in outline.covariates:
+        own = means[first:]
+        first += covariate.width
+        if covariate.levels is None or not 0 < len(own) <= covariate.width:
+            continue
+        for level, share in ((len(own), own[-1]), (0, 1 - own.sum())):
+            if abs(share) < 1e-10:
+                return SingularError(
+                    f"Level {covariate.levels[level]!r} of covariate {covariate.name!r} does not "
+                    f"occur{among or ' among the rows with values'}, so its effect has no "
+                    "estimate. Merge it with another level, or leave the covariate out",
+                    *((", or use mmrm and name it in ", Option("constant")) if among else ()),
+                    ".",
+                )
+    return None
 
 
 def root_of(scatter: FloatArray) -> FloatArray:

@@ -14,7 +14,7 @@ from monomiss.data.moments import Moments, Patterns
 from monomiss.data.outline import Outline
 from monomiss.data.sample import Sample
 from monomiss.data.summaries import Summaries
-from monomiss.engine.faults import explanatory, root_of
+from monomiss.engine.faults import explanatory, root_of, vanished_level
 from monomiss.engine.parts import Part
 from monomiss.engine.request import Contrasts, Factors, Request
 from monomiss.errors import DataError, Option, SingularError, TooFewRowsError
@@ -82,7 +82,7 @@ class Problem:
         self.model, self.outline, self.is_strict = model, outline, is_strict
         self.q = q = len(model.constant)
         self.n_groups, self.visits = patterns.anchors.shape[1], patterns.seen.shape[1] - q
-        lacking = patterns.seen.any(axis=1) & ~patterns.seen[:, :q].all(axis=1)
+        lacking = patterns.seen[:, q:].any(axis=1) & ~patterns.seen[:, :q].all(axis=1)
         if lacking.any():
             column = int(patterns.seen[lacking.argmax()].argmin()) - outline.leading
             count = int(patterns.products[0, lacking, 0, 0].sum())
@@ -174,18 +174,24 @@ class Problem:
         used, where = patterns.seen[:, self.q :].any(axis=1), ""
         if self.q and not self.model.constant[k]:
             j = coefficient - self.starts[k]
-            used, where = patterns.seen[:, self.q + j], f" among the subjects seen at {visits[j]}"
-        scatter = np.zeros((k + 1, k + 1))
+            used, where = (
+                patterns.seen[:, self.q + j],
+                f" among the subjects seen at visit {visits[j]}",
+            )
+        scatter, totals = np.zeros((k + 1, k + 1)), np.zeros(k + 2)
         for g in range(self.n_groups):
             sums = self.products[0, used & (patterns.groups == g), : k + 2, : k + 2].sum(axis=0)
             scatter += sums[1:, 1:] - np.outer(sums[0, 1:], sums[0, 1:]) / max(sums[0, 0], 1)
+            totals += sums[0] * self.units[0, : k + 2]
+            totals[1:] += sums[0, 0] * patterns.anchors[0, g, : k + 1]
+        if error := vanished_level(outline, totals[1:] / totals[0], where):
+            return error
         others = [] if scatter[k, k] < 1e-9 else explanatory(root_of(scatter))
         cause = "is the same within each group"
         if others:
             cause = f"is a linear combination of {listed(repr(names[i]) for i in others)}"
         return SingularError(
-            f"Covariate {names[k]!r} {cause}{where}, so its effect has no estimate. Leave it out, "
-            "merge a level that has vanished with another",
+            f"Covariate {names[k]!r} {cause}{where}, so its effect has no estimate. Leave it out",
             *((", or name it in ", Option("constant")) if where else ()),
             ".",
         )
@@ -237,7 +243,7 @@ class Solution(NamedTuple):
         on_groups = of[:, :m]
         matrix = np.zeros((sets, len(of), len(weights), problem.starts[-1]))
         means = on_groups[:, None, :, None] * weights[None, :, None, :]
-        matrix[..., : m * problem.visits] = means.reshape(len(of), len(weights), -1)
+        matrix[..., : m * problem.visits] = means.reshape(len(of), len(weights), m * problem.visits)
         if q:
             sums = patterns.products[:, :, 0, : 1 + q] * self._values_seen[:, None]
             totals = (sums[..., 1:] + sums[..., :1] * anchors[:, patterns.groups, :q]).sum(axis=1)

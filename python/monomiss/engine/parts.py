@@ -153,7 +153,7 @@ class RowPart(_Observed):
         shifted = [array - array[0] for array in arrays if len(array)]
         size = max(np.abs(array[:, -1]).max(initial=0) for array in arrays)
         centred = np.concatenate([array - array.mean(axis=0) for array in shifted])
-        return Deviations(centred, self._rows.epsilon * size)
+        return Deviations(centred, self._rows.epsilon * size, np.concatenate(arrays).mean(axis=0))
 
 
 class MomentPart(_Observed):
@@ -177,5 +177,7 @@ class MomentPart(_Observed):
     def _deviations(self, groups: Sequence[int], block: int, n: int) -> Deviations:
         scatter = self.moments.scatter(block, n)[0, groups].sum(axis=0)
         size = np.abs(self.moments.anchors[groups, n - 1]).max()
-        rows = self.moments.counts[groups, block].sum()
-        return Deviations(root_of(scatter / rows), self.moments.epsilon * size)
+        rows = self.moments.counts[groups, block, 0]
+        means = (self.moments.mean(block, n)[0] + self.moments.anchors[:, :n, 0])[list(groups)]
+        root = root_of(scatter / rows.sum())
+        return Deviations(root, self.moments.epsilon * size, rows @ means / rows.sum())
