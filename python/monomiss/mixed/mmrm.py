@@ -18,7 +18,7 @@ from monomiss.engine.observed import report_failures, summaries_of
 from monomiss.errors import DataError, Option, Wording
 from monomiss.mixed.effects import Effects, JointTest
 from monomiss.mixed.model import Settings
-from monomiss.mixed.visits import visit_names, visit_weights, visits_in_words
+from monomiss.mixed.visits import terms_in_words, visit_names, visit_weights, visits_in_words
 from monomiss.report.document import Grid, Printable, Section
 from monomiss.report.values import counted, listed, plain, with_error
 
@@ -96,7 +96,11 @@ class MmrmResult(Printable):
     def test(self) -> JointTest:
         """The joint F test that all the differences are 0."""
         if len(self.groups) < 2:
-            raise DataError("With one group there are no differences to test. Use .means.")
+            raise DataError(
+                "With one group there are no differences to test. Read the data with ",
+                Option("group"),
+                ".",
+            )
         found = self._settings.test(self._summaries)
         report_failures(
             self._summaries, found._replace(failed=found.failed & ~np.isnan(self.loglik).ravel())
@@ -127,9 +131,13 @@ class MmrmResult(Printable):
 
     def _model_in_words(self) -> str:
         settings, outline = self._settings, self._outline
-        words = f"The model has {terms_in_words(settings, outline)}."
+        words = f"The model has {terms_in_words(settings.model.constant, settings.given, outline)}."
         whose = "one for each group" if settings.model.separate else "common to the groups"
-        how = ", in closed form" if np.all(self.closed_form) else ", with iteration"
+        how = (
+            ", in closed form"
+            if np.all(self.closed_form | np.isnan(self.loglik))
+            else ", with iteration"
+        )
         words += (
             f" The covariance is unstructured, {whose}, and estimated by "
             f"{'REML' if settings.model.reml else 'maximum likelihood'}{how}. "
@@ -166,27 +174,15 @@ class MmrmResult(Printable):
         for group in groups:
             header = [f"{group} - {control}", "Difference (SE)", "95% interval", "df", "p-value"]
             parts.append(Grid(header, [[visit, *next(cells)] for visit in visits]))
-        used = f"It uses {counted(sum(outline.design.n_rows), 'subject')}, and -2 log L is "
-        return title, [
-            *parts,
-            self._model_in_words(),
-            f"{used}{-2 * self.loglik:.4f}. {outline.remarks()}",
-        ]
+        return title, [*parts, self._model_in_words(), self._subjects_in_words()]
 
-
-def terms_in_words(settings: Settings, outline: Outline) -> str:
-    names = [str(each.name) for each in outline.covariates for _ in range(each.width)]
-    names += visit_names(outline)[: settings.given]
-    words = "a mean for each group and visit"
-    for constant, how in (
-        (False, "a coefficient at each visit"),
-        (True, "one coefficient for all visits"),
-    ):
-        chosen = [
-            name for name, c in zip(names, settings.model.constant, strict=True) if c == constant
-        ]
-        words += f", and {how} for {listed(dict.fromkeys(chosen))}" if chosen else ""
-    return words
+    def _subjects_in_words(self) -> str:
+        outline, given = self._outline, self._settings.given
+        used = int(outline.design.observed[:, given].sum())
+        words = f"It uses {counted(used, 'subject')}"
+        if unused := sum(outline.design.n_rows) - used:
+            words += f" (not the {unused:,} with no value after {visit_names(outline)[given - 1]})"
+        return f"{words}, and -2 log L is {-2 * self.loglik:.4f}. {outline.remarks()}"
 
 
 def _subjects(summaries: Summaries) -> IntArray:

@@ -8,18 +8,15 @@ import numpy as np
 from scipy import special
 
 from monomiss._arguments import finite_number, one_of, probability
-from monomiss._native import portable
 from monomiss._types import FloatArray
 from monomiss.data.batch import one_sample
-from monomiss.data.moments import Patterns
 from monomiss.data.outline import Outline
 from monomiss.data.sample import Sample
-from monomiss.engine.iteration import Problem
 from monomiss.errors import DataError, Option, warn
 from monomiss.estimation.interval import ConfidenceInterval, student_interval
-from monomiss.mixed.mmrm import terms_in_words
+from monomiss.mixed.jackknife import imputable, jackknife
 from monomiss.mixed.model import Settings
-from monomiss.mixed.visits import At, visit_weights, visits_in_words
+from monomiss.mixed.visits import At, terms_in_words, visit_weights, visits_in_words
 from monomiss.report.document import Grid, Printable, Section
 from monomiss.report.frames import frame_of
 from monomiss.report.values import (
@@ -43,7 +40,6 @@ VARIANCES = {
     "jackknife": "the jackknife's: the spread over repeated trials, if the strategy is true",
     "information-anchored": "information-anchored, so that the strategy adds no information",
 }
-_AT_ONCE = 512  # subjects, so that Ctrl-C is noticed
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -239,21 +235,24 @@ def sensitivity(
         )
     settings = Settings.of(outline, control, given, constant)
     deltas = _deltas(delta, settings.control, outline)
-    found, imputed = _jackknife(sample, settings, code, visit_weights(at, settings.given, outline))
+    arrays, imputed = imputable(sample, settings.given)
+    found = jackknife(arrays, outline, settings, code, visit_weights(at, settings.given, outline))
     found = np.delete(np.swapaxes(found, 1, 2), settings.control, axis=1)
     offset = found[..., 1 if variance == "jackknife" else 2]
     effects = np.concatenate([(found[..., 0] + offset)[..., None], found[..., 3:]], axis=-1)
     spread = effects[1:] - effects[1:].mean(axis=0)
-    model = f"from the model with {terms_in_words(settings, outline)}"
+    model = (
+        f"from the model with {terms_in_words(settings.model.constant, settings.given, outline)}"
+    )
     if imputed:
         model += f", also for {counted(imputed, 'subject')} without any value"
+    if unused := sum(outline.design.n_rows) + imputed - len(spread):
+        model += f", but not for {counted(unused, 'subject')} without all of the given variables"
     lost = outline.discarded
     return SensitivityResult(
         strategy=strategy,
         variance=variance,
-        _outline=outline._replace(
-            discarded=lost._replace(empty_rows=max(lost.empty_rows - imputed, 0))
-        ),
+        _outline=outline._replace(discarded=lost._replace(empty_rows=lost.empty_rows - imputed)),
         _control=settings.control,
         _words=(visits_in_words(at, settings.given, outline), model),
         _deltas=deltas,
@@ -273,56 +272,3 @@ def _deltas(delta: Any, control: int, outline: Outline) -> FloatArray:
             delta, "delta, unless it is a mapping,"
         )
     return deltas
-
-
-def _jackknife(
-    sample: Sample, settings: Settings, strategy: int, weights: FloatArray
-) -> tuple[FloatArray, int]:
-    """What cpp/mixed/model.hpp describes, and how many subjects without any value it includes."""
-    arrays, empty, q = [], 0, len(settings.model.constant)
-    for g, values in enumerate(sample._rows.arrays):
-        rows = np.hstack([*sample._covariates[g : g + 1], values])
-        has_value = ~np.isnan(values).all(axis=1)
-        used = has_value | ~np.isnan(rows[:, :q]).any(axis=1)
-        arrays.append(rows[used])
-        empty += int(np.count_nonzero(used & ~has_value))
-    patterns, rows, members = Patterns.of(tuple(arrays))
-    problem = Problem(patterns, settings.model, sample._outline, is_strict=True)
-    units = problem.units[0]
-    rows, anchors, found = rows / units, patterns.anchors[0] / units[1:], []
-    for first in range(0, len(rows), _AT_ONCE):
-        subjects = slice(first, first + _AT_ONCE)
-        outcome, finished, values = portable.jackknife(
-            *problem.arguments,
-            strategy,
-            settings.control,
-            weights,
-            anchors,
-            rows[subjects],
-            members[subjects],
-        )
-        if outcome[0] and not finished:
-            raise problem.explain(outcome)
-        if outcome[0]:
-            raise _needs(first + finished - 1, arrays, settings, sample._outline, outcome)
-        found.append(values[1:] if first else values)
-    values = np.concatenate(found)
-    values[:, :3] *= units[-1]
-    return values, empty
-
-
-def _needs(
-    subject: int, arrays: list[FloatArray], settings: Settings, outline: Outline, outcome: Any
-) -> DataError:
-    """Why the model cannot be fitted without one subject."""
-    ends = np.cumsum([len(array) for array in arrays])
-    g = int(ends.searchsorted(subject, "right"))
-    others = [*arrays[:g], np.delete(arrays[g], subject - ends[g], axis=0), *arrays[g + 1 :]]
-    start = (
-        "The jackknife leaves out each subject in turn, and fails without one of group "
-        f"{outline.groups[g]!r}. "
-    )
-    if not len(others[g]):
-        return DataError(start, "It is the only one. Leave out that group.")
-    error = Problem(Patterns.of(tuple(others))[0], settings.model, outline, True).explain(outcome)
-    return type(error)(start, *error._phrases)

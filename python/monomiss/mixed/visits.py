@@ -52,7 +52,13 @@ def visit_weights(at: At, given: int, outline: Outline) -> FloatArray:
             )
         return matched
     p = len(outline.columns)
-    if at in outline.columns:
+    if at == -1 and at in visits[:-1]:
+        raise DataError(
+            Option("at", -1),
+            f" could be the last visit or the one labelled -1. Name the last as {visits[-1]!r}, "
+            "or give a weight for each visit.",
+        )
+    if at != -1 and at in outline.columns:
         position = outline.columns.index(at)
     elif isinstance(at, int | np.integer) and -p <= at < p:
         position = int(at) % p
@@ -81,6 +87,17 @@ def visits_in_words(at: At, given: int, outline: Outline) -> str:
         return f"at {names[int(weights.argmax())]}"
     terms = (f"{weight:g} at {name}" for weight, name in zip(weights, names, strict=True) if weight)
     return f"with the weights {listed(terms)}"
+
+
+def terms_in_words(constant: tuple[bool, ...], given: int, outline: Outline) -> str:
+    """`constant` is for each column of the covariates, and then each given variable."""
+    names = [str(each.name) for each in outline.covariates for _ in range(each.width)]
+    names += visit_names(outline)[:given]
+    terms = ["a mean for each group and visit"]
+    for shared, how in enumerate(("a coefficient at each visit", "one coefficient for all visits")):
+        if chosen := [name for name, c in zip(names, constant, strict=True) if c == shared]:
+            terms.append(f"{how} for {listed(dict.fromkeys(chosen))}")
+    return ", and ".join(terms)
 
 
 def visit_names(outline: Outline) -> list[str]:
