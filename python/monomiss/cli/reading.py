@@ -63,9 +63,9 @@ _KEYWORDS: dict[str, dict[str, Any]] = {
     },
     "gaps": {
         "choices": ("raise", "truncate", "drop", "keep"),
-        "help": "for a row with a value after a missing one: refuse the data (default), discard "
-        "what follows the gap, discard the row, or keep every value for the "
-        "analyses that can use gaps",
+        "help": "for a row with a value after a missing one: refuse the data, discard what "
+        "follows the gap, discard the row, or keep every value (default: keep for mmrm, "
+        "sensitivity and test difference, and otherwise raise)",
     },
     "missing": {
         "action": Names,

@@ -42,7 +42,11 @@ def forest(
     if isinstance(intervals, MmrmResult):
         intervals, title = _of_mixed_model(intervals)
     else:
-        intervals = _checked(intervals)
+        intervals = _checked(
+            intervals,
+            "Choose pairs with Hotelling(control=) or Hotelling(pairs=), or "
+            "variables with confidence_interval(contrasts=).",
+        )
         title = f"Simultaneous {100 * intervals.confidence_level:g}% intervals, unadjusted"
     pairs = [" − ".join(map(group_name, pair)) for pair in intervals.pairs]
     rows, labels, headings = _lay_out(pairs, intervals.contrasts)
@@ -73,7 +77,7 @@ def forest(
     return ax
 
 
-def _checked(intervals: object) -> SimultaneousIntervals:
+def _checked(intervals: object, remedy: str) -> SimultaneousIntervals:
     if isinstance(intervals, HotellingResult):
         intervals = intervals.confidence_interval()
     if not isinstance(intervals, SimultaneousIntervals):
@@ -86,8 +90,7 @@ def _checked(intervals: object) -> SimultaneousIntervals:
     if intervals.estimate.size > _MOST_INTERVALS:
         raise DataError(
             f"There are {intervals.estimate.size:,} intervals, and a forest plot holds "
-            f"{_MOST_INTERVALS}. Choose pairs with Hotelling(control=) or Hotelling(pairs=), or "
-            "variables with confidence_interval(contrasts=)."
+            f"{_MOST_INTERVALS}. {remedy}"
         )
     return intervals
 
@@ -102,7 +105,8 @@ def _of_mixed_model(result: MmrmResult) -> tuple[SimultaneousIntervals, str]:
     intervals = SimultaneousIntervals(
         differences.estimate, low, high, pairs, visits, 0.95, "", None
     )
-    return _checked(intervals), f"Pointwise 95% intervals, {result._adjustment()}"
+    remedy = "Plot some rows of differences.to_frame()."
+    return _checked(intervals, remedy), f"Pointwise 95% intervals, {result._adjustment()}"
 
 
 def _lay_out(

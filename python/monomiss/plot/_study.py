@@ -69,10 +69,7 @@ def study(
     lines: dict[tuple[int, str, int], dict[int, Entry]] = {}
     for entry in table._entries:
         if entry.measure == measure:
-            at = {
-                n: [v is own for v in table.grid[n]].index(True)
-                for n, own in zip(names, entry.cell, strict=True)
-            }
+            at = {n: _place(own, table.grid[n]) for n, own in zip(names, entry.cell, strict=True)}
             kind = kinds.index(tuple(at[name] for name in others))
             lines.setdefault((at[panel] if panel else 0, entry.test, kind), {})[at[x]] = entry
     numeric = all(
@@ -111,6 +108,12 @@ def study(
     axes[0].set_ylabel(MEASURES[measure])
     canvas.legend(axes[0], list(handles.values()), loc="best")
     return axes[0] if panel is None else np.array(axes, dtype=object)
+
+
+def _place(value: Any, values: tuple[Any, ...]) -> int:
+    """Arrays have no plain equality, and numbers lose their identity in a pickle."""
+    same = [each is value for each in values]
+    return same.index(True) if any(same) else list(map(repr, values)).index(repr(value))
 
 
 def _panels(ax: Any, count: int) -> list[Axes]:

@@ -32,6 +32,8 @@ def tipping_point(
 ) -> Axes:
     """Draw the p-value over the deltas of a group and of the control, and the line where it tips.
 
+    A dot marks the result's own deltas.
+
     Parameters
     ----------
     result : SensitivityResult

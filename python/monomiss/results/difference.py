@@ -11,7 +11,7 @@ from monomiss.data.outline import Outline
 from monomiss.distributions.families import StudentLaw
 from monomiss.estimation.interval import ConfidenceInterval, student_interval
 from monomiss.report.document import Section
-from monomiss.report.values import number, plain, with_error
+from monomiss.report.values import beside, plain, with_error
 from monomiss.results.test import TestResult, plain_float
 
 
@@ -51,10 +51,10 @@ class DifferenceResult(TestResult):
         return {**super().to_dict(), **plain(self.confidence_interval()._asdict())}
 
     def _details(self, outline: Outline) -> list[Section]:
-        low, high = self.confidence_interval()
+        (low, high), error = self.confidence_interval(), self.standard_error
         return [
             {
-                "Difference (SE)": with_error(self.estimate, self.standard_error),
-                "95% interval": f"{number(low, 4)} to {number(high, 4)}",
+                "Difference (SE)": with_error(self.estimate, error),
+                "95% interval": f"{beside(low, error)} to {beside(high, error)}",
             }
         ]
