@@ -1,0 +1,89 @@
+"""The slow checks of the mixed model, the sensitivity analysis and the note on normality."""
+
+import warnings
+
+import numpy as np
+
+import monomiss as mm
+
+
+def autoregressive(p, correlation=0.6):
+    return correlation ** np.abs(np.subtract.outer(np.arange(p), np.arange(p)))
+
+
+def failures_to_converge(trials):
+    """10 visits and 200 subjects, half lost by the end, and a tenth of the other values missed."""
+    design = mm.RandomDesign((100, 100), np.linspace(1, 0.5, 10), on_last=0.5)
+    sd, rng, failures = np.linspace(1, 2, 10), np.random.default_rng(1), 0
+    for _ in range(0, trials, 10):
+        groups = mm.draw(design, 10, cov=autoregressive(10, 0.8) * sd * sd[:, None], rng=rng)
+        for rows in groups:
+            rows[..., :-1][rng.random(rows[..., :-1].shape) < 0.1] = np.nan
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", mm.DegenerateDataWarning)
+            failures += int(np.isnan(mm.mmrm(*groups).loglik).sum())
+    return failures
+
+
+COVERED = {
+    "counts (10, 5, 5) an arm": mm.Design((1, 1, 1), [(10, 5, 5)] * 2),
+    "40 an arm, dropout on the last value": mm.RandomDesign((40, 40), [1, 0.8, 0.6], on_last=1),
+}
+
+
+def coverage(design, n, workers=-1):
+    """Of the 95% interval: the test of the true difference does not reject."""
+    mean, h = [[0, 0, 0], [0, 0.3, 0.6]], mm.Difference(margin=0.6)
+    return (
+        1 - mm.power(h, design, mean=mean, cov=autoregressive(3), n=n, rng=1, workers=workers).value
+    )
+
+
+def jackknife_coverage(trials, rows=100):
+    """Of each variance, when those who leave at random do jump to the reference."""
+    effect, retention = np.array([0, 0.4, 0.6, 0.8]), [1, 0.9, 0.8, 0.7]
+    design = mm.RandomDesign((rows, rows), retention)
+    truth = effect[-1] * retention[-1]  # those who left have the control's mean
+    covered = {"jackknife": 0, "information-anchored": 0}
+    drawn = mm.draw(design, trials, mean=[0 * effect, effect], cov=autoregressive(4), rng=1)
+    for groups in zip(*drawn, strict=True):
+        for variance in covered:
+            low, high = mm.sensitivity(
+                mm.Sample(*groups), given=1, variance=variance
+            ).confidence_interval()
+            covered[variance] += bool(low[0] < truth < high[0])
+    return {variance: count / trials for variance, count in covered.items()}
+
+
+def share_with_note(rows, trials, on_last=0, noise=None):
+    """Of printed tests of equal covariances, with two groups of `rows`."""
+    design = mm.RandomDesign((rows, rows), [1, 0.85, 0.7], on_last=on_last)
+    drawn = mm.draw(design, trials, cov=autoregressive(3), noise=noise, rng=1)
+    results = (
+        mm.EqualCovariances().test(*each, method="chi2") for each in zip(*drawn, strict=True)
+    )
+    return np.mean(["do not look normal" in str(result) for result in results])
+
+
+def table(fits=10_000, replicates=1_000_000, jackknives=2000, notes=1000):
+    """The header and the rows, as strings."""
+
+    def row(check, share, n):
+        error = np.sqrt(share * (1 - share) / n)
+        return [check, f"{n:,}", f"{100 * share:.2f}% ({100 * error:.2f})"]
+
+    check = "Failures to converge: 10 visits, 200 subjects, gaps, half lost"
+    rows = [[check, f"{fits:,}", str(failures_to_converge(fits))]]
+    for name, design in COVERED.items():
+        rows.append(row(f"Coverage: {name}", coverage(design, replicates), replicates))
+    for variance, share in jackknife_coverage(jackknives).items():
+        rows.append(row(f"Coverage under jump to reference: {variance}", share, jackknives))
+    for size in (20, 2500):
+        for name, options in {
+            "normal, dropout completely at random": {},
+            "normal, dropout on the last value": {"on_last": 1},
+            "t(5)": {"noise": mm.StudentT(5)},
+        }.items():
+            share = share_with_note(size, notes, **options)
+            rows.append(row(f"Note on normality: {size:,} an arm, {name}", share, notes))
+    return ["Check", "Trials", "Result (standard error)"], rows
