@@ -1,3 +1,5 @@
+import pickle
+
 import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
@@ -8,6 +10,7 @@ from scipy.integrate import trapezoid
 
 import monomiss as mm
 from monomiss import plot
+from reference.mixed import make_trial, sample_of
 
 matplotlib.use("Agg")
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")  # such as a collapsed layout
@@ -193,3 +196,75 @@ def test_profiles_of_groups_too_small_for_their_own_covariance(data_dir):
         group="Diet",
     )
     assert plot.profiles(chicks).lines[2].get_ydata()[-1] == pytest.approx(270.3)
+
+
+def test_profiles_and_forest_of_a_mixed_model():
+    result = mm.mmrm(sample_of(make_trial(gaps=True), ["age"]), given=1, control=1)
+    ax = plot.profiles(result, confidence_level=0.9)
+    np.testing.assert_allclose([line.get_ydata() for line in ax.lines], result.means.estimate)
+    bars = np.array([each.get_segments() for each in ax.collections])[..., 1]
+    np.testing.assert_allclose(bars, np.stack(result.means.confidence_interval(0.9), axis=-1))
+    assert texts(ax.get_xticklabels()) == ["y1", "y2", "y3"]
+    ax = plot.forest(result)
+    bars = np.array([each.get_segments() for each in ax.collections[::2]])[..., 0]
+    np.testing.assert_allclose(bars, np.stack(result.differences.confidence_interval(), axis=-1))
+    assert texts(ax.get_yticklabels())[::4] == ["group 0 − group 1", "group 2 − group 1"]
+    assert "adjusted for y0 and age" in ax.get_title()
+
+
+def test_mixed_models_that_cannot_be_drawn():
+    rows = np.random.default_rng(1).normal(size=(62, 5, 2))
+    for draw in (plot.profiles, plot.forest):
+        with pytest.raises(mm.DataError, match="batch"):
+            draw(mm.mmrm(rows[:3], rows[3:6]))
+    with pytest.raises(mm.DataError, match="Use profiles"):
+        plot.forest(mm.mmrm(rows[0]))
+    with pytest.raises(mm.DataError, match=r"122 intervals.*to_frame"):
+        plot.forest(mm.mmrm(*rows))
+
+
+def test_residuals_are_drawn_against_normal_quantiles():
+    values = np.random.default_rng(1).exponential(size=40)
+    x, y = plot.residuals(values).lines[0].get_data()
+    np.testing.assert_allclose(y, np.sort(stats.zscore(values)))
+    np.testing.assert_allclose(x, stats.norm.ppf((np.arange(1, 41) - 3 / 8) / 40.25))
+    assert texts(plot.residuals(make_sample()).get_legend().get_texts()) == ["drug", "placebo"]
+    values = np.random.default_rng(1).normal(size=50_000)
+    y = plot.residuals(values).lines[0].get_ydata()
+    assert len(y) <= 2000
+    assert y[-1] == pytest.approx(stats.zscore(values).max())
+
+
+def test_the_tipping_line_has_the_pvalue_alpha():
+    sample = sample_of(make_trial(sizes=(30, 30, 30)))
+    result = mm.sensitivity(sample, given=1)
+    ax = plot.tipping_point(result, group=2, alpha=0.1)
+    line = ax.collections[-1].get_paths()[0].vertices
+    for x, y in line[:: len(line) // 3]:
+        moved = mm.sensitivity(sample, given=1, delta={2: x, 0: y})
+        assert moved.pvalue[1] == pytest.approx(0.1, abs=0.003)
+    ax = plot.tipping_point(result, group=2, deltas=[0, 0.01])
+    assert "no tipping point" in " ".join(ax.get_title().split())
+    with pytest.raises(mm.DataError, match="Name one of the groups 1 and 2"):
+        plot.tipping_point(result)
+
+
+def test_study_draws_the_table_even_after_pickling():
+    def scenario(rows, effect):
+        return {"design": mm.Design([2], [[rows]] * 2), "mean": [[0, 0], [0, effect]]}
+
+    tests, grid = (
+        {"t": mm.Difference(), "all": mm.EqualMeans()},
+        {"rows": [300, 8], "effect": [0.0, 0.5]},
+    )
+    table = mm.study(tests, scenario, grid, n=300, rng=1, workers=1)
+    panels = plot.study(pickle.loads(pickle.dumps(table)), x="rows", panel="effect")
+    for ax, effect in zip(panels, grid["effect"], strict=True):
+        assert ax.get_title() == f"effect = {effect:g}"
+        for line, name in zip(ax.lines[:2], tests, strict=True):
+            expected = [table.estimate(name, rows=rows, effect=effect).value for rows in (8, 300)]
+            np.testing.assert_array_equal(line.get_data(), [(8, 300), expected])
+    legend = plot.study(table, measure="coverage").get_legend()
+    assert texts(legend.get_texts()) == ["t, effect = 0", "t, effect = 0.5"]
+    with pytest.raises(mm.DataError, match="rows"):
+        plot.study(table, x="size")

@@ -19,9 +19,10 @@ def trial(tmp_path, monkeypatch):
     values[::4, 2] = values[::12, 1] = np.nan
     frame = pd.DataFrame(values, columns=["m0", "m6", "m12"])
     frame = frame.assign(id=range(101, 161), arm=np.repeat(["high", "low", "placebo"], 20))
+    frame = frame.assign(age=np.arange(60) * 7 % 31 + 40, sex=np.resize(list("FMMFM"), 60))
     frame.to_csv("trial.csv", index=False)
     long = frame.rename(columns={"m0": 0, "m6": 26, "m12": 52})
-    long = long.melt(["id", "arm"], var_name="week", value_name="score").dropna()
+    long = long.melt(["id", "arm", "age", "sex"], var_name="week", value_name="score").dropna()
     long.to_csv("visits.csv", index=False)
     return frame
 

@@ -15,7 +15,7 @@ from monomiss.cli.remedies import for_shell
 from monomiss.errors import Option, Wording
 
 WIDE = "trial.csv --columns m0,m6,m12 --group arm"
-COMMANDS = ["", "describe", "test", "test mcar", "compare", "plan"]
+COMMANDS = ["", "describe", "test", "test mcar", "compare", "plan", "mmrm", "sensitivity"]
 COMMANDS += [f"{command} {name}" for command in ("test", "plan") for name in KINDS]
 MANUAL = Path(__file__).parents[2] / "docs" / "command-line.md"
 

@@ -1,0 +1,131 @@
+"""The commands of the mixed model, and the others on data with gaps and covariates."""
+
+import re
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import monomiss as mm
+
+WIDE = "trial.csv --columns m0,m6,m12 --group arm"
+LONG = "visits.csv --subject id --time week --value score --group arm"
+MODEL = f"{WIDE} --covariates age,sex --given 1 --control placebo"
+KEYWORDS = {"given": 1, "control": "placebo"}
+PLAN = f"plan difference --given 1 --replicates 2000 --workers 1 --seed 1 --pilot {WIDE}"
+
+
+@pytest.fixture
+def gappy(trial):
+    trial.loc[[1, 22, 43], "m6"] = np.nan
+    trial.to_csv("trial.csv", index=False)
+    return mm.Sample.from_frame(
+        trial, ["m0", "m6", "m12"], "arm", "keep", covariates=["age", "sex"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("", {}),
+        ("--constant sex,m0", {"constant": ["sex", "m0"]}),
+        ("--covariance separate", {"covariance": "separate"}),
+        ("--ml --df satterthwaite", {"reml": False, "df": "satterthwaite"}),
+    ],
+)
+def test_mmrm(shell, gappy, flags, options):
+    expected = mm.mmrm(gappy, **KEYWORDS, **options)
+    assert shell.text(f"mmrm {MODEL} {flags}") == f"{expected}\n"
+    found = shell.json(f"mmrm {MODEL} {flags} --joint")
+    assert_allclose(found["differences"]["pvalue"], expected.differences.pvalue)
+    assert_allclose(found["joint"]["pvalue"], expected.test().pvalue)
+    assert "All differences" in shell.text(f"mmrm {MODEL} {flags} --joint")
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("--at m6 --delta -2", {"at": "m6", "delta": -2}),
+        ("--weights 1,1 --strategy copy-reference", {"at": [1, 1], "strategy": "copy-reference"}),
+        ("--delta low=2 --delta placebo=-1", {"delta": {"low": 2, "placebo": -1}}),
+        ("--variance information-anchored", {"variance": "information-anchored"}),
+    ],
+)
+def test_sensitivity(shell, gappy, flags, options):
+    expected = mm.sensitivity(gappy, **KEYWORDS, **options)
+    assert shell.text(f"sensitivity {MODEL} {flags}") == f"{expected}\n"
+    assert_allclose(shell.json(f"sensitivity {MODEL} {flags}")["pvalue"], expected.pvalue)
+
+
+def test_difference(shell, gappy):
+    h = mm.Difference("m6", **KEYWORDS, alternative="less", margin=-1, group="low")
+    found = shell.json(
+        f"test difference {MODEL} --at m6 --compare low --alternative less --margin -1"
+    )
+    expected = h.test(gappy)
+    assert_allclose(
+        [found["pvalue"], found["low"]], [expected.pvalue, expected.confidence_interval().low]
+    )
+
+
+def test_visits_that_are_numbers(shell, sample):
+    found = shell.json(f"test difference {LONG} --given 1 --at 26 --compare low")
+    assert_allclose(found["pvalue"], mm.Difference("m6", 1, group="low").test(sample).pvalue)
+    found = shell.json(f"mmrm {LONG} --given 1 --constant 0")
+    assert_allclose(found["loglik"], mm.mmrm(sample, given=1, constant="m0").loglik)
+
+
+def test_pooled_sphericity(shell, sample):
+    found = shell.json(f"test sphericity {WIDE} --contrasts --unbiased --pooled")
+    expected = mm.Sphericity(True, True).test(sample.contrasts())
+    assert_allclose(
+        [found["pvalue"], found["huynh_feldt"]], [expected.pvalue, expected.huynh_feldt]
+    )
+
+
+def test_describe(shell, trial, gappy):
+    expected = mm.fit(mm.Sample.from_frame(trial, ["m0", "m6", "m12"], "arm", "keep"))
+    found = shell.json(f"describe {WIDE} --gaps keep")
+    assert_allclose(found["mean"], expected.mean)
+    assert found["rows_with_gaps"] == 3
+    code, out, err = shell.run(f"describe {WIDE} --gaps keep --covariates age")
+    assert (code, "Covariates: age" in out) == (0, True)
+    assert "Use mmrm" in err
+
+
+@pytest.mark.parametrize("gaps", ["keep", "truncate"])
+def test_a_plan_from_a_pilot_with_gaps(shell, gappy, gaps):
+    found = shell.json(f"{PLAN} --control placebo --compare high --gaps {gaps}")
+    assert found["groups"] == ["high", "low", "placebo"]
+    assert found["pilot"]["rows_with_gaps"] == (3 if gaps == "keep" else 0)
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        (f"mmrm {MODEL} --ml", "With --ml, use --df satterthwaite."),
+        (f"mmrm {MODEL} --constant height", "--constant names 'height'"),
+        ("mmrm trial.csv --columns m0,m6 --joint", "with --group."),
+        ("sensitivity trial.csv --columns m0,m6", "with --group."),
+        (f"sensitivity {MODEL} --gaps drop", "--gaps keep"),
+        (f"sensitivity {MODEL} --at m0", "--at m0 is not one of the visits"),
+        (f"sensitivity {MODEL} --weights 1,1,1", "3 weights for 2 visits"),
+        (f"test difference {MODEL}", "with --compare"),
+        (f"test equal-means {WIDE} --gaps keep", "--gaps truncate"),
+        (f"compare {WIDE} --gaps truncate --covariates age", "without --covariates"),
+        (f"{PLAN} --compare low", "--gaps keep"),
+        (f"{PLAN} --compare low --gaps keep --covariates age", "without --covariates"),
+    ],
+)
+def test_remedies_are_flags(shell, gappy, command, message):
+    error = shell.error(command)
+    assert message in error
+    assert not re.search(r"\w=|\(\)", error)
+
+
+@pytest.mark.parametrize(
+    "flags",
+    ["--delta x", "--delta 1 --delta 2", "--delta 1 --delta low=2", "--at m6 --weights 1,1"],
+)
+def test_bad_usage(shell, trial, flags):
+    assert flags.split()[0] in shell.error(f"sensitivity {MODEL} {flags}", code=2)

@@ -1,0 +1,135 @@
+"""Against R and SAS. recorded/README.md says where the values are from."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import monomiss as mm
+
+RECORDED = Path(__file__).parent / "recorded"
+R_MMRM = pd.read_csv(RECORDED / "r_mmrm.csv", dtype={"visit": str})
+R_RESULTS = pd.read_csv(RECORDED / "r_results.csv").groupby(["case", "quantity"]).value.agg(list)
+FILES = {
+    "antidepressant": ("PATIENT", "VISIT", "CHANGE", "THERAPY"),
+    "fev": ("USUBJID", "AVISIT", "FEV1", "ARMCD"),
+    "bcva": ("USUBJID", "AVISIT", "BCVA_CHG", "ARMCD"),
+}
+FEV = {"control": "PBO", "constant": ["RACE", "SEX"]}
+CASES = {
+    "antidepressant": (["BASVAL"], {"control": "PLACEBO"}),
+    "antidepressant gender": (["BASVAL", "GENDER"], {"control": "PLACEBO", "constant": "GENDER"}),
+    "antidepressant separate": (["BASVAL"], {"control": "PLACEBO", "covariance": "separate"}),
+    "fev": (["RACE", "SEX"], FEV),
+    "fev satterthwaite": (["RACE", "SEX"], FEV | {"df": "satterthwaite"}),
+    "fev ml": (["RACE", "SEX"], FEV | {"df": "satterthwaite", "reml": False}),
+    "bcva": (["BCVA_BL", "RACE"], {"control": "CTL", "constant": ["BCVA_BL", "RACE"]}),
+}
+
+
+def read(data_dir, case):
+    name = case.split()[0]
+    roles = dict(zip(("subject", "time", "value", "group"), FILES[name], strict=True))
+    return mm.read(data_dir / f"{name}_long.csv", **roles, covariates=CASES[case][0], gaps="keep")
+
+
+def fitted(data_dir, case, **options):
+    return mm.mmrm(read(data_dir, case), **CASES[case][1], **options)
+
+
+def synthetic(values, **options):
+    columns = [f"{values}.{j}" for j in (1, 2, 3, 4)]
+    return mm.read(RECORDED / "trial.csv", columns=columns, group="arm", gaps="keep", **options)
+
+
+@pytest.mark.parametrize("case", R_MMRM.case.unique())
+def test_every_value_of_r_mmrm(data_dir, case):
+    result = fitted(data_dir, case)
+    tables = {"mean": result.means.to_frame(), "difference": result.differences.to_frame()}
+    for row in R_MMRM[R_MMRM.case == case].itertuples():
+        if row.quantity == "-2 loglik":
+            assert_allclose(-2 * result.loglik, row.value, rtol=1e-9)
+        elif row.quantity == "joint F":
+            joint = result.test()
+            assert_allclose([joint.statistic, *joint.df], [row.value, 4, row.df], rtol=1e-5)
+        else:
+            table = tables[row.quantity].astype({"visit": str}).set_index(["group", "visit"])
+            found = table.loc[(row.group, row.visit), ["estimate", "standard_error", "df"]]
+            assert_allclose(found, [row.value, row.standard_error, row.df], rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("case", "df", "expected", "deviance"),
+    [
+        ("antidepressant", "kenward-roger", (-2.8018, 1.1163, 150), 3494.20285008),
+        ("antidepressant gender", "satterthwaite", (-2.8287, 1.1166, 151), None),
+        ("fev", "satterthwaite", (4.3985, 1.6805, 133), 3386.44987722),
+    ],
+)
+def test_sas_proc_mixed(data_dir, case, df, expected, deviance):
+    result = fitted(data_dir, case, df=df)
+    last = result.contrast(-1)
+    assert_allclose([last.estimate[0], last.standard_error[0]], expected[:2], rtol=1e-3)
+    assert round(last.df[0]) == expected[2]
+    if deviance:  # SAS stops early
+        assert -1e-8 < deviance + 2 * result.loglik < 1e-3
+
+
+def test_sas_pvalue_and_maximum_likelihood(data_dir):
+    result = mm.Difference(control="PLACEBO").test(read(data_dir, "antidepressant"))
+    assert round(result.pvalue, 4) == 0.0131
+    assert 0 < 3397.57220025 + 2 * fitted(data_dir, "fev ml").loglik < 1e-3
+
+
+@pytest.mark.large
+def test_ten_visits_against_r_mmrm(data_dir):
+    result = fitted(data_dir, "bcva")
+    last = result.differences.to_frame().iloc[-1]
+    found = [last.estimate, last.standard_error, last.df, -2 * result.loglik]
+    assert_allclose(found, [3.07224, 0.182439, 662.06, 32071.0298], rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("strategy", "variance", "expected", "tolerance"),
+    [
+        ("jump-to-reference", "jackknife", (-2.12553, 0.85814), 1e-4),
+        ("jump-to-reference", "information-anchored", (-2.12553, 1.123), 5e-4),  # 3 decimals
+        ("copy-reference", "jackknife", (-2.37072, 0.98109), 1e-4),
+        ("copy-increments", "jackknife", (-2.44913, 1.00080), 1e-4),
+    ],
+)
+def test_rbmi(data_dir, strategy, variance, expected, tolerance):
+    sample = read(data_dir, "antidepressant")
+    result = mm.sensitivity(sample, control="PLACEBO", strategy=strategy, variance=variance)
+    assert_allclose(
+        [result.estimate[0], result.standard_error[0]], expected, rtol=0, atol=tolerance
+    )
+
+
+def test_littles_test_of_air_quality(data_dir):
+    result = mm.mcar_test(mm.Sample(pd.read_csv(data_dir / "airquality.csv"), gaps="keep"))
+    assert (round(result.statistic, 1), result.df, round(result.pvalue, 4)) == (35.1, 14, 0.0014)
+
+
+@pytest.mark.parametrize("method", ["REML", "ML"])
+@pytest.mark.parametrize(("values", "constant"), [("dropout", []), ("gaps", ["site"])])
+def test_nlme(values, constant, method):
+    sample = synthetic(values, covariates=["age", "site"])
+    result = mm.mmrm(sample, constant=constant, df="satterthwaite", reml=method == "REML")
+    expected = R_RESULTS[f"{values} {method}"]
+    assert result.closed_form == (values == "dropout")
+    assert_allclose(result.loglik, expected["loglik"][0], rtol=1e-9)
+    assert_allclose(result.differences.estimate.ravel(), expected["estimate"], atol=1e-5)
+    assert_allclose(
+        result.differences.standard_error.ravel(), expected["standard_error"], rtol=1e-5
+    )
+
+
+def test_mauchlys_test_and_the_epsilons():
+    result = mm.Sphericity(unbiased=True, pooled=True).test(synthetic("full").contrasts())
+    expected = R_RESULTS["sphericity"]
+    assert_allclose(result.mauchly_w, expected["w"][0], rtol=1e-9)
+    assert_allclose(result.pvalue, expected["pvalue"][0], rtol=1e-2)  # R's is a two-term series
+    epsilons = [result.greenhouse_geisser, result.huynh_feldt]
+    assert_allclose(epsilons, expected["epsilons"], rtol=0, atol=5e-5)  # R prints 4 decimals
