@@ -3,9 +3,13 @@
 import argparse
 import time
 
-from studies import assumptions, true_size
+from studies import assumptions, mixed_model, true_size
 
-STUDIES = {"true_size": true_size.run, "assumptions": assumptions.run}
+STUDIES = {
+    "true_size": true_size.run,
+    "assumptions": assumptions.run,
+    "mixed_model": mixed_model.run,
+}
 
 
 def main():

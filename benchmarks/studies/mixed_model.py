@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 import monomiss as mm
+import pages
 
 
 def autoregressive(p, correlation=0.6):
@@ -87,3 +88,7 @@ def table(fits=10_000, replicates=1_000_000, jackknives=2000, notes=1000):
             share = share_with_note(size, notes, **options)
             rows.append(row(f"Note on normality: {size:,} an arm, {name}", share, notes))
     return ["Check", "Trials", "Result (standard error)"], rows
+
+
+def run():
+    pages.publish("docs/assumptions.md", "mixed model", *table())
