@@ -53,11 +53,11 @@ class Sample(Printable):
                 "batch of shape (..., rows, p) straight to a test."
             )
         self._hold(table, gaps)
+        self._rows = self._rows.copy()
 
     def _hold(self, table: Table, gaps: str) -> None:
-        rows, self._outline = examine(table, gaps)
-        self._rows, self._covariates = rows.copy(), table.covariate_arrays
-        self._is_borrowed = False
+        self._rows, self._outline = examine(table, gaps)
+        self._covariates, self._is_borrowed = table.covariate_arrays, False
 
     def _owned(self) -> "Sample":
         """Itself, or a copy if the caller may change its rows."""
@@ -81,6 +81,7 @@ class Sample(Printable):
 
     @classmethod
     def _from_table(cls, table: Table, gaps: str) -> Self:
+        """For a table whose arrays nobody else holds."""
         sample = cls.__new__(cls)
         sample._hold(table, gaps)
         return sample

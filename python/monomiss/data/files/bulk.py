@@ -5,18 +5,21 @@ It only saves time: whatever it might read differently from `text` is handed bac
 
 import re
 from collections.abc import Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from csv import reader
 from typing import Any
 
 import numpy as np
 
 from monomiss._extras import require
+from monomiss._limits import usable_cores
 from monomiss.data.files.cells import MISSING_MARKERS, decimal_evidence
 from monomiss.data.files.layout import END_ROWS, Grid, answering, columns_in_use, columns_of
 from monomiss.data.frames.labels import Category
 from monomiss.data.frames.roles import Roles
 from monomiss.data.frames.source import Cells, Columns
 
+_MOST_THREADS = 4  # more would only wait for the text to be decoded
 _MAYBE_BLANK = re.compile(r"\n[^\w\n]*\n")
 _WHOLE_NUMBERS = re.compile(r"((0|-?[1-9][0-9]{0,17})\n)*+")
 _NULLS = [form(x) for x in MISSING_MARKERS for form in (str.lower, str.upper)] + ["NaN"]
@@ -44,22 +47,36 @@ def read_bulk(
         csv.ParseOptions(delimiter=delimiter),
         csv.ConvertOptions(column_types=types, null_values=_NULLS, decimal_point=decimal, **chosen),
     )
-    tables, last, ended = [], ["", ""], False
-    for block in blocks:
+
+    def parse(block: str) -> Any:
         data = np.frombuffer(block.encode(errors="surrogateescape").rstrip(b"\n"), np.uint8)
         starts = data[:1].tobytes() + data[np.flatnonzero(data == ord("\n")) + 1].tobytes()
-        if ended or (not starts.isalnum() and _MAYBE_BLANK.search(f"\n{block.rstrip(chr(10))}\n")):
+        if not starts.isalnum() and _MAYBE_BLANK.search(f"\n{block.rstrip(chr(10))}\n"):
             return None
         try:
-            tables.append(csv.read_csv(arrow.py_buffer(data), *options, arrow.system_memory_pool()))
+            table = csv.read_csv(arrow.py_buffer(data), *options, arrow.system_memory_pool())
         except ValueError:
             return None
-        if len(tables[-1]) != len(starts) or ('"' in block and block.count('"') % 2):
+        if len(table) != len(starts) or ('"' in block and block.count('"') % 2):
             return None  # a quotation runs over the end of a line
-        last, ended = [last[1], block], block.endswith("\n\n")
-    size, stored = sum(map(len, tables)), arrow.concat_tables(tables).columns
-    tables.clear()  # so that each column is freed once it is converted
-    cells: dict[int, Any] = {j: _checked(stored.pop(0), arrow) for j in used}
+        return table
+
+    parsed: list[Future[Any]] = []
+    last, threads = ["", ""], min(usable_cores(), _MOST_THREADS)
+    with ThreadPoolExecutor(threads) as pool:
+        for block in blocks:
+            behind = len(parsed) - 2 * threads  # waiting for it bounds the text that is held
+            if last[1].endswith("\n\n") or (behind >= 0 and parsed[behind].result() is None):
+                return None
+            parsed.append(pool.submit(parse, block))
+            last = [last[1], block]
+        if any(each.result() is None for each in parsed):
+            return None
+        stored = arrow.concat_tables([each.result() for each in parsed]).columns
+        size = len(stored[0])
+        parsed.clear()  # so that each column is freed once it is converted
+        converting = [pool.submit(_checked, stored.pop(0), arrow) for _ in used]
+        cells: dict[int, Any] = {j: each.result() for j, each in zip(used, converting, strict=True)}
     if any(column is None for column in cells.values()):
         return None
     tail = "".join(last).rstrip("\n").split("\n")[-END_ROWS:]

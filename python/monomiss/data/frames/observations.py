@@ -107,7 +107,8 @@ def _agreement(variables: list[FloatArray], i: int, span: Any, marked: bool) -> 
     for values in variables:
         if not np.isfinite(x := values[i]):
             continue
-        others = values[span][np.isfinite(values[span])]
+        others = values[span]
+        others = others[np.isfinite(others)]
         if (n := len(others)) < (2 if marked else 5) or max(others.max(), -others.min()) > 1e100:
             return 1.0, ""
         mean, sd, step = others.mean(), others.std(ddof=1), _step(values[i : i + 1])
