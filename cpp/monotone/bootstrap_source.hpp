@@ -67,6 +67,9 @@ class BootstrapSource final : public Source<Lanes, double> {
       const Index size = std::min(kChunk, count - first);
       with_size(n, [&](auto width) __attribute__((flatten)) {
         pick(donors_[b], width, size);
+        if (request_.wanted[kKurtosis]) {
+          measure_chunk(width, size);
+        }
         add_cross_products(chunk_.data(), size, width, summary.scatter.data());
       });
     }
@@ -127,7 +130,6 @@ class BootstrapSource final : public Source<Lanes, double> {
       offsets[r] = multiply_low(multiply_low(words, choices) >> 32, n);
       offsets[r + 1] = multiply_low(multiply_low(words >> 32, choices) >> 32, n);
     }
-    Powers<Lanes> powers = drawn_;
     Lanes* __restrict out = chunk_.data();
     Lanes* __restrict sum = sum_.data();
     for (Index r = 0; r < size; ++r, out += n) {
@@ -137,13 +139,17 @@ class BootstrapSource final : public Source<Lanes, double> {
       for (int lane = 0; lane < kLanes; ++lane) {
         from[lane] = donors.data() + offset[lane];
       }
-      Lanes squares{};
       load_run<Lanes>(from, n, [&](Index i, Lanes value) {
         out[i] = value;
         sum[i] += value;
-        squares += value * value;
       });
-      powers.add(squares);
+    }
+  }
+
+  MONOMISS_INLINE void measure_chunk(Index n, Index size) {
+    Powers<Lanes> powers = drawn_;
+    for (const Lanes* row = chunk_.data(); row != chunk_.data() + size * n; row += n) {
+      powers.add(dot(row, row, n));
     }
     drawn_ = powers;
   }

@@ -15,7 +15,8 @@ struct Generator {
 
   // Starts the replicates from `first` on.
   MONOMISS_INLINE void seed(std::uint64_t key, std::uint64_t first) {
-    const auto index = from_lanes<Words>([&](int lane) { return static_cast<std::uint64_t>(lane); });
+    const auto index =
+        from_lanes<Words>([&](int lane) { return static_cast<std::uint64_t>(lane); });
     const auto words = philox<4>(key, index + first, 0);
     main.state = {words[0], words[1], words[2], words[3]};
     side.state = {words[4], words[5], words[6], words[7]};

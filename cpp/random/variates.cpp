@@ -39,7 +39,8 @@ MONOMISS_INLINE std::uint64_t nonzero(const std::uint8_t* bytes) {
   MONOMISS_UNROLL
   for (int i = 0; i < kScanned; i += 16) {
     const __m128i some = _mm_loadu_si128(reinterpret_cast<const __m128i*>(bytes + i));
-    const auto zeros = static_cast<std::uint64_t>(_mm_movemask_epi8(_mm_cmpeq_epi8(some, __m128i{})));
+    const auto zeros =
+        static_cast<std::uint64_t>(_mm_movemask_epi8(_mm_cmpeq_epi8(some, __m128i{})));
     found |= (zeros ^ 0xFFFF) << i;
   }
 #else
@@ -138,7 +139,8 @@ MONOMISS_INLINE void Variates::propose(const Item& item) {
       const Lanes v = 1.0 + t;
       const Lanes most = (0.75 * law[j].d) * ((t * t) * (t * t)) * (1.0 + 0.2 * t);
       lanes |= lanes_not_less(absolute(most), uniform_of(words[uniforms + j]) * v);
-      doubtful[uniforms + j] = static_cast<std::uint8_t>(law[j].df < 2 ? (1U << kLanes) - 1 : lanes);
+      doubtful[uniforms + j] =
+          static_cast<std::uint8_t>(law[j].df < 2 ? (1U << kLanes) - 1 : lanes);
       values[uniforms + j] = square_root(absolute((2 * law[j].d) * v)) * v;
       ++j;
       diagonal = j < chis ? diagonal + j + 1 : -1;
