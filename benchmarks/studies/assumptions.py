@@ -4,6 +4,7 @@ import numpy as np
 
 import monomiss as mm
 import pages
+from studies.mixed_model import jackknife_coverage
 from studies.scenarios import CORRELATED, DROPOUT, SCENARIOS, SHAPES, SPREADS
 
 PAGE = "docs/assumptions.md"
@@ -135,23 +136,6 @@ def advice(found):
     ]
 
 
-def jump_to_reference(subjects):
-    """How often the jackknife's interval misses the true difference, when those who leave jump."""
-    effect, retention = 0.3 * np.arange(4), (1 - 0.12) ** np.arange(4)
-    design = mm.RandomDesign([subjects // 2] * 2, retention)
-    trials = mm.draw(
-        design, RESAMPLED_TRIALS, mean=[0 * effect, effect], cov=CORRELATED, rng=subjects
-    )
-    ends = np.array(
-        [
-            mm.sensitivity(mm.Sample(*rows), given=1).confidence_interval()
-            for rows in zip(*trials, strict=True)
-        ]
-    )
-    truth = retention[-1] * effect[-1]
-    return np.mean((ends[:, 0] > truth) | (ends[:, 1] < truth))
-
-
 def bootstrap_power():
     """On normal data, against alternatives that shrink as the trial grows."""
 
@@ -196,6 +180,8 @@ def run():
     publish("covariances", found, COVARIANCES | SPHERICITY, SHAPES | DROPOUT)
     publish("one group", rates(ONE_GROUP, SHAPES, one_group), ONE_GROUP, SHAPES)
     bootstrap_power()
-    found |= {("sensitivity", "Jump to reference", n): jump_to_reference(n) for n in SUBJECTS}
+    for n in SUBJECTS:
+        covered = jackknife_coverage(RESAMPLED_TRIALS, n // 2, ["jackknife"])
+        found["sensitivity", "Jump to reference", n] = 1 - covered["jackknife"]
     header = ["If your data have", "Use", "Its true size", "What fails"]
     pages.publish(PAGE, "advice", header, advice(found))

@@ -40,13 +40,13 @@ def coverage(design, n, workers=-1):
     )
 
 
-def jackknife_coverage(trials, rows=100):
+def jackknife_coverage(trials, rows=100, variances=("jackknife", "information-anchored")):
     """Of each variance, when those who leave at random do jump to the reference."""
-    effect, retention = np.array([0, 0.4, 0.6, 0.8]), [1, 0.9, 0.8, 0.7]
+    effect, retention = 0.3 * np.arange(4), (1 - 0.12) ** np.arange(4)
     design = mm.RandomDesign((rows, rows), retention)
     truth = effect[-1] * retention[-1]  # those who left have the control's mean
-    covered = {"jackknife": 0, "information-anchored": 0}
-    drawn = mm.draw(design, trials, mean=[0 * effect, effect], cov=autoregressive(4), rng=1)
+    covered = dict.fromkeys(variances, 0)
+    drawn = mm.draw(design, trials, mean=[0 * effect, effect], cov=autoregressive(4), rng=2 * rows)
     for groups in zip(*drawn, strict=True):
         for variance in covered:
             low, high = mm.sensitivity(

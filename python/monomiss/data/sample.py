@@ -43,6 +43,7 @@ class Sample(Printable):
     Design(blocks=(1, 1), counts=((3, 1),))
     """
 
+    _rows: Rows
     _covariates: tuple[FloatArray, ...] = ()
 
     def __init__(self, *groups: Any, gaps: str = "raise") -> None:
