@@ -33,7 +33,7 @@ class PermutedSource final : public Source<Lanes, Lanes> {
     sorted_.read(set);
     const double* complete = sorted_.pattern(request_.blocks() - 1).back().values;
     std::transform(complete, complete + request_.variables(), origin_.begin(),
-                   broadcast<Lanes, double>);
+                   [](double x) { return broadcast<Lanes>(x); });
     numbers_.clear();
     for (Index b = 0; b < request_.blocks(); ++b) {
       auto placed = static_cast<Index>(numbers_.size());
