@@ -90,7 +90,7 @@ class Job:
         )
         m = source.outline.design.n_groups
         values = max(output_size(request, source.ends, m) for request in requests)
-        most = min(_CHUNK_SECONDS / self.seconds, max(_CHUNK_VALUES / values, 512), 16384)
+        most = min(_CHUNK_SECONDS / self.seconds, max(_CHUNK_VALUES / values, 1024), 16384)
         if any(probe.repeats for probe in probes):
             most = min(4 * most, 256)
         # An odd number of packs, or an output's rows would all compete for the same cache lines.
