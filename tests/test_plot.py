@@ -253,10 +253,8 @@ def test_study_draws_the_table_even_after_pickling():
     def scenario(rows, effect):
         return {"design": mm.Design([2], [[rows]] * 2), "mean": [[0, 0], [0, effect]]}
 
-    tests, grid = (
-        {"t": mm.Difference(), "all": mm.EqualMeans()},
-        {"rows": [300, 8], "effect": [0.0, 0.5]},
-    )
+    tests = {"t": mm.Difference(), "all": mm.EqualMeans()}
+    grid = {"rows": [300, 8], "effect": [0.0, 0.5]}
     table = mm.study(tests, scenario, grid, n=300, rng=1, workers=1)
     panels = plot.study(pickle.loads(pickle.dumps(table)), x="rows", panel="effect")
     for ax, effect in zip(panels, grid["effect"], strict=True):

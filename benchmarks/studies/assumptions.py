@@ -85,10 +85,8 @@ def span(found, tests, scenarios):
 def advice(found):
     """Which call holds in each situation, and which does not."""
     odd, spreads = list(SHAPES)[1:], list(SPREADS)[1:]
-    earlier, tests = (
-        [name for name in DROPOUT if "Earlier" in name],
-        ["Populations", "Covariances", "Sphericity", "Pooled"],
-    )
+    earlier = [name for name in DROPOUT if "Earlier" in name]
+    tests = ["Populations", "Covariances", "Sphericity", "Pooled"]
     exact_means = ["EqualMeans", "given=1", "Difference"]
     situations = [
         (

@@ -142,7 +142,7 @@ py::tuple jackknife(Index n_groups, const Integers& groups, const Dense<bool>& s
   Index finished = 0;
   {
     const py::gil_scoped_release unlocked;
-    const mixed::Subjects subjects{rows.data(), patterns.data(), patterns.size()};
+    const mixed::LeftOut subjects{rows.data(), patterns.data(), patterns.size()};
     write_outcome(mixed::jackknife(model, products.data(), imputation, subjects, out, finished),
                   status);
   }

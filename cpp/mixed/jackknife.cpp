@@ -137,7 +137,7 @@ Outcome refit(Likelihood& likelihood, const Matrix& cov, const Eigen::LLT<Matrix
 }  // namespace
 
 Outcome jackknife(const Model& model, const double* products, const Imputation& imputation,
-                  Subjects subjects, double* out, Index& finished) {
+                  LeftOut subjects, double* out, Index& finished) {
   Likelihood likelihood(model, products);
   Analysis analysis(likelihood, imputation);
   Eigen::LLT<Matrix> hessian;

@@ -1,8 +1,8 @@
 // The deviance, -2 log L, of a mixed model as a function of its covariances, and its derivatives.
 //
-// For a pattern, A is the inverse of its visits' covariance, padded with zeros. Parameter a = (i,
-// j) moves a covariance along E_a = e_i e_j' + e_j e_i', also where i = j. Phi is the coefficients'
-// covariance, P_a the sum of X' A E_a A X, and u_a that of X' A E_a A (y - X beta).
+// For a pattern, A is the inverse of its visits' covariance, padded with zeros. The parameter
+// a = (i, j) moves a covariance along E_a = e_i e_j' + e_j e_i', also where i = j. Phi is the
+// coefficients' covariance, P_a the sum of X' A E_a A X, and u_a that of X' A E_a A (y - X beta).
 #pragma once
 
 #include <Eigen/Cholesky>

@@ -72,7 +72,7 @@ struct Imputation {
 };
 
 // The subjects to leave out, one at a time.
-struct Subjects {
+struct LeftOut {
   const double* rows;  // (count, width)
   const std::int64_t* patterns;
   Index count;
@@ -84,6 +84,6 @@ struct Subjects {
 // the full data's imputations under the strategy add; and what a delta of 1 adds in each group.
 // Sets `finished` to the number of analyses that were written.
 Outcome jackknife(const Model& model, const double* products, const Imputation& imputation,
-                  Subjects subjects, double* out, Index& finished);
+                  LeftOut subjects, double* out, Index& finished);
 
 }  // namespace monomiss::mixed

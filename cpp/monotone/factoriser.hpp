@@ -96,7 +96,7 @@ class Factoriser {
     next_determinant_ = determinants_.data();
     if (wants(kFault)) {
       faults_.clear();
-      faults_.record(source_.misfits(), kPattern, 0, 0);
+      faults_.record(source_.misfits(), kMisfit, 0, 0);
     }
     if (request_.own_slopes) {
       own_slopes_.clear(source_);
@@ -234,7 +234,7 @@ class Factoriser {
     }
     if (wants(kFault) && !own_ && !scatters_) {  // no pivot will show a gap or an infinity
       const T squares = dot(summary_.mean.data(), summary_.mean.data(), request_.ends[b]);
-      faults_.record(lanes_not_less(squares, broadcast<T>(HUGE_VAL)), kPattern, 0, 0);
+      faults_.record(lanes_not_less(squares, broadcast<T>(HUGE_VAL)), kMisfit, 0, 0);
     }
   }
 

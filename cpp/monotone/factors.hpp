@@ -45,7 +45,7 @@ void factorise_moments(const Request& request, const Moments& moments, Outputs o
 void factorise_draws(const Request& request, const std::int64_t* counts, Population population,
                      Runs runs, Stop stop, Outputs outputs);
 
-// GroupRows must be monotone, and end where blocks do. With `canonical`, the result does not depend
+// The rows must be monotone, and end where blocks do. With `canonical`, the result does not depend
 // on their order.
 void factorise_permutations(const Request& request, const DataSets& data, bool canonical, Runs runs,
                             Stop stop, Outputs outputs);

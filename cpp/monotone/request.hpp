@@ -45,7 +45,7 @@ enum Output : std::uint8_t {
 };
 
 // The first entry of kFault: a group's number, or one of these. Then the block and the variable.
-enum Fault : std::int8_t { kSound = -1, kPooled = -2, kOwnSlopes = -3, kPattern = -4 };
+enum Fault : std::int8_t { kSound = -1, kPooled = -2, kOwnSlopes = -3, kMisfit = -4 };
 
 // Linear functions of a mixed model's coefficients: each row of `of` with each row of `weights`.
 struct Contrasts {

@@ -28,10 +28,8 @@ COMMON = {"exact", "chi2", "bartlett", "expansion1", "expansion2", "bartlett-exp
 
 
 def test_the_methods_on_offer():
-    common, interpolated = (
-        {*COMMON, "monte-carlo", "bootstrap"},
-        {"interpolated-bartlett", "permutation"},
-    )
+    common = {*COMMON, "monte-carlo", "bootstrap"}
+    interpolated = {"interpolated-bartlett", "permutation"}
     known = {"exact", "chi2", "satterthwaite", "monte-carlo", "bootstrap"}
     for h, methods in {
         mm.EqualPopulations(): common | interpolated | {"interpolated-quantile", "tau", "phi"},

@@ -66,10 +66,8 @@ def test_one_seed_gives_the_same_rows_for_any_workers_and_size():
 
 
 def test_tests_of_drawn_data_have_the_simulated_power():
-    h, truth = (
-        mm.EqualMeans(given=1),
-        {"mean": [[0] * 5, [0, 1, 0, 1, 0]], "cov": uneven_cov(5, 0.5)},
-    )
+    h = mm.EqualMeans(given=1)
+    truth = {"mean": [[0] * 5, [0, 1, 0, 1, 0]], "cov": uneven_cov(5, 0.5)}
     pvalues = h.test(*mm.draw(DESIGN, 10_000, **truth, rng=7)).pvalue
     expected = mm.power(h, DESIGN, **truth, rng=7).value
     assert_rate(np.mean(pvalues <= 0.05), expected, 1 / (1 / 10_000 + 1 / 100_000))

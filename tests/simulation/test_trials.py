@@ -236,10 +236,8 @@ def test_bad_settings(settings, truth, message):
 
 
 def test_a_plan_for_random_dropout_is_the_smallest_and_counts_failures_against_it():
-    h, truth = (
-        mm.EqualMeans(),
-        {"mean": [[0, 0], [0, 3]], "noise": mm.StudentT(6), "n": 1500, **RUN},
-    )
+    h = mm.EqualMeans()
+    truth = {"mean": [[0, 0], [0, 3]], "noise": mm.StudentT(6), "n": 1500, **RUN}
     plan = mm.sample_size(h, retention=[1, 0.4], on_last=0.5, **truth)
     size = plan.design.sizes[0]
 

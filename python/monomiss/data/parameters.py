@@ -96,10 +96,8 @@ def parameter(value: Any, name: str, axes: int) -> Parameter:
     if labels and axes == 2 and len(values) != len(labels):
         raise DataError(f"{name} must be square; got shape {values.shape}.")
     if labels and set(labels) == set(range(len(labels))):  # positions, in any order
-        values, labels = (
-            Parameter(name, values, axes, labels).matched_to(None),
-            (*range(len(labels)),),
-        )
+        values = Parameter(name, values, axes, labels).matched_to(None)
+        labels = (*range(len(labels)),)
     return Parameter(name, values, axes, labels, groups)
 
 

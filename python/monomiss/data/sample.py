@@ -1,4 +1,4 @@
-"""One data set: groups of rows with monotone missing values."""
+"""One data set: groups of rows with missing values."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Self

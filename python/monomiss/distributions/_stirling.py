@@ -14,7 +14,7 @@ from scipy import special
 from monomiss._types import FloatArray
 
 ComplexArray: TypeAlias = NDArray[np.complex128]
-Numbers: TypeAlias = NDArray[Any]
+RealOrComplex: TypeAlias = NDArray[Any]
 """Real or complex; a function returns the kind that it was given."""
 
 HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
@@ -29,7 +29,7 @@ _SLOPE_SERIES = [-b / (2 * k) for k, b in enumerate(_BERNOULLI, 1)]
 _DEVIANCE_SERIES = [(-1) ** k / ((k + 1) * (k + 2)) for k in range(15)]
 
 
-def remainder(w: Numbers) -> Numbers:
+def remainder(w: RealOrComplex) -> RealOrComplex:
     """S(w), for w off the negative real axis."""
     small = np.abs(w) < _SERIES_FROM
     inverse = np.reciprocal(np.where(small, _SERIES_FROM, w))
@@ -55,7 +55,7 @@ def remainder_derivatives(w: FloatArray) -> tuple[FloatArray, FloatArray]:
     return first, second
 
 
-def log_ratio(ratio: Numbers, excess: Numbers) -> Numbers:
+def log_ratio(ratio: RealOrComplex, excess: RealOrComplex) -> RealOrComplex:
     """ln(ratio), accurate near both 0 and 1 because `excess` = ratio − 1 is given separately."""
     if ratio.dtype.kind != "c":
         return np.where(ratio < 0.5, np.log(ratio), np.log1p(np.maximum(excess, -0.75)))
@@ -71,9 +71,9 @@ def log_ratio(ratio: Numbers, excess: Numbers) -> Numbers:
     return result
 
 
-def deviance(ratio: Numbers, excess: Numbers) -> Numbers:
+def deviance(ratio: RealOrComplex, excess: RealOrComplex) -> RealOrComplex:
     """ratio · ln(ratio) − excess, where `excess` = ratio − 1."""
-    result: Numbers = ratio * log_ratio(ratio, excess) - excess
+    result: RealOrComplex = ratio * log_ratio(ratio, excess) - excess
     small = np.abs(excess) < 0.1
     if small.any():
         e = excess[small]
@@ -81,12 +81,12 @@ def deviance(ratio: Numbers, excess: Numbers) -> Numbers:
     return result
 
 
-def _log(w: Numbers) -> Numbers:
-    result: Numbers = np.log(np.abs(w))
+def _log(w: RealOrComplex) -> RealOrComplex:
+    result: RealOrComplex = np.log(np.abs(w))
     return result + 1j * np.arctan2(w.imag, w.real) if w.dtype.kind == "c" else result
 
 
-def _power_series(coefficients: Sequence[float], x: Numbers) -> Numbers:
+def _power_series(coefficients: Sequence[float], x: RealOrComplex) -> RealOrComplex:
     total = coefficients[-1] * x
     for coefficient in coefficients[-2:0:-1]:
         total += coefficient

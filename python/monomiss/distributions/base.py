@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from monomiss._types import FloatArray, Seed
 from monomiss.errors import DataError
 
-Values: TypeAlias = Any
+FloatOrArray: TypeAlias = Any
 """A float for a scalar argument, otherwise an array of the argument's shape."""
 
 
@@ -23,7 +23,7 @@ class Distribution(ABC):
 
     _support: tuple[float, float] = (0.0, math.inf)
 
-    def sf(self, x: ArrayLike) -> Values:
+    def sf(self, x: ArrayLike) -> FloatOrArray:
         """The upper tail P(X > x), which is the p-value of a statistic `x`.
 
         Parameters
@@ -40,21 +40,21 @@ class Distribution(ABC):
             return self._scalar_sf(float(x))
         return self._evaluate_tail(x, upper=True, log=False)
 
-    def logsf(self, x: ArrayLike) -> Values:
+    def logsf(self, x: ArrayLike) -> FloatOrArray:
         """The natural logarithm of `sf`, finite even where `sf` underflows to 0."""
         if isinstance(x, float) and self._support[0] < x < self._support[1]:
             return self._scalar_logsf(float(x))
         return self._evaluate_tail(x, upper=True, log=True)
 
-    def cdf(self, x: ArrayLike) -> Values:
+    def cdf(self, x: ArrayLike) -> FloatOrArray:
         """The lower tail P(X ≤ x). Small values keep their relative accuracy."""
         return self._evaluate_tail(x, upper=False, log=False)
 
-    def logcdf(self, x: ArrayLike) -> Values:
+    def logcdf(self, x: ArrayLike) -> FloatOrArray:
         """The natural logarithm of `cdf`, finite even where `cdf` underflows to 0."""
         return self._evaluate_tail(x, upper=False, log=True)
 
-    def pdf(self, x: ArrayLike) -> Values:
+    def pdf(self, x: ArrayLike) -> FloatOrArray:
         """The density at `x`."""
         points = _as_floats(x, "x")
         density = np.where(np.isnan(points), np.nan, 0.0)
@@ -64,7 +64,7 @@ class Distribution(ABC):
                 density[inside] = self._density(points[inside])
         return density[()]
 
-    def isf(self, q: ArrayLike) -> Values:
+    def isf(self, q: ArrayLike) -> FloatOrArray:
         """The inverse of `sf`, which is the critical value at level `q`.
 
         Parameters
@@ -84,7 +84,7 @@ class Distribution(ABC):
         """
         return self._evaluate_quantile(q, upper=True)
 
-    def ppf(self, q: ArrayLike) -> Values:
+    def ppf(self, q: ArrayLike) -> FloatOrArray:
         """The inverse of `cdf`: the points x with P(X ≤ x) = q. See `isf`."""
         return self._evaluate_quantile(q, upper=False)
 
@@ -106,7 +106,7 @@ class Distribution(ABC):
         rng: Seed = None,
         *,
         random_state: Seed | np.random.RandomState = None,
-    ) -> Values:
+    ) -> FloatOrArray:
         """Draw random values.
 
         Parameters
@@ -165,7 +165,7 @@ class Distribution(ABC):
         draws: FloatArray = self.isf(uniform)
         return draws
 
-    def _evaluate_tail(self, x: ArrayLike, *, upper: bool, log: bool) -> Values:
+    def _evaluate_tail(self, x: ArrayLike, *, upper: bool, log: bool) -> FloatOrArray:
         points = _as_floats(x, "x")
         low, high = self._support
         nothing, everything = (-np.inf, 0.0) if log else (0.0, 1.0)
@@ -178,7 +178,7 @@ class Distribution(ABC):
                 tail[inside] = (self._log_tail if log else self._tail)(points[inside], upper)
         return tail[()]
 
-    def _evaluate_quantile(self, q: ArrayLike, *, upper: bool) -> Values:
+    def _evaluate_quantile(self, q: ArrayLike, *, upper: bool) -> FloatOrArray:
         levels = _as_floats(q, "q")
         invalid = (levels < 0) | (levels > 1)
         if invalid.any():

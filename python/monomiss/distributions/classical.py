@@ -11,7 +11,7 @@ from scipy.special import cython_special
 
 from monomiss._types import FloatArray
 from monomiss.distributions._stirling import HALF_LOG_2PI, log_ratio, remainder
-from monomiss.distributions.base import Distribution, Values
+from monomiss.distributions.base import Distribution, FloatOrArray
 from monomiss.errors import DataError
 
 _SMALLEST, _LARGEST = math.ulp(0.0), sys.float_info.max
@@ -25,7 +25,7 @@ class _ScaledLaw(Distribution):
     _far_lower = _FAR
 
     @abstractmethod
-    def _body(self, x: Values, upper: bool) -> Values:
+    def _body(self, x: FloatOrArray, upper: bool) -> FloatOrArray:
         """SciPy's tail, for a float or an array."""
 
     @abstractmethod
@@ -138,7 +138,7 @@ class ScaledChi2(_ScaledLaw):
         """The variance."""
         return 2 * self._df * self._scale**2
 
-    def _body(self, x: Values, upper: bool) -> Values:
+    def _body(self, x: FloatOrArray, upper: bool) -> FloatOrArray:
         source = cython_special if isinstance(x, float) else special  # a ufunc call costs more
         return (source.chdtrc if upper else source.chdtr)(self._df, x / self._scale)
 
@@ -197,7 +197,7 @@ class ScaledF(_ScaledLaw):
             return math.inf
         return 2 * self.mean() ** 2 * (self._dfn + self._dfd - 2) / (self._dfn * (self._dfd - 4))
 
-    def _body(self, x: Values, upper: bool) -> Values:
+    def _body(self, x: FloatOrArray, upper: bool) -> FloatOrArray:
         # The beta tails of the smaller of w and 1 − w. Before SciPy 1.17, its own F loses digits.
         a, b = (df / 2 for df in self._body_dfs)
         even = self._scale * b / a  # where w is 1/2
@@ -274,12 +274,12 @@ def _gauss_pair(
 
 def _continued_fraction(pair: Callable[[int], tuple[FloatArray, FloatArray]]) -> FloatArray:
     """1/(1 + c₁/(1 + c₂/(1 + …))) by Lentz's method, where pair(k) is (c₂ₖ₊₁, c₂ₖ₊₂)."""
-    value: Values = 1.0
-    forward: Values = 1.0
-    backward: Values = 0.0
-    is_done: Values = False
+    value: FloatOrArray = 1.0
+    forward: FloatOrArray = 1.0
+    backward: FloatOrArray = 0.0
+    is_done: FloatOrArray = False
     for k in range(10_000):
-        change: Values = 1.0
+        change: FloatOrArray = 1.0
         for numerator in pair(k):
             forward = 1 + numerator / forward
             backward = 1 / (1 + numerator * backward)

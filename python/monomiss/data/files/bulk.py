@@ -14,7 +14,7 @@ import numpy as np
 from monomiss._extras import require
 from monomiss._limits import usable_cores
 from monomiss.data.files.cells import MISSING_MARKERS, decimal_evidence
-from monomiss.data.files.layout import END_ROWS, Grid, answering, columns_in_use, columns_of
+from monomiss.data.files.layout import END_ROWS, Records, answering, columns_in_use, columns_of
 from monomiss.data.frames.labels import Category
 from monomiss.data.frames.roles import Roles
 from monomiss.data.frames.source import Cells, Columns
@@ -26,7 +26,7 @@ _NULLS = [form(x) for x in MISSING_MARKERS for form in (str.lower, str.upper)] +
 
 
 def read_bulk(
-    top: Grid, blocks: Iterable[str], roles: Roles, delimiter: str, decimal: str | None
+    top: Records, blocks: Iterable[str], roles: Roles, delimiter: str, decimal: str | None
 ) -> Columns | None:
     """The columns in use, given the header with the first rows, and all rows as blocks of lines."""
     header, *head = top.rows

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 
 from monomiss._extras import require
 from monomiss.data.files.cells import is_blank, is_number
-from monomiss.data.files.layout import Grid, columns_of, from_header, name_of
+from monomiss.data.files.layout import Records, columns_of, from_header, name_of
 from monomiss.data.frames.labels import listing
 from monomiss.data.frames.roles import Roles
 from monomiss.data.frames.source import Columns
@@ -31,14 +31,18 @@ def read_excel(file: BinaryIO, roles: Roles, sheet: str | int | None) -> Columns
                 rows[number][span.min_col] = text
     filled = sorted({column for row in rows.values() for column in row})
     blank = [number for number in range(1, max(rows, default=0)) if number not in rows]
-    grid = Grid([list(map(row.get, filled)) for row in rows.values()], list(rows), "row", blank)
-    grid = from_header(grid, roles)
-    hidden = [f"row {n}" for n in grid.numbers if _is_hidden(parser.row_dimensions.get(str(n), {}))]
+    records = Records(
+        [list(map(row.get, filled)) for row in rows.values()], list(rows), "row", blank
+    )
+    records = from_header(records, roles)
+    hidden = [
+        f"row {n}" for n in records.numbers if _is_hidden(parser.row_dimensions.get(str(n), {}))
+    ]
     if roles.columns is None and not roles.is_long:
         hidden += [f"column {c}" for c, own in parser.column_dimensions.items() if _is_hidden(own)]
     if hidden:
         notes.append(f"Hidden in the sheet, but read all the same: {listing(hidden, 5)}.")
-    return columns_of(grid, notes)
+    return columns_of(records, notes)
 
 
 def _is_hidden(attributes: dict[str, str]) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from monomiss._limits import require_shape
 from monomiss.data.files.cells import is_blank, is_number, tidy
-from monomiss.data.frames.labels import listing, plain, stored
+from monomiss.data.frames.labels import listing, plain_label, stored
 from monomiss.data.frames.roles import DERIVATION, Roles
 from monomiss.data.frames.source import Columns
 from monomiss.errors import DataError, Option
@@ -16,7 +16,7 @@ _SEARCHED_ROWS = 200  # from the top, for the header
 END_ROWS = 1000  # at each end, for the decimal mark and for rows marked as summaries
 
 
-class Grid(NamedTuple):
+class Records(NamedTuple):
     """The rows of a text file or worksheet that are not blank, and where they are."""
 
     rows: list[Sequence[Any]]
@@ -31,7 +31,7 @@ class Grid(NamedTuple):
 
 def name_of(cell: Any) -> str:
     """A header cell, or a name that the user gave, as a column name."""
-    label = plain(tidy(cell))
+    label = plain_label(tidy(cell))
     return "" if label is None else str(label)
 
 
@@ -49,12 +49,12 @@ def columns_in_use(header: Sequence[Any], roles: Roles) -> list[int]:
     return answering(header, [*roles.names(), *filter(DERIVATION.fullmatch, map(name_of, header))])
 
 
-def from_header(grid: Grid, roles: Roles) -> Grid:
+def from_header(records: Records, roles: Roles) -> Records:
     """Drop any title above the header, which is known by the wanted names or by its shape."""
-    if not grid.rows:
+    if not records.rows:
         raise DataError("The file is empty. Export it again.")
     names = {name_of(name).casefold() for name in roles.names()}
-    top = grid.rows[:_SEARCHED_ROWS]
+    top = records.rows[:_SEARCHED_ROWS]
 
     def matched(row: int) -> int:
         return len(names & {name_of(cell).casefold() for cell in top[row]})
@@ -69,29 +69,31 @@ def from_header(grid: Grid, roles: Roles) -> Grid:
     header = max(candidates, key=lambda i: (matched(i), filled[i], -i), default=data)
     if numeric[header] and not matched(header):
         raise DataError(
-            f"The columns seem to have no names: {grid.place(header)} holds "
+            f"The columns seem to have no names: {records.place(header)} holds "
             f"{listing(map(tidy, top[header]), 6)}. Add a header with a name for every column "
             "or, if these are the names, list the variables in ",
             Option("columns"),
             ".",
         )
-    if header == len(grid.rows) - 1:
-        raise DataError(f"There are no rows below the header in {grid.place(header)}.")
-    return grid._replace(rows=grid.rows[header:], numbers=grid.numbers[header:])
+    if header == len(records.rows) - 1:
+        raise DataError(f"There are no rows below the header in {records.place(header)}.")
+    return records._replace(rows=records.rows[header:], numbers=records.numbers[header:])
 
 
-def columns_of(grid: Grid, notes: Sequence[str] = (), delimiter: str | None = None) -> Columns:
-    """The columns of a grid that starts with its header."""
-    (header, *rows), (first, *numbers), notes = grid.rows, grid.numbers, list(notes)
-    if sum(number < first for number in grid.blank) < first - 1:
-        notes.append(f"The header is {grid.place(0)}; what is above it was skipped.")
-    if inside := [number for number in grid.blank if first < number < numbers[-1]]:
-        notes.append(f"Blank {grid.noun}s were skipped: {listing(inside, 5)}.")
+def columns_of(
+    records: Records, notes: Sequence[str] = (), delimiter: str | None = None
+) -> Columns:
+    """The columns of records that start with their header."""
+    (header, *rows), (first, *numbers), notes = records.rows, records.numbers, list(notes)
+    if sum(number < first for number in records.blank) < first - 1:
+        notes.append(f"The header is {records.place(0)}; what is above it was skipped.")
+    if inside := [number for number in records.blank if first < number < numbers[-1]]:
+        notes.append(f"Blank {records.noun}s were skipped: {listing(inside, 5)}.")
     return Columns(
         names=list(map(name_of, header)),
         cells=lambda j: stored([row[j] if j < len(row) else None for row in rows]),
         rows=np.array(numbers),
-        row_noun=grid.noun,
+        row_noun=records.noun,
         notes=notes,
         delimiter=delimiter,
         head=rows[:END_ROWS],

@@ -21,9 +21,9 @@ from monomiss.data.files.cells import (
 )
 from monomiss.data.files.layout import answering, name_of
 from monomiss.data.files.spelling import read_labels
-from monomiss.data.frames.labels import Category, listing, plain
+from monomiss.data.frames.labels import Category, listing, plain_label
 from monomiss.data.frames.roles import as_list
-from monomiss.data.frames.source import Columns, Input, Numbers, as_number
+from monomiss.data.frames.source import Columns, Input, Measurements, as_number
 from monomiss.errors import DataError, Option, Wording
 
 _USUAL_CODES = (-99999, -9999, -999, -99, 999, 9999, 99999)
@@ -68,7 +68,7 @@ class FileInput(Input):
 
     def is_categorical(self, column: int) -> bool:
         if labels := self.columns.value_labels.get(column):
-            return set(self.categories(column).levels) <= set(map(plain, labels.values()))
+            return set(self.categories(column).levels) <= set(map(plain_label, labels.values()))
         return super().is_categorical(column)
 
     def is_index(self, column: int) -> bool:
@@ -96,7 +96,7 @@ class FileInput(Input):
         kept = np.arange(len(self.columns.rows))[self.kept] if rare else np.arange(0)
         return {int(i): marks[kept[i]] for i in np.flatnonzero(np.isin(kept, rare))}
 
-    def numbers(self, column: int) -> Numbers:
+    def numbers(self, column: int) -> Measurements:
         values, epsilon = super().numbers(column)
         for code in self._codes:  # in single precision, -999.9 is not quite -999.9
             values = np.where(np.abs(values - code) <= epsilon * abs(code), np.nan, values)
@@ -109,7 +109,7 @@ class FileInput(Input):
         if labels:
             pairs = listing((f"{code:g} = {label}" for code, label in labels.items()), 5)
             self.notes.append(f"Labelled codes in {self.title(column)} count as numbers: {pairs}.")
-        return Numbers(values, epsilon)
+        return Measurements(values, epsilon)
 
     def _parse(self, column: int, cells: Category) -> list[float | None]:
         tidied = cells._replace(levels=list(map(tidy, cells.levels)))
@@ -164,7 +164,7 @@ class FileInput(Input):
         reach = high - low
         far = (values < low - reach) | (values > high + reach) | ((values < 0) & (low >= 0))
         if (coded & far).any():
-            code = plain(values[row := np.argmax(coded & far)])
+            code = plain_label(values[row := np.argmax(coded & far)])
             label = f" ({labels[code]!r})" if code in labels else ""
             raise DataError(
                 f"Column {self.title(column)} holds {code}{label} in {self.place(row)}, far from "
@@ -177,13 +177,13 @@ class FileInput(Input):
         """Value labels follow their codes, unless those are text or share a label."""
         labels = self.columns.value_labels.get(column)
         if labels and not any(isinstance(level, str) for level in cells.levels):
-            codes = cells.relabel(plain).sorted()._replace(order="ordered")
-            cells = codes.relabel(lambda code: plain(labels.get(code, code)))
+            codes = cells.relabel(plain_label).sorted()._replace(order="ordered")
+            cells = codes.relabel(lambda code: plain_label(labels.get(code, code)))
             cells = cells if len(cells.levels) == len(codes.levels) else codes
             for level in cells.levels:
                 require_decoded(level, "A value label")
         if cells.order == "ordered":
-            return cells.relabel(plain)
+            return cells.relabel(plain_label)
         return read_labels(self, column, cells, self._decimal)
 
 

@@ -16,7 +16,7 @@ from monomiss.data.files.cells import (
     require_decoded,
     tidy,
 )
-from monomiss.data.frames.labels import Category, listing, plain, show
+from monomiss.data.frames.labels import Category, listing, plain_label, show
 from monomiss.data.frames.source import Input
 from monomiss.errors import DataError
 
@@ -83,14 +83,14 @@ def _as_numbers(category: Category, stated: str | None) -> Category:
         or (not stated and doubtful.keys() - {decimal})
     ):
         return category
-    converted = category.relabel(lambda level: plain(numbers.get(level, level)))
+    converted = category.relabel(lambda level: plain_label(numbers.get(level, level)))
     return converted if len(converted.levels) == len(category.levels) else category
 
 
 def _label(cell: Any) -> Any:
     cell = tidy(cell)
     if not isinstance(cell, str):
-        return plain(cell)
+        return plain_label(cell)
     if cell.casefold() in MISSING_MARKERS or re.fullmatch(r"#[A-Z/0]+[!?]", cell):
         return None
     whole = re.fullmatch(r"(0|-?[1-9][0-9]{0,99})([.,]00?)?", cell)

@@ -13,7 +13,7 @@ from monomiss.data.files.bulk import read_bulk
 from monomiss.data.files.cells import MISSING_MARKERS, is_blank, is_number, tidy
 from monomiss.data.files.layout import (
     END_ROWS,
-    Grid,
+    Records,
     columns_of,
     from_header,
 )
@@ -74,20 +74,20 @@ def _columns(stream: TextIO, roles: Roles, delimiter: str | None, decimal: str |
     if len(first) >= _BLOCK:
         lines = top.split("\n", END_ROWS + 200)
         try:
-            grid = from_header(_below_title(_split("\n".join(lines[:-1]), delimiter)), roles)
+            records = from_header(_below_title(_split("\n".join(lines[:-1]), delimiter)), roles)
         except DataError:  # perhaps only because the top ends inside quotation marks
             pass
         else:
-            body = itertools.chain(["\n".join(lines[grid.numbers[1] - 1 :])], blocks)
-            if columns := read_bulk(grid, body, roles, delimiter, decimal):
+            body = itertools.chain(["\n".join(lines[records.numbers[1] - 1 :])], blocks)
+            if columns := read_bulk(records, body, roles, delimiter, decimal):
                 return columns
     stream.seek(0)
     text = (top + stream.read()[len(first) :]).rstrip("\x1a")
-    grid = from_header(_below_title(_split(text, delimiter)), roles)
-    if _has_unheaded_row_names(grid, text):
-        grid.rows[0] = ["", *grid.rows[0]]
-    _require_full_rows(grid, delimiter)
-    return columns_of(grid, delimiter=delimiter)
+    records = from_header(_below_title(_split(text, delimiter)), roles)
+    if _has_unheaded_row_names(records, text):
+        records.rows[0] = ["", *records.rows[0]]
+    _require_full_rows(records, delimiter)
+    return columns_of(records, delimiter=delimiter)
 
 
 def _reader(lines: Iterable[str], delimiter: str, strict: bool) -> Any:
@@ -115,58 +115,58 @@ def _find_delimiter(text: str) -> str:
     return best if agreement(best) else ","
 
 
-def _split(text: str, delimiter: str) -> Grid:
+def _split(text: str, delimiter: str) -> Records:
     if delimiter != " ":  # spaces after a closing quote
         text = re.sub(rf'" +(?={re.escape(delimiter)}|\n|\Z)', '"', text)
     reader = _reader(io.StringIO(text), delimiter, strict=True)
-    grid = Grid([], [], "line", [])
+    records = Records([], [], "line", [])
     line = 1
     try:
         for row in reader:
             if is_blank("".join(row)):
-                grid.blank.append(line)
+                records.blank.append(line)
             else:
-                grid.rows.append(tuple(row))
-                grid.numbers.append(line)
+                records.rows.append(tuple(row))
+                records.numbers.append(line)
             line = reader.line_num + 1
     except csv.Error as error:
         raise DataError(
             f"Line {line} cannot be split into fields ({error}). Look for a stray quotation mark."
         ) from None
-    return grid
+    return records
 
 
 def _usual_width(rows: Sequence[Sequence[Any]]) -> int:
     return max(Counter(map(len, rows[::-1])).most_common(1), default=(0, 0))[0]
 
 
-def _below_title(grid: Grid) -> Grid:
+def _below_title(records: Records) -> Records:
     """Drop a title that happens to hold the delimiter, and so splits into stray fields."""
-    width = _usual_width(grid.rows)
-    for i, row in enumerate(grid.rows[:20]):
+    width = _usual_width(records.rows)
+    for i, row in enumerate(records.rows[:20]):
         if len(row) == width:
             if any(is_number(cell) or tidy(cell).casefold() in MISSING_MARKERS for cell in row):
                 break
-            return grid._replace(rows=grid.rows[i:], numbers=grid.numbers[i:])
-    return grid
+            return records._replace(rows=records.rows[i:], numbers=records.numbers[i:])
+    return records
 
 
-def _has_unheaded_row_names(grid: Grid, text: str) -> bool:
+def _has_unheaded_row_names(records: Records, text: str) -> bool:
     """R's write.table starts every row with a quoted name, for which the header has no field."""
-    header, *rows = grid.rows
+    header, *rows = records.rows
     if any(len(row) != len(header) + 1 for row in rows) or all(is_blank(r[-1]) for r in rows):
         return False
     lines = text.split("\n")
-    quoted = all(lines[number - 1].startswith('"') for number in grid.numbers)
+    quoted = all(lines[number - 1].startswith('"') for number in records.numbers)
     return quoted and len({row[0] for row in rows}) == len(rows)
 
 
-def _require_full_rows(grid: Grid, delimiter: str) -> None:
+def _require_full_rows(records: Records, delimiter: str) -> None:
     """Refuse a row with too few or too many fields: its values may be in the wrong columns."""
-    header = grid.rows[0]
+    header = records.rows[0]
     named = max((j + 1 for j, cell in enumerate(header) if not is_blank(cell)), default=0)
-    usual = _usual_width(grid.rows[1:])
-    for i, row in enumerate(grid.rows):
+    usual = _usual_width(records.rows[1:])
+    for i, row in enumerate(records.rows):
         if len(row) < named:
             remedy = "Write NA for each missing value, and keep remarks out of the table."
         elif len(row) > len(header) and (
@@ -177,8 +177,8 @@ def _require_full_rows(grid: Grid, delimiter: str) -> None:
             continue
         start = delimiter.join(row)[:40]
         raise DataError(
-            f"Line {grid.numbers[i]} ({start!r}) has {len(row)} fields, but the header in "
-            f"{grid.place(0)} has {len(header)}. {remedy} If the delimiter is not "
+            f"Line {records.numbers[i]} ({start!r}) has {len(row)} fields, but the header in "
+            f"{records.place(0)} has {len(header)}. {remedy} If the delimiter is not "
             f"{delimiter!r}, pass ",
             Option("delimiter"),
             ".",

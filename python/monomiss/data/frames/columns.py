@@ -6,7 +6,7 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from monomiss.data.frames.labels import Category, factorize, plain, stored
+from monomiss.data.frames.labels import Category, factorize, plain_label, stored
 from monomiss.data.frames.source import Cells, Columns, Input
 from monomiss.errors import DataError
 
@@ -37,7 +37,7 @@ def frame_source(df: Any) -> Input:
     if library == "narwhals":
         return frame_source(df.to_native())
     if library == "pandas":  # read directly: narwhals allows neither an index nor repeated labels
-        names = [name if isinstance(name, str) else plain(name) for name in df.columns]
+        names = [name if isinstance(name, str) else plain_label(name) for name in df.columns]
         rows = df.index if df.index.is_unique else np.arange(len(df))
         index = [name for name in df.index.names if name is not None and name not in names]
         return Input(

@@ -9,9 +9,9 @@ from monomiss._limits import MOST_VARIABLES, require_at_most, require_memory
 from monomiss._types import BoolArray, FloatArray
 from monomiss.data.covariates import Covariate
 from monomiss.data.frames.identifiers import suspicion
-from monomiss.data.frames.labels import plain, show
+from monomiss.data.frames.labels import plain_label, show
 from monomiss.data.frames.roles import Roles
-from monomiss.data.frames.source import Input, NotNumericError, Numbers
+from monomiss.data.frames.source import Input, Measurements, NotNumericError
 from monomiss.data.frames.subjects import Subjects
 from monomiss.data.table import Table
 from monomiss.errors import DataError, Option
@@ -43,7 +43,10 @@ def find_covariates(source: Input, roles: Roles) -> dict[int, bool]:
 
 
 def adjusted_table(
-    subjects: Subjects, roles: Roles, variables: dict[Hashable, Numbers], columns: dict[int, bool]
+    subjects: Subjects,
+    roles: Roles,
+    variables: dict[Hashable, Measurements],
+    columns: dict[int, bool],
 ) -> Table:
     """The table of the variables, with the covariates in these columns."""
     seen = ~np.logical_and.reduce([np.isnan(numbers.values) for numbers in variables.values()])
@@ -70,7 +73,7 @@ def _covariate(
         values = subjects.one_each(numbers, column, varies)
         _require_known(subjects, column, seen & np.isinf(values), "infinite")
         _require_known(subjects, column, seen & np.isnan(values), "missing")
-        _require_variety(name, [plain(x) for x in np.unique(values[seen])[:2]])
+        _require_variety(name, [plain_label(x) for x in np.unique(values[seen])[:2]])
         if suspicion(name, np.empty(0), 1):
             source.notes.append(f"Covariate {show(name)} was taken as a number, not as categories.")
         return Covariate(name), np.where(np.isfinite(values), values, np.nan)[:, None]

@@ -97,7 +97,7 @@ def stored(cells: list[Any]) -> Category:
     return factorize(cells)
 
 
-def plain(label: Any) -> Any:
+def plain_label(label: Any) -> Any:
     """The built-in value that a person would write for a label, or None for a missing one."""
     if type(label) is int:
         return label

@@ -12,7 +12,7 @@ from monomiss.data.frames.covariates import adjusted_table, find_covariates
 from monomiss.data.frames.labels import Category, listing, show
 from monomiss.data.frames.observations import choose_rows, refuse_derived
 from monomiss.data.frames.roles import Roles
-from monomiss.data.frames.source import Input, Numbers
+from monomiss.data.frames.source import Input, Measurements
 from monomiss.data.frames.subjects import Subjects, require_labels
 from monomiss.data.frames.times import ARM_SUFFIX, check_order, contradiction, time_order
 from monomiss.data.table import Table
@@ -46,13 +46,15 @@ def long_table(source: Input, roles: Roles, *order_remedy: Phrase) -> Table:
     unowned = np.flatnonzero(used & (owners < 0))
     require_labels(source, column["subject"], "subject", unowned, subjects.identities)
     wide = _spread(subjects, times, values, owners)
-    variables = {time: Numbers(own, epsilon) for time, own in zip(times.levels, wide, strict=True)}
+    variables = {
+        time: Measurements(own, epsilon) for time, own in zip(times.levels, wide, strict=True)
+    }
     if "baseline" in column:
         if (name := source.name(column["baseline"])) in variables:
             raise DataError(f"{show(name)} is both the baseline column and a time. Rename one.")
         first, epsilon = source.numbers(column["baseline"])
         first = subjects.one_each(first, column["baseline"], "has two baselines")
-        variables = {name: Numbers(first, epsilon), **variables}
+        variables = {name: Measurements(first, epsilon), **variables}
     what = f"{source.name(column['value'])} by {source.name(column['time'])}"
     source.notes.insert(0, f"{what}, in the order {', '.join(map(str, variables))}.")
     return adjusted_table(subjects, roles, variables, covariates)

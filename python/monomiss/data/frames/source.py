@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monomiss._types import BoolArray, FloatArray, IntArray
-from monomiss.data.frames.labels import Category, listing, plain, show
+from monomiss.data.frames.labels import Category, listing, plain_label, show
 from monomiss.data.table import DOUBLE_EPSILON
 from monomiss.errors import DataError, Option, Phrase
 
@@ -38,7 +38,7 @@ class Columns(NamedTuple):
     """The first and the last rows of a text file or worksheet, as they were typed."""
 
 
-class Numbers(NamedTuple):
+class Measurements(NamedTuple):
     """A column of measurements, NaN for missing, and its relative rounding."""
 
     values: FloatArray
@@ -78,7 +78,11 @@ class Input:
         labels = self.columns.rows[self.kept][rows]
         if labels.dtype.kind in "iu" and len(labels) > 10**5:
             return labels  # a list would outweigh the values
-        return labels.tolist() if labels.dtype.kind in "iu" else list(map(plain, labels.tolist()))
+        return (
+            labels.tolist()
+            if labels.dtype.kind in "iu"
+            else list(map(plain_label, labels.tolist()))
+        )
 
     def place(self, row: int | np.intp) -> str:
         """A row as the user can find it, such as "line 12"."""
@@ -93,10 +97,10 @@ class Input:
 
     def key(self, label: Any) -> Any:
         """What a cell's label and the caller's spelling of it have in common."""
-        return plain(label)
+        return plain_label(label)
 
     def matches(self, name: Hashable) -> list[int]:
-        name = name if isinstance(name, str) else plain(name)
+        name = name if isinstance(name, str) else plain_label(name)
         return [i for i, own in enumerate(self.names) if own == name]
 
     def find(self, name: Any, keyword: str) -> int:
@@ -113,7 +117,7 @@ class Input:
             if name in self.columns.index_names:
                 hint = "It is in the index: call reset_index() first. "
             raise DataError(
-                f"There is no column {show(plain(name) or name)}, which ",
+                f"There is no column {show(plain_label(name) or name)}, which ",
                 Option(keyword),
                 f" names. {hint}The columns are {listing(spellings.values(), 30)}.",
             )
@@ -141,11 +145,11 @@ class Input:
         """The rows that are marked with a word such as "Total", and that word."""
         return {}
 
-    def numbers(self, column: int) -> Numbers:
+    def numbers(self, column: int) -> Measurements:
         """Read a column as measurements, or raise NotNumericError."""
         cells = self.cells(column)
         if not isinstance(cells, Category):
-            return Numbers(cells.astype(np.float64, copy=False), _epsilon({cells.dtype.type}))
+            return Measurements(cells.astype(np.float64, copy=False), _epsilon({cells.dtype.type}))
         values = self._parse(column, cells)
         if wrong := [i for i, value in enumerate(values) if value is None]:
             # In a column of numbers held as text, the cell to show is the one that made it text.
@@ -156,7 +160,7 @@ class Input:
             start = f"Column {self.title(column)} "
             raise NotNumericError(start, found, ", which is not a number. ", *self.remedy)
         epsilon = _epsilon(set(map(type, cells.levels)))
-        return Numbers(np.array([*values, math.nan])[cells.codes], epsilon)
+        return Measurements(np.array([*values, math.nan])[cells.codes], epsilon)
 
     def _parse(self, column: int, cells: Category) -> list[float | None]:
         return list(map(as_number, cells.levels))
@@ -176,7 +180,7 @@ class Input:
             ) from None
 
     def _labels(self, column: int, cells: Category) -> Category:
-        category = cells.relabel(plain)
+        category = cells.relabel(plain_label)
         seen: dict[str, Hashable] = {}
         for level in category.levels:
             if (first := seen.setdefault(str(level).strip().casefold(), level)) is not level:

@@ -8,10 +8,10 @@ import numpy as np
 
 from monomiss._limits import require_shape
 from monomiss._types import BoolArray, IntArray
-from monomiss.data.frames.labels import Category, listing, plain, show
+from monomiss.data.frames.labels import Category, listing, plain_label, show
 from monomiss.data.frames.observations import refuse_derived, refuse_summaries
 from monomiss.data.frames.roles import Roles
-from monomiss.data.frames.source import Input, Numbers
+from monomiss.data.frames.source import Input, Measurements
 from monomiss.data.table import Table
 from monomiss.errors import DataError, Option
 from monomiss.report.values import counted
@@ -50,7 +50,7 @@ class Subjects:
         owner = owners[differs.argmax()]
         own = np.flatnonzero(stated & (owners == owner))
         found = " and ".join(
-            f"{show(category.levels[category.codes[row]] if category else plain(values[row]))} "
+            f"{show(category.levels[values[row]] if category else plain_label(values[row]))} "
             f"in {self.source.place(row)}"
             for row in (own[0], own[np.argmax(values[own] != values[own[0]])])
         )
@@ -68,7 +68,7 @@ class Subjects:
         return category._replace(codes=codes).without_unused()
 
     def table(
-        self, roles: Roles, variables: dict[Hashable, Numbers], seen: BoolArray
+        self, roles: Roles, variables: dict[Hashable, Measurements], seen: BoolArray
     ) -> tuple[Table, list[IntArray]]:
         """The variables by group, and each group's subjects. Those seen have some value."""
         source, values = self.source, [numbers.values for numbers in variables.values()]

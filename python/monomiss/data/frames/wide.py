@@ -13,7 +13,7 @@ from monomiss.data.frames.identifiers import suspicion
 from monomiss.data.frames.labels import listing, show
 from monomiss.data.frames.observations import choose_rows
 from monomiss.data.frames.roles import Roles
-from monomiss.data.frames.source import Input, NotNumericError, Numbers
+from monomiss.data.frames.source import Input, Measurements, NotNumericError
 from monomiss.data.frames.subjects import Subjects
 from monomiss.data.frames.times import check_order
 from monomiss.data.table import Table
@@ -82,7 +82,7 @@ def wide_table(source: Input, roles: Roles, sets_order: bool = True) -> Table:
     return adjusted_table(Subjects(source), roles, variables, covariates)
 
 
-def _all_variables(source: Input, roles: Roles, taken: set[int]) -> dict[int, Numbers]:
+def _all_variables(source: Input, roles: Roles, taken: set[int]) -> dict[int, Measurements]:
     """Every column without another role, provided that all of them look like measurements."""
     others = [j for j in range(len(source.names)) if j not in taken and not source.is_index(j)]
     require_shape(1, len(others))
@@ -100,7 +100,7 @@ def _all_variables(source: Input, roles: Roles, taken: set[int]) -> dict[int, Nu
             continue
         except DataError as error:  # a suspect value matters once the variables are settled
             faults.append(error)
-            numbers = Numbers(np.empty(0))
+            numbers = Measurements(np.empty(0))
         doubt = suspicion(name, numbers.values, len(groups))
         if doubt or source.is_categorical(column):
             doubts.append(f"{show(name)} {doubt or 'is categorical'}")
