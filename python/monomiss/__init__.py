@@ -1,4 +1,4 @@
-"""Exact tests and fast simulation for multivariate normal data with dropout.
+"""Mixed models, exact tests and fast simulation for trials with dropout.
 
 The public interface is the names below, and the modules `linalg`, `random` and `plot`.
 """

@@ -65,7 +65,7 @@ def test_quantiles_are_numpys(simulation):
 
 def test_the_report_has_a_row_for_each_method(simulation):
     text = str(simulation)
-    assert "2,000 replicates of EqualPopulations()" in text
+    assert "2,000 replicates of EqualPopulations\n\nH0 " in text
     for method in simulation.methods:
         (row,) = (line for line in text.splitlines() if line.startswith(method))
         assert f"{simulation.rejection_rate(0.05, method):.4f}" in row

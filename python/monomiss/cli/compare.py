@@ -50,8 +50,7 @@ def _run(args: argparse.Namespace) -> Answer:
     groups = dict(zip(sample.groups, sample._outline.group_names(), strict=True))
     tables: list[Section] = [f"Simultaneous {100 * args.confidence_level:g}% confidence intervals"]
     for i, (one, other) in enumerate(intervals.pairs):
-        ends = zip(intervals.estimate[i], intervals.low[i], intervals.high[i], strict=True)
-        rows = [[name, *(number(x, 5) for x in end)] for name, end in zip(names, ends, strict=True)]
+        rows = [[name, *intervals._cells(i, j)] for j, name in enumerate(names)]
         tables.append(Grid([f"{groups[one]} - {groups[other]}", "Estimate", "Low", "High"], rows))
     title, parts = result._report()
     return Answer(title, parts + tables, {**result.to_dict(), "intervals": intervals})

@@ -60,7 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def build_parser() -> Parser:
     parser = Parser(
         prog="monomiss",
-        description="Exact tests and sample sizes for multivariate normal data with dropout.",
+        description="Mixed models, exact tests and sample sizes for trials with dropout.",
         epilog=examples(
             "describe trial.csv --columns m0,m6,m12 --group arm",
             "mmrm trial.csv --columns m0,m6,m12 --group arm --control placebo --given 1",

@@ -88,10 +88,9 @@ def _read(args: argparse.Namespace) -> tuple[mm.Sample, dict[str, Any]]:
     """The sample, and the keywords that both analyses take."""
     sample = read_data(args, gaps="keep")
     names = {str(name): name for name in (*sample.columns, *sample.covariates)}
+    control = args.null_control
     return sample, {
-        "control": None
-        if args.null_control is None
-        else group_label(args.null_control, sample.groups),
+        "control": None if control is None else group_label(control, sample.groups),
         "given": args.null_given or 0,
         "constant": [names.get(name, name) for name in args.constant or ()],
     }

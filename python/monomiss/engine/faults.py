@@ -17,6 +17,7 @@ _OWN_SLOPES = -3
 MISFIT = -4
 
 SMALLEST, LARGEST = 1e-140, 1e140  # spreads whose squares are safe in a double
+TOO_LARGE = "The values are too large for their squares to fit. Change their units."
 
 
 class Deviations(NamedTuple):
@@ -44,7 +45,7 @@ def explain(
             ".",
         )
     if matrix == MISFIT:
-        return DataError("The values are too large for their squares to fit. Change their units.")
+        return DataError(TOO_LARGE)
     design, leading = outline.design, outline.leading
     columns = [*outline.covariate_names(), *outline.ordered_columns]
     groups = range(design.n_groups) if matrix == POOLED else [matrix]

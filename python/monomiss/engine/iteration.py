@@ -14,7 +14,7 @@ from monomiss.data.moments import Moments, Patterns
 from monomiss.data.outline import Outline
 from monomiss.data.sample import Sample
 from monomiss.data.summaries import Summaries
-from monomiss.engine.faults import explanatory, root_of, vanished_level
+from monomiss.engine.faults import TOO_LARGE, explanatory, root_of, vanished_level
 from monomiss.engine.parts import Part
 from monomiss.engine.request import Contrasts, Factors, Request
 from monomiss.errors import DataError, Option, SingularError, TooFewRowsError
@@ -132,9 +132,7 @@ class Problem:
         status, covariance, position, steps = outcome.tolist()
         outline, patterns = self.outline, self.patterns
         if not np.isfinite(patterns.products).all():
-            return DataError(
-                "The values are too large for their squares to fit. Change their units."
-            )
+            return DataError(TOO_LARGE)
         visits = [repr(label) for label in outline.columns[self.q - outline.leading :]]
         groups = [f"group {label!r}" for label in outline.groups]
         members = patterns.groups == np.arange(self.n_groups)[:, None]
@@ -174,10 +172,8 @@ class Problem:
         used, where = patterns.seen[:, self.q :].any(axis=1), ""
         if self.q and not self.model.constant[k]:
             j = coefficient - self.starts[k]
-            used, where = (
-                patterns.seen[:, self.q + j],
-                f" among the subjects seen at visit {visits[j]}",
-            )
+            used = patterns.seen[:, self.q + j]
+            where = f" among the subjects seen at visit {visits[j]}"
         scatter, totals = np.zeros((k + 1, k + 1)), np.zeros(k + 2)
         for g in range(self.n_groups):
             sums = self.products[0, used & (patterns.groups == g), : k + 2, : k + 2].sum(axis=0)

@@ -13,7 +13,7 @@ from monomiss.engine.parts import LANES, Analysis, Part, Values, analysed
 from monomiss.engine.request import Factors, Request, Statistic
 from monomiss.engine.requirements import output_size
 from monomiss.engine.schedule import Resources, Work, run
-from monomiss.engine.sources import Source, Stop, overflow
+from monomiss.engine.sources import NEVER, Source, Stop, overflow
 from monomiss.errors import Phrase
 
 _PACK = 2 * LANES  # the lanes of single precision
@@ -96,8 +96,7 @@ class Job:
         # An odd number of packs, or an output's rows would all compete for the same cache lines.
         self.chunk = _PACK * (int(most / _PACK) - 1 | 1) if most >= _PACK else LANES
 
-    def __call__(self, first: int, count: int, stop: Stop | None = None) -> Harvest:
-        stop = np.zeros(1, np.uint8) if stop is None else stop
+    def __call__(self, first: int, count: int, stop: Stop = NEVER) -> Harvest:
         harvest = self._empty(count)
         _keep_heap()
         for start in range(first, first + count, self.chunk):

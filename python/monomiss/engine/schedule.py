@@ -46,7 +46,7 @@ class Resources(NamedTuple):
 
 class Work(NamedTuple):
     task: Callable[..., Any]
-    """(first, count, stop=None)"""
+    """(first, count, stop=NEVER)"""
     n: int
     collect: Callable[[int, Any], None]
     """(first, the task's result), in any order."""

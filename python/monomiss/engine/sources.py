@@ -20,6 +20,7 @@ from monomiss.errors import DataError
 
 Stop = NDArray[np.uint8]
 """One byte. Setting it makes the core abandon its work."""
+NEVER: Stop = np.frombuffer(bytes(1), np.uint8)  # it is read-only
 
 Indices = NDArray[np.uint64]
 

@@ -20,7 +20,7 @@ from monomiss.data.rows import Rows
 from monomiss.engine.parts import MomentPart
 from monomiss.engine.population import Population
 from monomiss.engine.request import Request
-from monomiss.engine.sources import Indices, Source, Stop
+from monomiss.engine.sources import NEVER, Indices, Source, Stop
 from monomiss.errors import DataError, Wording, keyword
 
 _SPARE_ROWS = 12  # beyond the variables; with fewer, a pivot may be too small for single precision
@@ -168,7 +168,7 @@ def _solve_on(
     require_memory(8 * subjects * p, "Solving the retention", "Use fewer variables", _OR_INTERCEPT)
     # With the slopes in place of a covariance's root, a row holds the log-odds less the intercepts.
     model = TrialModel((p,), np.array([[subjects // 64 + 1]]), slopes, None, None, noise, False)
-    rows = core.draw_trials(model, _SOLVING_KEY, trials, np.zeros(1, np.uint8))[0].reshape(-1, p)
+    rows = core.draw_trials(model, _SOLVING_KEY, trials, NEVER)[0].reshape(-1, p)
     present, spread = np.ones(len(rows)), 0.0
     intercepts = np.full(p - 1, -np.inf)
     for j in np.flatnonzero(shares[1:] < shares[:-1]):

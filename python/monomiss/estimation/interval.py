@@ -10,7 +10,7 @@ from monomiss._arguments import probability
 from monomiss._types import FloatArray
 from monomiss.data.outline import Outline, group_name
 from monomiss.report.document import Grid, Printable, Section
-from monomiss.report.values import from_log, number, plain
+from monomiss.report.values import beside, from_log, plain
 
 
 class ConfidenceInterval(NamedTuple):
@@ -89,16 +89,17 @@ class SimultaneousIntervals(Printable):
         values = {name: value for name, value in vars(self).items() if name[0] != "_"}
         return dict(plain({**values, **(self._outline.facts() if self._outline else {})}))
 
+    def _cells(self, pair: int, contrast: int) -> list[str]:
+        """An estimate and its ends, to the same decimals."""
+        values = [array[pair, contrast] for array in (self.estimate, self.low, self.high)]
+        return [beside(value, (values[2] - values[1]) / 4) for value in values]
+
     def _report(self) -> tuple[str, list[Section]]:
         title = f"Simultaneous {100 * self.confidence_level:g}% confidence intervals"
         if self._outline is None:
             return f"{title} for a batch, of shape {self.estimate.shape}", []
-        ends = (self.estimate, self.low, self.high)
         rows = [
-            [
-                f"{group_name(one)} - {group_name(other)}: {name}",
-                *(number(values[i, j], 5) for values in ends),
-            ]
+            [f"{group_name(one)} - {group_name(other)}: {name}", *self._cells(i, j)]
             for i, (one, other) in enumerate(self.pairs)
             for j, name in enumerate(self.contrasts)
         ]

@@ -13,6 +13,7 @@ from monomiss.data.outline import Outline
 from monomiss.data.rows import Rows
 from monomiss.data.sample import Sample
 from monomiss.engine.population import Population
+from monomiss.engine.sources import NEVER
 from monomiss.engine.trials import Trials
 from monomiss.estimation.fit import estimation
 
@@ -34,9 +35,8 @@ def residuals(data: Sample | Batch, common: str) -> list[FloatArray]:
     found = []
     for g, array in enumerate(rows.arrays):
         own = g % roots.shape[-3]
-        centred = (array - values["mean"][..., g, None, :])[..., order] / scales[
-            ..., own, None, :, 0
-        ]
+        deviations = array - values["mean"][..., g, None, :]
+        centred = deviations[..., order] / scales[..., own, None, :, 0]
         whitened = np.nan_to_num(centred) @ np.swapaxes(whitening[..., own, :, :], -1, -2)
         found.append(np.where(np.isnan(centred), np.nan, whitened))
     return found
@@ -74,6 +74,6 @@ def _null_excess(design: Design, common: str) -> FloatArray:
     trials = Trials(design, outline, Population.of(outline, None, None), None, _KEY)
     found = []
     for indices in np.array_split(np.arange(_SIMULATIONS, dtype=np.uint64), 9):
-        arrays = tuple(trials.deviations(indices, np.zeros(1, np.uint8)))
+        arrays = tuple(trials.deviations(indices, NEVER))
         found.append(_excess(residuals(Batch(Rows(arrays, None, 0.0), indices.shape), common)))
     return np.concatenate(found)

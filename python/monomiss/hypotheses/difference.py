@@ -20,7 +20,14 @@ from monomiss.errors import DataError, MethodError, Option
 from monomiss.estimation.fit import Estimation
 from monomiss.inference.hypothesis import Hypothesis
 from monomiss.inference.method import FromData, Method
-from monomiss.mixed.visits import At, checked_at, in_monotone_order, visit_weights, visits_in_words
+from monomiss.mixed.visits import (
+    At,
+    adjusted_names,
+    checked_at,
+    in_monotone_order,
+    visit_weights,
+    visits_in_words,
+)
 from monomiss.report.values import listed
 from monomiss.results.difference import DifferenceResult
 from monomiss.results.test import TestResult, plain_float
@@ -90,7 +97,7 @@ class Difference(Hypothesis):
 
     def _null(self, outline: Outline) -> str:
         names, (group, control) = outline.group_names(), self._pair(outline)
-        adjusted = [*outline.column_names()[: self.given], *(c.name for c in outline.covariates)]
+        adjusted = adjusted_names(self.given, outline)
         return (
             f"{names[group]} less {names[control]} {visits_in_words(self.at, self.given, outline)} "
             f"{_RELATIONS[self.alternative]} {self.margin:g}"

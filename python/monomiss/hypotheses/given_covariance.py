@@ -107,10 +107,8 @@ class _KnownCovariance(LikelihoodRatio):
     def _methods(self, outline: Outline) -> dict[str, Method]:
         methods = super()._methods(outline)
         two_moments = Formula(self._satterthwaite, self._satterthwaite_words)
-        by_blocks = (
-            methods["exact"].statistics[0]._replace(depends_on_blocks=True),
-        )  # as its law does
-        return methods | {"satterthwaite": Method(by_blocks, two_moments, self._symbol(False))}
+        ratio = methods["exact"].statistics[0]._replace(depends_on_blocks=True)  # as its law does
+        return methods | {"satterthwaite": Method((ratio,), two_moments, self._symbol(False))}
 
     def _two_moments(self, designs: Designs) -> tuple[Any, Any]:
         """Section 3.4: each block's part is about chi-square over its Bartlett factor, and the

@@ -26,10 +26,8 @@ class Procedure:
         self, hypothesis: Any, null: str, name: str, method: Method, outline: Outline, fixed: bool
     ) -> None:
         self.hypothesis, self.name, self.method, self.outline = hypothesis, name, method, outline
-        self.null, self.df = (
-            null,
-            hypothesis._df(outline.design.n_groups, outline.design.n_variables),
-        )
+        self.null = null
+        self.df = hypothesis._df(outline.design.n_groups, outline.design.n_variables)
         self.statistic, self.reference = method.statistics[0], method.reference
         self.designs = Designs.of(outline.design, outline.leading) if fixed else None
         self.correction, self.formula = 1.0, None

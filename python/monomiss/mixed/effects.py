@@ -88,15 +88,14 @@ class Effects(Printable):
     def _report(self) -> tuple[str, list[Section]]:
         if self._batch_shape:
             return f"{self._title}, for a batch of shape {self._batch_shape}", []
-        labels = (", ".join(map(str, row)) for row in itertools.product(*self._axes.values()))
+        names = (  # a number alone would not read as a group or a visit
+            [label if isinstance(label, str) else f"{axis} {label}" for label in labels]
+            for axis, labels in self._axes.items()
+        )
+        labels = map(", ".join, itertools.product(*names))
         rows = [[label, *cells] for label, cells in zip(labels, self._cells(), strict=True)]
-        header = [
-            ", ".join(self._axes).capitalize(),
-            "Estimate (SE)",
-            "95% interval",
-            "df",
-            "p-value",
-        ]
+        corner = ", ".join(self._axes).capitalize()
+        header = [corner, "Estimate (SE)", "95% interval", "df", "p-value"]
         return self._title, [Grid(header, rows)]
 
 

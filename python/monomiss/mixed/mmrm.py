@@ -18,7 +18,13 @@ from monomiss.engine.observed import report_failures, summaries_of
 from monomiss.errors import DataError, Option, Wording
 from monomiss.mixed.effects import Effects, JointTest
 from monomiss.mixed.model import Settings
-from monomiss.mixed.visits import terms_in_words, visit_names, visit_weights, visits_in_words
+from monomiss.mixed.visits import (
+    adjusted_names,
+    terms_in_words,
+    visit_names,
+    visit_weights,
+    visits_in_words,
+)
 from monomiss.report.document import Grid, Printable, Section
 from monomiss.report.values import counted, listed, plain, with_error
 
@@ -123,21 +129,15 @@ class MmrmResult(Printable):
         return self._summaries._outline
 
     def _adjustment(self) -> str:
-        names = [
-            *visit_names(self._outline)[: self._settings.given],
-            *(c.name for c in self._outline.covariates),
-        ]
+        names = adjusted_names(self._settings.given, self._outline)
         return f"adjusted for {listed(names, 4)}" if names else "unadjusted"
 
     def _model_in_words(self) -> str:
         settings, outline = self._settings, self._outline
         words = f"The model has {terms_in_words(settings.model.constant, settings.given, outline)}."
         whose = "one for each group" if settings.model.separate else "common to the groups"
-        how = (
-            ", in closed form"
-            if np.all(self.closed_form | np.isnan(self.loglik))
-            else ", with iteration"
-        )
+        closed = np.all(self.closed_form | np.isnan(self.loglik))
+        how = ", in closed form" if closed else ", with iteration"
         words += (
             f" The covariance is unstructured, {whose}, and estimated by "
             f"{'REML' if settings.model.reml else 'maximum likelihood'}{how}. "
@@ -161,15 +161,13 @@ class MmrmResult(Printable):
             ]
         groups, visits = outline.group_names(), visit_names(outline)[self._settings.given :]
         means, errors, subjects = self.means.estimate, self.means.standard_error, self.n_subjects
-        rows = [
-            [visit]
-            + [
-                f"{subjects[g, j]:,}: {with_error(means[g, j], errors[g, j])}"
-                for g in range(len(groups))
-            ]
-            for j, visit in enumerate(visits)
-        ]
-        parts: list[Section] = [Grid(["Subjects: adjusted mean (SE)", *groups], rows)]
+        width = len(f"{subjects.max():,}")
+
+        def cell(g: int, j: int) -> str:
+            return f"{with_error(means[g, j], errors[g, j])}, n = {subjects[g, j]:{width},}"
+
+        rows = [[name, *(cell(g, j) for g in range(len(groups)))] for j, name in enumerate(visits)]
+        parts: list[Section] = [Grid(["Adjusted mean (SE), subjects", *groups], rows)]
         control, cells = groups.pop(self._settings.control), iter(self.differences._cells())
         for group in groups:
             header = [f"{group} - {control}", "Difference (SE)", "95% interval", "df", "p-value"]
@@ -257,30 +255,23 @@ def mmrm(
     source: Data = data_of(data, gaps="keep")
     outline = source._outline
     settings = Settings.of(outline, control, given, constant, separate, reml, kenward_roger)
-    m, q, visits = (
-        len(outline.groups),
-        len(settings.model.constant),
-        outline.columns[settings.given :],
-    )
+    m = len(outline.groups)
+    q = len(settings.model.constant)
+    visits = outline.columns[settings.given :]
     of = np.concatenate([np.eye(m + q), settings.differences(m)])
     summaries = summaries_of(source)
     found = settings.estimate(summaries, of, np.eye(len(visits)))
     report_failures(source, found)
-    values, others = (
-        found.values,
-        tuple(g for i, g in enumerate(outline.groups) if i != settings.control),
-    )
+    values = found.values
+    others = tuple(g for i, g in enumerate(outline.groups) if i != settings.control)
     covariates = (*outline.covariate_names(), *outline.columns[: settings.given])
 
     def table(rows: slice, title: str, name: str, labels: tuple[Hashable, ...]) -> Effects:
-        return _effects(
-            values["contrasts"][..., rows, :], settings, title, {name: labels, "visit": visits}
-        )
+        axes = {name: labels, "visit": visits}
+        return _effects(values["contrasts"][..., rows, :], settings, title, axes)
 
-    title, shape = (
-        f"Differences from {outline.group_names()[settings.control]}",
-        shape_of_batch(source),
-    )
+    title = f"Differences from {outline.group_names()[settings.control]}"
+    shape = shape_of_batch(source)
     return MmrmResult(
         means=table(slice(m), "Adjusted means", "group", outline.groups),
         coefficients=table(slice(m, m + q), "Coefficients", "covariate", covariates),

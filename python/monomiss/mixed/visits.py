@@ -97,9 +97,16 @@ def terms_in_words(constant: tuple[bool, ...], given: int, outline: Outline) -> 
     for shared, how in enumerate(("a coefficient at each visit", "one coefficient for all visits")):
         if chosen := [name for name, c in zip(names, constant, strict=True) if c == shared]:
             terms.append(f"{how} for {listed(dict.fromkeys(chosen))}")
-    return ", and ".join(terms)
+    return ", and ".join(filter(None, [", ".join(terms[:-1]), terms[-1]]))
+
+
+def adjusted_names(given: int, outline: Outline) -> list[Hashable]:
+    """What a comparison is adjusted for."""
+    return [*visit_names(outline)[:given], *(each.name for each in outline.covariates)]
 
 
 def visit_names(outline: Outline) -> list[str]:
     """A number alone would not read as a visit."""
+    if outline.column_labels is None:
+        return outline.column_names()
     return [label if isinstance(label, str) else f"visit {label}" for label in outline.columns]

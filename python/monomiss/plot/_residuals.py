@@ -31,7 +31,7 @@ def residuals(*data: Any, common: str = "covariance", ax: Axes | None = None) ->
     *data : Sample, or one array or frame per group
     common : {"covariance", "none"}
         Whether the groups share a covariance. "none" needs more complete rows than variables in
-        each group.
+        each group, and gives the kurtosis that the note of a test of equal covariances has.
     ax : matplotlib.axes.Axes, optional
         By default, those of a new figure.
 
@@ -53,7 +53,8 @@ def residuals(*data: Any, common: str = "covariance", ax: Axes | None = None) ->
     ax.axline((0, 0), slope=1, color=canvas.GREY, linewidth=1, zorder=0)
     ax.set(xlabel="Normal quantile", ylabel="Standardised residual")
     ratio, _ = standardised.kurtosis(sample, common)
-    canvas.title(ax, f"Residuals, with {ratio:.2f} times the normal's kurtosis")
+    shared = " (common covariance)" if common == "covariance" and len(groups) > 1 else ""
+    canvas.title(ax, f"Residuals{shared}, with {ratio:.2f} times the normal's kurtosis")
     if 1 < len(groups) <= _MOST_IN_LEGEND:
         canvas.legend(ax, handles, loc="upper left")
     return ax

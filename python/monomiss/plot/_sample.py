@@ -135,12 +135,8 @@ def _means(
     if len(data) == 1 and isinstance(result := data[0], MmrmResult):
         means = result.means
         reach = means.confidence_interval(level).high - means.estimate
-        return (
-            _one((result._summaries,))._outline,
-            means.estimate,
-            reach,
-            f", {result._adjustment()}",
-        )
+        outline = _one((result._summaries,))._outline
+        return outline, means.estimate, reach, f", {result._adjustment()}"
     source = _one(data)
     fitted = fit(source, common=common)
     reach = math.sqrt(ScaledChi2(1).ppf(level)) * fitted.standard_error

@@ -16,12 +16,12 @@ def with_caution(fields: dict[str, Any], data: Data, common: str = "none") -> di
         return fields
     small = sum([array.nbytes for array in data._rows.arrays]) <= MOST_COPIED
     sample = data._owned() if small else data
-    ends = None if small else _ends(sample)
+    glimpse = None if small else _glimpse(sample)
 
     def note() -> str:
         try:
-            if ends is not None and ends != _ends(sample):  # the caller has reused the arrays
-                return ""
+            if glimpse is not None and glimpse != _glimpse(sample):
+                return ""  # the caller has reused the arrays
             ratio, pvalue = kurtosis(sample, common)
         except DataError:
             return ""
@@ -37,6 +37,6 @@ def with_caution(fields: dict[str, Any], data: Data, common: str = "none") -> di
     return fields | {"_caution": Deferred(note)}
 
 
-def _ends(sample: Sample) -> list[bytes]:
+def _glimpse(sample: Sample) -> list[bytes]:
     """A few rows from all over each group."""
     return [array[:: 1 + len(array) // 64].tobytes() for array in sample._rows.arrays]

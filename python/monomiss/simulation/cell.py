@@ -14,7 +14,7 @@ from monomiss.engine.jobs import Harvest, Job, Probe, Tally
 from monomiss.engine.observed import MOMENTS
 from monomiss.engine.parts import Part
 from monomiss.engine.schedule import Resources, Work
-from monomiss.engine.sources import NormalDraws, Replicates
+from monomiss.engine.sources import NEVER, NormalDraws, Replicates
 from monomiss.errors import DataError
 from monomiss.inference.hypothesis import Hypothesis
 from monomiss.report.values import listed
@@ -179,15 +179,8 @@ class Cell:
                 nothing = Estimate(math.nan, math.nan, self.n, self.n)
                 entries.append(Entry(cell, name, "rejection_rate", nothing, result["error"]))
             for measure, (value, error) in result.get("measures", {}).items():
-                entries.append(
-                    Entry(
-                        cell,
-                        name,
-                        measure,
-                        Estimate(value, error, self.n, result["n_failed"]),
-                        None,
-                    )
-                )
+                found = Estimate(value, error, self.n, result["n_failed"])
+                entries.append(Entry(cell, name, measure, found, None))
         return entries
 
 
@@ -214,7 +207,7 @@ def _sample(verdict: Verdict, experiment: Experiment) -> list[float]:
     procedure, (m, p) = verdict.procedure, experiment.population.means.shape
     designs = Designs.of(Design([1] * p, [[5 * p + 20] + [3] * (p - 1)] * m))
     source = Replicates(NormalDraws(designs, experiment.population), experiment.outline, 0)
-    part = source.part(0, 8, np.zeros(1, np.uint8))
+    part = source.part(0, 8, NEVER)
     factors = part.factors(MOMENTS)
     values = [procedure.statistic.evaluate(factors)]
     if not procedure.reference.follows_from_design:

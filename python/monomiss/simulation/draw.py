@@ -20,7 +20,7 @@ from monomiss.data.random_design import RandomDesign
 from monomiss.data.summaries import Summaries
 from monomiss.engine.observed import MOMENTS
 from monomiss.engine.schedule import Resources, Work, run
-from monomiss.engine.sources import Source, Stop
+from monomiss.engine.sources import NEVER, Source, Stop
 from monomiss.engine.trials import Trials
 from monomiss.simulation.experiment import Experiment
 
@@ -60,10 +60,8 @@ def draw(
     tuple of ndarray
         For each group an array of shape (*size, rows, p), with NaN for missing values.
     """
-    experiment, shape = (
-        Experiment.of((), design, mean, cov, noise, 1, stream_key(rng)),
-        shape_of(size),
-    )
+    experiment = Experiment.of((), design, mean, cov, noise, 1, stream_key(rng))
+    shape = shape_of(size)
     outline, p = experiment.outline, design.n_variables
     cells = math.prod(extent or 1 for extent in shape) * sum(design.n_rows) * p
     require_memory(8 * cells, "These data sets", "Draw fewer at a time, or use simulate().")
@@ -102,10 +100,8 @@ def draw_summaries(
     -------
     Summaries
     """
-    experiment, shape = (
-        Experiment.of((), design, mean, cov, noise, 1, stream_key(rng)),
-        shape_of(size),
-    )
+    experiment = Experiment.of((), design, mean, cov, noise, 1, stream_key(rng))
+    shape = shape_of(size)
     source = experiment.source(experiment.draws_rows())
     source.prepare(MOMENTS)
     m, sets, ends = design.n_groups, math.prod(shape), source.ends
@@ -139,18 +135,14 @@ def _fill(
     )
 
 
-def _trials(source: Trials, first: int, count: int, stop: Stop | None = None) -> list[FloatArray]:
+def _trials(source: Trials, first: int, count: int, stop: Stop = NEVER) -> list[FloatArray]:
     indices = np.arange(first, first + count, dtype=np.uint64)
-    arrays = source.deviations(indices, np.zeros(1, np.uint8) if stop is None else stop)
+    arrays = source.deviations(indices, stop)
     return [array + mean for array, mean in zip(arrays, source.means, strict=True)]
 
 
-def _summaries(
-    source: Source, first: int, count: int, stop: Stop | None = None
-) -> list[FloatArray]:
-    factors = source.part(first, count, np.zeros(1, np.uint8) if stop is None else stop).factors(
-        MOMENTS
-    )
+def _summaries(source: Source, first: int, count: int, stop: Stop = NEVER) -> list[FloatArray]:
+    factors = source.part(first, count, stop).factors(MOMENTS)
     counts = np.broadcast_to(factors.counts, (*factors.counts.shape[:2], count))
     return [np.moveaxis(array, -1, 0) for array in (counts, factors["moments"])]
 
@@ -169,6 +161,6 @@ def _fill_normal(groups: list[FloatArray], experiment: Experiment, resources: Re
 
 
 def _normal(
-    key: int, mean: FloatArray, root: FloatArray, first: int, count: int, stop: object = None
+    key: int, mean: FloatArray, root: FloatArray, first: int, count: int, stop: Stop = NEVER
 ) -> list[FloatArray]:
     return [core.normal(key, first, count, mean, root)]

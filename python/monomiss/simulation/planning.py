@@ -179,10 +179,8 @@ def _groups(
     h: Hypothesis, retention: Any, mean: Any, cov: Any, allocation: Any, slopes: list[Parameter]
 ) -> tuple[Labelling, FloatArray, FloatArray]:
     """The labels, retention (groups, p) and allocation, for as many groups as are implied."""
-    centre, stated = (
-        parameter(0.0 if mean is None else mean, "mean", 1),
-        parameter(retention, "retention", 1),
-    )
+    centre = parameter(0.0 if mean is None else mean, "mean", 1)
+    stated = parameter(retention, "retention", 1)
     labels: Labels | None = stated_labels([h], mean, cov) or stated.names
     split = per_group([1] if allocation is None else allocation, "allocation")
     groups = next(filter(None, (each.groups for each in (split, centre, stated, *slopes))), None)
@@ -194,13 +192,11 @@ def _groups(
             f" must be one positive number per group; got {weights.tolist()!r:.200}.",
         )
     one = shares.shape[1] == 1  # then means and variances may be plain numbers
-    covs = parameter(1.0 if cov is None else cov, "cov", 2).values
+    means, covs = centre.values, parameter(1.0 if cov is None else cov, "cov", 2).values
     sizes = {
         "retention": len(shares),
         "allocation": len(weights),
-        "mean": len(centre.values)
-        if centre.values.ndim == 2 or (one and centre.values.ndim)
-        else 1,
+        "mean": len(means) if means.ndim == 2 or (one and means.ndim) else 1,
         "cov": len(covs) if covs.ndim == 3 or (one and covs.ndim == 1) else 1,
     }
     sizes |= {each.name: each.values.size for each in slopes}

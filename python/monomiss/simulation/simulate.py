@@ -135,10 +135,8 @@ class Simulation(Printable):
         if key not in self._measured:
             verdict = self._verdict(*key)
             if verdict.has_one_law:
-                values, thresholds = (
-                    self._column(verdict.procedure),
-                    verdict.thresholds(self._resources),
-                )
+                values = self._column(verdict.procedure)
+                thresholds = verdict.thresholds(self._resources)
                 tally = Tally(())
                 tally.sums = {name: int(np.sum(values > each)) for name, each in thresholds.items()}
                 failed = np.isnan(values)
@@ -195,23 +193,26 @@ class Simulation(Printable):
         return tallies
 
     def _report(self) -> tuple[str, list[Section]]:
-        rows, header = (
-            [],
-            ["Method", "95th percentile (SE)", "Rejections at 5% (SE)", "Not analysed"],
-        )
+        rows = []
+        header = ["Method", "95th percentile (SE)", "Rejections at 5% (SE)", "Not analysed"]
         for method in self._methods:
             found = (self.quantile(0.95, method), self.rejection_rate(_USUAL_LEVEL, method))
             cells = (with_error(each.value, each.standard_error) for each in found)
             rows.append([method, *cells, f"{found[1].n_failed:,}"])
         width = 4 if self._source.can_fail else 3
-        parts = [*self._experiment.report(), Grid(header[:width], [row[:width] for row in rows])]
+        first = self._procedure(None)
+        parts: list[Section] = [
+            {"H0": first.null, "Statistic": first.method.symbol},
+            *self._experiment.report(),
+            Grid(header[:width], [row[:width] for row in rows]),
+        ]
         measures = [
             [MEASURES[name], with_error(each.value, each.standard_error)]
             for name, each in list(self.measures().items())[1:]
         ]
         if measures:
             parts.append(Grid(["The estimate and its 95% interval", "Value (SE)"], measures))
-        return f"{self.n:,} replicates of {self._h!r}", parts
+        return f"{self.n:,} replicates of {type(self._h).__name__}", parts
 
 
 def simulate(

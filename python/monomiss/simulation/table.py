@@ -1,7 +1,7 @@
 """What a study returns."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any, NamedTuple
 
 from monomiss.errors import DataError
@@ -78,16 +78,7 @@ class Study(Printable):
     def _columns(self) -> dict[str, list[Any]]:
         names = (*self.grid, *COLUMNS)
         rows = [
-            (
-                *cell,
-                test,
-                measure,
-                found.value,
-                found.standard_error,
-                found.n,
-                found.n_failed,
-                error,
-            )
+            (*cell, test, measure, *astuple(found), error)
             for cell, test, measure, found, error in self._entries
         ]
         columns = {
@@ -138,19 +129,15 @@ class Study(Printable):
         errors: dict[tuple[str, str], list[str]] = {}
         for entry in rates:
             if entry.error:
-                errors.setdefault((cell_name(self.grid, entry.cell), entry.error), []).append(
-                    entry.test
-                )
+                cell = cell_name(self.grid, entry.cell)
+                errors.setdefault((cell, entry.error), []).append(entry.test)
         parts += [
             f"{listed(tests)} could not run at {cell}. {error}"
             for (cell, error), tests in errors.items()
         ]
         cells = counted(len(rates) // len(self.tests), "cell")
         sizes = listed(f"{n:,}" for n in sorted({entry.estimate.n for entry in rates}))
-        return (
-            f"A study of {cells}, with {sizes} replicates in each",
-            parts,
-        )
+        return f"A study of {cells}, with {sizes} replicates in each", parts
 
 
 def shown(value: Any) -> str:

@@ -16,7 +16,7 @@ from monomiss.engine.observed import analyse_alone
 from monomiss.engine.parts import Part, Values
 from monomiss.engine.request import Factors
 from monomiss.engine.schedule import Resources
-from monomiss.engine.sources import Source
+from monomiss.engine.sources import NEVER, Source
 from monomiss.engine.trials import Trials
 from monomiss.errors import DataError, DegenerateDataWarning, TooFewRowsError, warn
 from monomiss.inference.hypothesis import Hypothesis, prepare
@@ -135,7 +135,7 @@ class Verdict:
         """Why the first replicate that failed did so."""
         assert isinstance(source, Trials)
         assert tally.first_failed is not None
-        moments = source.part(tally.first_failed, 1, np.zeros(1, np.uint8)).moments
+        moments = source.part(tally.first_failed, 1, NEVER).moments
         alone = Summaries(moments, source.outline, (1,))[0]
         try:
             procedure = prepare(self._h, alone._outline, self.procedure.name, True)
