@@ -1,4 +1,5 @@
 // Fisher scoring while the optimum is far, and then Newton's method, each with step halving.
+#include <numeric>
 #include <utility>
 
 #include "mixed/likelihood.hpp"
@@ -15,6 +16,46 @@ Matrix identity(const Model& model) {
     cov.row(pair(j, j)).setOnes();
   }
   return cov;
+}
+
+// Whether the groups of covariance c and the covariates leave a visit no variance, although it has
+// subjects to spare. The likelihood is then unbounded, but may have a peak that the steps would
+// find.
+bool is_determined(const Likelihood& likelihood, Index c, Index visit) {
+  const Model& model = likelihood.model();
+  const Index q = model.regressors() - 1;
+  std::vector<Index> columns(q + 2);
+  std::iota(columns.begin(), columns.end(), 0);
+  columns.back() = model.regressors() + visit;
+  Matrix sums = Matrix::Zero(q + 2, q + 2);
+  Matrix scatter = sums;
+  Vector squares = Vector::Zero(q + 2);
+  const auto eliminate = [](Matrix& a, Index k) {
+    for (Index i = k + 1; i < a.rows(); ++i) {
+      a.col(i) -= a.col(k) * (a(k, i) / a(k, k));
+    }
+  };
+  double spare = 0;
+  for (auto own = model.patterns.begin(); own != model.patterns.end(); ++own) {
+    if ((!model.separate || own->group == c) &&
+        std::binary_search(own->seen.begin(), own->seen.end(), visit)) {
+      sums += likelihood.products(own - model.patterns.begin())(columns, columns);
+    }
+    if ((own + 1 == model.patterns.end() || own[1].group != own->group) && sums(0, 0) > 0.5) {
+      spare += sums(0, 0) - 1;
+      squares += sums.diagonal();
+      eliminate(sums, 0);
+      scatter += sums;
+      sums.setZero();
+    }
+  }
+  for (Index k = 1; k <= q; ++k) {
+    if (scatter(k, k) > kRankTolerance * squares(k)) {
+      eliminate(scatter, k);
+    }
+  }
+  return spare > static_cast<double>(q) + 0.5 &&
+         scatter(q + 1, q + 1) <= kRankTolerance * squares(q + 1);
 }
 
 // The covariances of the least-squares residuals, shrunk until they are positive definite.
@@ -83,6 +124,12 @@ Matrix moved(const Matrix& cov, Index visits, const Vector& step) {
 }
 
 Outcome minimise(Likelihood& likelihood, bool restart, Eigen::LLT<Matrix>& hessian) {
+  const Model& model = likelihood.model();
+  for (Index i = 0; restart && i < model.covariances() * model.visits; ++i) {
+    if (is_determined(likelihood, i / model.visits, i % model.visits)) {
+      return {kDetermined, i / model.visits, i % model.visits, 0};
+    }
+  }
   if (restart && !start(likelihood)) {
     return likelihood.fault();
   }

@@ -3,8 +3,6 @@
 namespace monomiss::mixed {
 namespace {
 
-constexpr double kRankTolerance = 1e-11;
-
 // Calls visit(a, i, j) for each packed pair a = (i, j).
 template <class Visit>
 void for_each_pair(Index n, Visit visit) {

@@ -18,6 +18,9 @@ namespace monomiss::mixed {
 using Matrix = Eigen::MatrixXd;
 using Vector = Eigen::VectorXd;
 
+// The share of a sum of squares that is taken to be rounding error.
+inline constexpr double kRankTolerance = 1e-11;
+
 // The position of (i, j) in a packed symmetric matrix.
 inline Index pair(Index i, Index j) {
   return std::max(i, j) * (std::max(i, j) + 1) / 2 + std::min(i, j);

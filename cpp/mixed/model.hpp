@@ -39,7 +39,7 @@ struct Model {
   }
 };
 
-enum Status : std::uint8_t { kConverged, kCollinear, kSingular, kNotConverged };
+enum Status : std::uint8_t { kConverged, kCollinear, kSingular, kDetermined, kNotConverged };
 
 struct Outcome {
   Status status;

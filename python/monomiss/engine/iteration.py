@@ -20,7 +20,7 @@ from monomiss.engine.request import Contrasts, Factors, Request
 from monomiss.errors import DataError, Option, SingularError, TooFewRowsError
 from monomiss.report.values import counted, listed
 
-_COLLINEAR, _SINGULAR = 1, 2  # the codes of cpp/mixed/model.hpp
+_COLLINEAR, _SINGULAR, _DETERMINED = 1, 2, 3  # the codes of cpp/mixed/model.hpp
 
 
 class Model(NamedTuple):
@@ -146,6 +146,15 @@ class Problem:
         if status == _COLLINEAR:
             return self._collinear(position, visits)
         whose = f" of {groups[covariance]}" if self.model.separate and len(groups) > 1 else ""
+        if status == _DETERMINED:
+            used = seen[:, position] & (members[covariance] | (not whose))
+            scatter = self._scatter(used, [*range(self.q), self.q + position])
+            return SingularError(
+                f"The covariance{whose} is singular: visit {visits[position]} "
+                f"{self._cause(scatter)}. Leave that visit out of ",
+                Option("columns"),
+                ".",
+            )
         pairs = together[covariance] if self.model.separate else together.sum(axis=0)
         for g, i, j in np.argwhere((together if whose else pairs[None]) == 0)[:1]:
             return TooFewRowsError(
@@ -165,6 +174,22 @@ class Problem:
             f"the covariance{whose}. The least variance is left at {at}{before}. {remedy}"
         )
 
+    def _scatter(self, used: BoolArray, columns: Sequence[int]) -> FloatArray:
+        """Of some columns within the groups, over some patterns of the first data set."""
+        index, scatter = np.array([-1, *columns]) + 1, np.zeros((len(columns),) * 2)
+        for g in range(self.n_groups):
+            sums = self.products[0, used & (self.patterns.groups == g)].sum(axis=0)
+            sums = sums[np.ix_(index, index)]
+            scatter += sums[1:, 1:] - np.outer(sums[0, 1:], sums[0, 1:]) / max(sums[0, 0], 1)
+        return scatter
+
+    def _cause(self, scatter: FloatArray) -> str:
+        """Why the last column of a scatter has no variance left, after the leading covariates."""
+        names = [*self.outline.covariate_names(), *map(str, self.outline.columns)]
+        if others := [] if scatter[-1, -1] < 1e-9 else explanatory(root_of(scatter)):
+            return f"is a linear combination of {listed(repr(names[i]) for i in others)}"
+        return "is the same within each group"
+
     def _collinear(self, coefficient: int, visits: Sequence[str]) -> DataError:
         outline, patterns = self.outline, self.patterns
         k = max(int(self.starts.searchsorted(coefficient, "right")) - 1, 0)
@@ -174,18 +199,14 @@ class Problem:
             j = coefficient - self.starts[k]
             used = patterns.seen[:, self.q + j]
             where = f" among the subjects seen at visit {visits[j]}"
-        scatter, totals = np.zeros((k + 1, k + 1)), np.zeros(k + 2)
+        totals = np.zeros(k + 2)
         for g in range(self.n_groups):
             sums = self.products[0, used & (patterns.groups == g), : k + 2, : k + 2].sum(axis=0)
-            scatter += sums[1:, 1:] - np.outer(sums[0, 1:], sums[0, 1:]) / max(sums[0, 0], 1)
             totals += sums[0] * self.units[0, : k + 2]
             totals[1:] += sums[0, 0] * patterns.anchors[0, g, : k + 1]
         if error := vanished_level(outline, totals[1:] / totals[0], where):
             return error
-        others = [] if scatter[k, k] < 1e-9 else explanatory(root_of(scatter))
-        cause = "is the same within each group"
-        if others:
-            cause = f"is a linear combination of {listed(repr(names[i]) for i in others)}"
+        cause = self._cause(self._scatter(used, range(k + 1)))
         return SingularError(
             f"Covariate {names[k]!r} {cause}{where}, so its effect has no estimate. Leave it out",
             *((", or name it in ", Option("constant")) if where else ()),
