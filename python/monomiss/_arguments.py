@@ -27,6 +27,15 @@ def whole_number(value: Any, name: str, least: int = 0, most: int | None = None)
     raise DataError(f"{name} must be a whole number {bounds}; got {value!r}.")
 
 
+def given_count(value: Any) -> int:
+    if isinstance(value, str | list | tuple):
+        raise DataError(
+            f"given must be a whole number, which counts the first variables; got {value!r:.60}. "
+            "Put the baseline first and use given=1, or name it in the sample's covariates."
+        )
+    return whole_number(value, "given")
+
+
 def finite_array(value: Any, name: str) -> FloatArray:
     if isinstance(value, np.ndarray):  # a broadcast view can be of any size
         require_memory(8 * value.size, name, "Check its shape.")

@@ -167,3 +167,65 @@ def test_littles_test_does_not_deny_discarded_rows():
     rows[:4, 0] = rows[4:8, 1] = np.nan
     with pytest.raises(mm.DataError, match="gap"):
         mm.mcar_test(mm.Sample(rows, gaps="drop"))
+
+
+@pytest.mark.parametrize("labels", [("x", "y"), (1, 2), (0, 1)])
+@pytest.mark.parametrize("kind", [list, np.array, lambda row: dict(zip(NAMES, row, strict=True))])
+def test_a_mapping_of_lists_goes_by_group(labels, kind):
+    def backwards(values):
+        return dict(reversed([*zip(labels, values, strict=True)]))
+
+    retention, covs = [[1, 0.9, 0.8], [1, 0.7, 0.5]], [COV, 4 * COV]
+    sizes = dict(zip(labels, (9, 12), strict=True))
+    design = mm.RandomDesign(sizes, backwards(map(kind, retention)))
+    found = mm.draw(design, mean=backwards(map(kind, MEANS)), cov=backwards(covs), **RUN)
+    expected = mm.draw(mm.RandomDesign((9, 12), retention), mean=MEANS, cov=covs, **RUN)
+    for own, plain in zip(found, expected, strict=True):
+        assert_array_equal(own, plain)
+    h, few = mm.Difference(alternative="greater"), {"n": 200, **RUN}
+    plan = mm.sample_size(
+        h, retention=backwards(retention), mean=backwards(MEANS), allocation=sizes, **few
+    )
+    plain = mm.sample_size(h, retention=retention, mean=MEANS, allocation=(9, 12), **few)
+    assert (plan.design, plan.power) == (plain.design, plain.power)
+
+
+def test_the_labels_of_several_numbers_for_one_variable_are_groups():
+    design = mm.RandomDesign({"x": 9, "y": 9}, [1])
+    found = mm.draw(design, mean={"y": 50, "x": 0}, cov={"y": 4, "x": 1}, **RUN)
+    assert_array_equal(found, mm.draw(design, mean=[0, 50], cov=[1, 4], **RUN))
+
+
+def test_positions_as_keys_do_not_reorder_the_groups():
+    design = mm.RandomDesign((10, 20), [1, 0.9], on_last={1: 0.8, 0: 0})
+    assert design == mm.RandomDesign({1: 20, 0: 10}, [1, 0.9], on_last=(0, 0.8))
+    assert (design.sizes, design.on_last) == ((10, 20), (0, 0.8))
+
+
+def test_a_range_of_labels_is_not_one_that_pandas_made_up():
+    weights = pd.Series([0.5, 0], pd.RangeIndex(1, 3))
+    assert mm.RandomDesign({2: 9, 1: 9}, [1, 0.9], on_last=weights).on_last == (0, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: mm.RandomDesign((9, 9), intercept={"y": -1, "x": -3}), "groups or variables"),
+        (lambda: mm.draw(LABELLED.design, mean=dict.fromkeys(NAMES, (0, 1))), "Use the same|keys"),
+        (lambda: mm.draw(PLAIN.design, cov=dict(zip(NAMES, COV, strict=True))), "whole matrix"),
+    ],
+)
+def test_a_mapping_that_could_mean_two_things_is_refused(call, message):
+    with pytest.raises(mm.DataError, match=message):
+        call()
+
+
+def test_a_plan_takes_the_order_of_time_from_retention():
+    h, few = mm.EqualMeans(given=1), {"n": 200, **RUN}
+    expected = mm.sample_size(h, retention=[1, 1, 0.8], mean=MEANS, cov=COV, **few)
+    for retention, order in (
+        ({"a": 1, "b": 1, "c": 0.8}, [1, 0, 2]),
+        ({"c": 0.8, "b": 1, "a": 1}, [0, 1, 2]),
+    ):
+        truth = {"mean": frame(MEANS, order), "cov": cov_frame(order)}
+        assert mm.sample_size(h, retention=retention, **truth, **few).power == expected.power

@@ -172,17 +172,67 @@ NO_GAPS = {
 NO_COVARIATES = {"fit": mm.fit, "mcar_test": mm.mcar_test, "plot.profiles": plot.profiles}
 
 
+def instead(name):
+    return "Read the data" if name == "plot.residuals" else "mmrm"
+
+
 def sizes_for(name):
     return (30,) if name.startswith(("Given", "generalized")) else (15, 15)
 
 
 @pytest.mark.parametrize("name", OTHERS | NO_GAPS)
 def test_other_analyses_refuse_gaps(name):
-    with pytest.raises(mm.DataError, match=r'cannot use gaps.*mmrm.*gaps="truncate"'):
+    with pytest.raises(mm.DataError, match=rf'cannot use gaps.*{instead(name)}.*gaps="truncate"'):
         (OTHERS | NO_GAPS)[name](sample_of(make_trial(sizes=sizes_for(name), gaps=True)))
 
 
 @pytest.mark.parametrize("name", OTHERS | NO_COVARIATES)
 def test_other_analyses_refuse_covariates(name):
-    with pytest.raises(mm.DataError, match=r"cannot adjust.*'age'.*mmrm"):
+    with pytest.raises(mm.DataError, match=rf"cannot adjust.*'age'.*{instead(name)}"):
         (OTHERS | NO_COVARIATES)[name](sample_of(make_trial(sizes=sizes_for(name)), ["age"]))
+
+
+def long_with_baseline(frame, visits):
+    long = frame.assign(id=range(len(frame)), base=frame.y0).melt(["id", "arm", "base"], visits)
+    return mm.Sample.from_long(
+        long.dropna(), "id", "variable", "value", "arm", baseline="base", gaps="keep"
+    )
+
+
+def test_a_baseline_that_is_not_adjusted_for_is_pointed_out(frame):
+    sample, words = long_with_baseline(frame, ["y1", "y2"]), "set given to 1"
+    for given in (0, 1):
+        results = [
+            mm.mmrm(sample, given=given),
+            mm.sensitivity(sample, given=given),
+            mm.Difference(given=given, group=1).test(sample),
+        ]
+        assert [words in " ".join(str(each).split()) for each in results] == [not given] * 3
+    with pytest.raises(mm.DataError, match="use given=1"):
+        mm.mmrm(sample, given="base")
+
+
+def test_a_visit_that_repeats_the_baseline(frame):
+    with pytest.raises(mm.SingularError, match=r"'y0'.*combination of.*'base'.*Leave"):
+        mm.mmrm(long_with_baseline(frame, ["y0", "y1", "y2", "y3"]), given=1)
+
+
+def test_the_summaries_of_a_sample_with_covariates_make_no_batch(frame):
+    with pytest.raises(mm.DataError, match="cannot"):
+        mm.summarize(sample_of(frame, ["age"]))[None]
+
+
+@pytest.mark.parametrize("settings", [{}, {"constant": "age"}, {"covariance": "separate"}], ids=str)
+def test_a_visit_that_the_covariates_determine_never_gives_a_number(settings):
+    for seed in range(20):
+        frame, visit = make_trial(seed, (30, 25, 20), gaps=True), f"y{seed % 4}"
+        frame[visit] = (3 * frame.age + frame.arm + 100).where(frame[visit].notna())
+        with pytest.raises(mm.SingularError, match=f"'{visit}' is a linear combination of 'age'"):
+            mm.mmrm(sample_of(frame, ["age"]), **settings)
+
+
+def test_a_visit_that_is_constant_in_one_group_has_no_covariance_of_its_own(frame):
+    frame.loc[frame.arm == 1, "y1"] *= 0
+    assert mm.mmrm(sample_of(frame)).differences.df.min() > 1
+    with pytest.raises(mm.SingularError, match="of group 1 is singular: visit 'y1' is the same"):
+        mm.mmrm(sample_of(frame), covariance="separate")

@@ -14,6 +14,7 @@ from monomiss.simulation import checkpoint
 from monomiss.simulation.cell import Cell
 
 RELEASED = Path(__file__).parent / "checkpoints" / "version1.jsonl"
+COV = [[2, 1], [1, 2]]
 
 
 def spread(summaries):
@@ -22,7 +23,7 @@ def spread(summaries):
 
 def scenario(rows, noise=None):
     design = mm.RandomDesign({"a": rows, "b": rows}, [1, 0.8], on_last=0.5)
-    return {"design": design, "mean": [[0, 0], [0, 0.5]], "noise": noise}
+    return {"design": design, "mean": [[0, 0], [0, 0.5]], "cov": COV, "noise": noise}
 
 
 SMALL = {"tests": {"t": mm.EqualMeans()}, "scenario": scenario, "grid": {"rows": [20, 30]}}
@@ -30,7 +31,7 @@ FULL = {
     "tests": {
         "chi2": (mm.EqualMeans(given=1), "chi2"),
         "last": mm.Difference(control="b"),
-        "mine": mm.CustomTest(spread, null_cov=[[2, 1], [1, 2]]),
+        "mine": mm.CustomTest(spread, null_cov=COV),
     },
     "grid": {"rows": [20, 30], "noise": [None, mm.StudentT(5)]},
 }
@@ -120,8 +121,12 @@ def assert_refused(path, message, **changes):
         ({"n": 65}, "another n: 64, not 65"),
         ({"alpha": 0.1}, "another alpha"),
         ({"n_resamples": 99}, "another n_resamples"),
-        ({"tests": {"t": mm.EqualMeans(given=1)}}, "another tests"),
-        ({"tests": {"t": (mm.EqualMeans(), "chi2")}}, "another tests"),
+        ({"tests": {"t": mm.EqualMeans(given=1)}}, "another hypothesis or method for the test 't'"),
+        (
+            {"tests": {"t": (mm.EqualMeans(), "chi2")}},
+            "another hypothesis or method for the test 't'",
+        ),
+        ({"tests": {"u": mm.EqualMeans()}}, "other tests: 't', not 'u'"),
         ({"grid": {"rows": [20], "noise": [None]}}, "another grid"),
         ({"scenario": lambda rows: scenario(rows + 1)}, "At rows=20, the scenario"),
         ({"scenario": lambda rows: scenario(rows, mm.Skewed(1))}, "the scenario"),

@@ -96,7 +96,7 @@ def test_labelled_retention_is_matched_to_a_labelled_covariance():
     found = mm.sample_size(h, retention={"b": 0.3, "a": 1}, cov=frames, **QUICK)
     assert found.design == mm.sample_size(h, retention=[1, 0.3], cov=covs, **QUICK).design
     with pytest.raises(mm.DataError, match="in the order 'a' and 'b'"):
-        mm.sample_size(h, retention={"b": 1, "a": 0.3}, cov=frames, **QUICK)
+        mm.sample_size(h, retention={"b": 0.9, "a": 0.3}, cov=frames, **QUICK)
 
 
 def test_without_a_seed_the_answer_is_always_the_same():

@@ -133,7 +133,7 @@ def test_a_grid_may_hold_arrays_and_laws():
     grid = {"mean": [np.array([0, 0]), np.array([0, 9])], "noise": [None, mm.StudentT(5)]}
     found = mm.study(H, lambda **values: fixed() | values, grid, **RUN)
     assert found.estimate("EqualMeans", mean=np.array([0, 9]), noise=mm.StudentT(5)) == 1
-    with pytest.raises(mm.DataError, match="needs a value for mean and noise"):
+    with pytest.raises(mm.DataError, match=r"needs a value for mean \(.*\) and noise"):
         found.estimate("EqualMeans", noise=None)
 
 
@@ -194,3 +194,21 @@ def test_one_progress_bar_counts_every_cell(capsys):
 def test_bad_settings(changes, message):
     with pytest.raises(mm.DataError, match=message):
         mm.study(**{"tests": H, "scenario": fixed, **changes})
+
+
+def test_tests_whose_nulls_differ_need_a_stated_truth():
+    tests, design = {"0": mm.GivenMean(0), "5": mm.GivenMean(5)}, mm.Design([2], [30])
+    with pytest.warns(mm.DegenerateDataWarning, match="give the true mean"):
+        table = mm.study(tests, lambda: {"design": design}, n=50, rng=1)
+    assert table.to_dict()["value"] == [None, None]
+    table = mm.study(tests, lambda: {"design": design, "mean": 0}, n=50, rng=1)
+    assert table.estimate("0") < 0.3 < 1 == table.estimate("5")
+
+
+def test_an_entry_is_found_by_name_and_to_rounding():
+    table = mm.study(TESTS, fixed, {"x": [3 * 0.1], "noise": [None, 5]}, n=20, rng=1)
+    found = table.estimate(test="last", measure="bias", x=0.3, noise=None)
+    assert found == table.estimate("last", "bias", x=3 * 0.1, noise=None)
+    with pytest.raises(mm.DataError, match=r"x \(0.3\) and noise \(None and 5\)"):
+        table.estimate("last", x=0.4, noise=None)
+    assert table.to_frame().groupby("noise").ngroups == 2

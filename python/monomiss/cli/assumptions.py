@@ -89,7 +89,7 @@ def read_pilot(args: argparse.Namespace) -> mm.Sample | None:
         order = list(map(str, pilot._outline.ordered_columns))
         start = "A plan needs the variables in the order of dropout. Pass "
         raise mm.DataError(start, Option("columns", order), ".")
-    pilot._outline.require_plain("A plan", gaps=True)
+    pilot._outline.require_plain("A plan", gaps=True, is_analysis=False)
     return pilot
 
 

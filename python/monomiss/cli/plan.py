@@ -3,6 +3,8 @@
 import argparse
 from typing import Any
 
+import numpy as np
+
 import monomiss as mm
 from monomiss.cli.answer import Answer, answer_with
 from monomiss.cli.assumptions import (
@@ -13,6 +15,7 @@ from monomiss.cli.assumptions import (
 )
 from monomiss.cli.hypotheses import KINDS, add_hypothesis_flags, make_hypothesis
 from monomiss.cli.parser import Choices, Numbers, UsageError, count, examples, proportion, whole
+from monomiss.data.parameters import Parameter
 from monomiss.report.values import counted
 
 _DROPOUT = "--retention 1,0.9,0.8"
@@ -85,6 +88,8 @@ def _run(args: argparse.Namespace) -> Answer:
         raise UsageError(
             f"--allocation has {len(shares)} numbers for {len(groups)} groups. Give one for each."
         )
+    # A mapping would reorder a pilot's groups if their labels were 1 and 0.
+    allocation: Any = Parameter("allocation", np.broadcast_to(shares, len(groups)), 0, None, groups)
     retention: Any = [dict(zip(columns, row, strict=True)) for row in assumed.retention]
     plan = mm.sample_size(
         make_hypothesis(args, groups, columns),
@@ -96,7 +101,7 @@ def _run(args: argparse.Namespace) -> Answer:
         on_missed=args.on_missed,
         power=args.power,
         alpha=args.alpha,
-        allocation=dict(zip(groups, shares * (len(groups) // len(shares)), strict=True)),
+        allocation=allocation,
         method=args.method,
         n=args.replicates,
         n_resamples=args.n_resamples,
@@ -112,4 +117,6 @@ def _run(args: argparse.Namespace) -> Answer:
 
 def _rows_used(pilot: mm.Sample) -> str:
     rows, lost = counted(sum(pilot.design.n_rows), "row"), pilot.discarded.values
+    if gaps := pilot._outline.gaps:
+        return f"{rows}, {gaps:,} with gaps; the plan assumes none, so it may need more subjects"
     return f"{rows}; {counted(lost, 'value')} discarded because of gaps" if lost else rows

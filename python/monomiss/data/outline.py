@@ -39,6 +39,8 @@ class Outline(NamedTuple):
     covariates: tuple[Covariate, ...] = ()
     gaps: int = 0
     """The rows that were kept with a gap. The design counts them by their last value."""
+    has_baseline: bool = False
+    """Whether the first variable was read as a baseline."""
 
     @staticmethod
     def of(design: object) -> "Outline":
@@ -103,14 +105,16 @@ class Outline(NamedTuple):
             f"{listed(map(repr, groups))}, or a position from 0."
         )
 
-    def require_plain(self, what: Phrase, gaps: bool = False, covariates: bool = False) -> None:
-        """Refuse gaps and covariates, unless the analysis can use them."""
+    def require_plain(
+        self, what: Phrase, gaps: bool = False, covariates: bool = False, is_analysis: bool = True
+    ) -> None:
+        """Refuse gaps and covariates, unless they are allowed. mmrm can replace an analysis."""
+        remedy = "Use mmrm, which can, or read" if is_analysis else "Read"
         if self.gaps and not gaps:
             raise DataError(
                 what,
                 f" cannot use gaps, and {counted(self.gaps, 'row')} of these data "
-                f"{'has one' if self.gaps == 1 else 'have some'}. Use mmrm, which can, or read "
-                "the data with ",
+                f"{'has one' if self.gaps == 1 else 'have some'}. {remedy} the data with ",
                 Option("gaps", "truncate"),
                 " to use each row up to its first gap.",
             )
@@ -118,8 +122,8 @@ class Outline(NamedTuple):
             names = listed(repr(covariate.name) for covariate in self.covariates)
             raise DataError(
                 what,
-                f" cannot adjust for covariates, and these data have {names}. Use mmrm, which "
-                "can, or read the data without ",
+                f" cannot adjust for covariates, and these data have {names}. {remedy} the data "
+                "without ",
                 Option("covariates"),
                 ".",
             )

@@ -29,8 +29,18 @@ class Parameter(NamedTuple):
         """Its labels, unless they are only positions."""
         return None if self.labels == tuple(range(len(self.labels or ()))) else self.labels
 
+    @property
+    def group_names(self) -> Labels | None:
+        """The labels of its groups, unless they are only positions."""
+        return None if self.groups == tuple(range(len(self.groups or ()))) else self.groups
+
     def matched_to(self, labels: Labels | None) -> FloatArray:
         """The values in the order of `labels`; by position if either side has none."""
+        if self.labels is None and labels and set(self.group_names or ()) == set(labels):
+            raise DataError(
+                f"The keys of {self.name} are the variables, but a mapping of lists has a key for "
+                "each group. Pass a frame with a column for each variable."
+            )
         order = _order(self.labels, labels, f"{self.name} is labelled", "variables")
         return self.values if order is None else reordered(self.values, order, self.axes)
 
@@ -38,6 +48,20 @@ class Parameter(NamedTuple):
         """With its groups in the order of those labels; by position if either side has none."""
         order = _order(self.groups, groups, f"The rows of {self.name} are labelled", "groups")
         return self if order is None else self._replace(values=self.values[order], groups=groups)
+
+    def of_one_variable(self) -> "Parameter":
+        """Several plain numbers for one variable are those of the groups, as are their labels."""
+        if self.values.ndim != 1:
+            return self._replace(values=self.values.reshape(self.values.shape or (1,) * self.axes))
+        values = self.values.reshape(-1, *(1,) * self.axes)
+        if len(values) == 1 or self.labels is None:
+            return self._replace(values=values)
+        return self._replace(values=values, labels=None, groups=self.names)
+
+
+def stated_groups(*parameters: Parameter) -> Labels | None:
+    """The labels of the groups, in the order of the first parameter that names them."""
+    return next(filter(None, (each.group_names for each in parameters)), None)
 
 
 def _order(own: Labels | None, wanted: Labels | None, subject: str, noun: str) -> list[int] | None:
@@ -64,16 +88,23 @@ def reordered(values: FloatArray, order: Sequence[int], axes: int) -> FloatArray
 
 
 def parameter(value: Any, name: str, axes: int) -> Parameter:
-    """From an array, a mapping, a pandas Series, a frame, or a list of these with one per group."""
+    """From an array, a mapping, a pandas Series or a frame; or from one of these for each group,
+    in a list or in a mapping."""
     if isinstance(value, Parameter):
         return value
+    if isinstance(value, Mapping) and (axes == 2 or any(map(_has_parts, value.values()))):
+        stacked = parameter(list(value.values()), name, axes)
+        if stacked.values.ndim not in (1, axes + 1):
+            what = "list of numbers" if axes == 1 else "whole matrix"
+            raise DataError(f"A mapping for {name} must give each group its {what}.")
+        return _with_groups(stacked, tuple(value))
     if isinstance(value, list | tuple) and any(map(_has_labels, value)):
         parts = [parameter(item, name, axes) for item in value]
         first = next((part.names for part in parts if part.names), None)
         values = finite_array([part.matched_to(first) for part in parts], name)
         return Parameter(name, values, axes, first)
     labels = row_labels = groups = None
-    if isinstance(value, Mapping) and axes == 1:
+    if isinstance(value, Mapping):
         labels, value = tuple(value), list(value.values())
     elif is_frame(value):
         frame = nw.from_native(value).lazy().collect()
@@ -82,15 +113,13 @@ def parameter(value: Any, name: str, axes: int) -> Parameter:
         labels, value = tuple(frame.columns), frame.to_numpy()
         if axes == 1 and len(value) == 1:
             value = value[0]
-        elif axes == 1 and index is not None and type(index).__name__ != "RangeIndex":
-            groups = tuple(index)
+        elif axes == 1 and index is not None:
+            groups = _stated(index)
     elif nw.dependencies.is_pandas_series(value) and axes == 1:
         labels = tuple(value.index)
     values = finite_array(value, name)
     if labels is not None and len(set(labels)) < len(labels):
         raise DataError(f"{name} has a repeated label. Label each variable once.")
-    if groups is not None and len(set(groups)) < len(groups):
-        raise DataError(f"{name} has a repeated row label. Label each group once.")
     if labels and row_labels and len(row_labels) == len(labels):
         values = Parameter(f"The index of {name}", values.T, 1, row_labels).matched_to(labels).T
     if labels and axes == 2 and len(values) != len(labels):
@@ -98,20 +127,39 @@ def parameter(value: Any, name: str, axes: int) -> Parameter:
     if labels and set(labels) == set(range(len(labels))):  # positions, in any order
         values = Parameter(name, values, axes, labels).matched_to(None)
         labels = (*range(len(labels)),)
-    return Parameter(name, values, axes, labels, groups)
+    return _with_groups(Parameter(name, values, axes, labels), groups)
 
 
 def per_group(value: Any, name: str) -> Parameter:
     """Numbers, which a mapping or a pandas Series labels by group."""
+    if isinstance(value, Parameter):
+        return value
+    groups = None
     if isinstance(value, Mapping) and value:
         groups, value = tuple(value), list(value.values())
-    elif nw.dependencies.is_pandas_series(value) and type(value.index).__name__ != "RangeIndex":
-        groups = tuple(value.index)
-    else:
-        groups = None
-    if groups is not None and len(set(groups)) < len(groups):
-        raise DataError(f"{name} has a repeated label. Label each group once.")
-    return Parameter(name, finite_array(value, name), 0, None, groups)
+    elif nw.dependencies.is_pandas_series(value):
+        groups = _stated(value.index)
+    return _with_groups(Parameter(name, finite_array(value, name), 0, None), groups)
+
+
+def _stated(index: Any) -> Labels | None:
+    """The labels of a pandas index, unless pandas made them up."""
+    made_up = type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1)
+    return None if made_up else tuple(index)
+
+
+def _with_groups(stated: Parameter, groups: Labels | None) -> Parameter:
+    """Labels that are positions, in any order, put the groups in those positions."""
+    if not groups:
+        return stated
+    if len(set(groups)) < len(groups):
+        raise DataError(f"{stated.name} has a repeated label for its groups. Label each once.")
+    stated, positions = stated._replace(groups=groups), tuple(range(len(groups)))
+    return stated.for_groups(positions) if set(groups) == set(positions) else stated
+
+
+def _has_parts(value: Any) -> bool:
+    return _has_labels(value) or (np.iterable(value) and not isinstance(value, str))
 
 
 def _has_labels(value: Any) -> bool:

@@ -50,9 +50,9 @@ def examine(table: Table, gaps: str) -> tuple[Rows, Outline]:
     if kept or not (design.counts[0][0] or any(counts[0] for counts in design.counts)):
         _require_every_column(table, arrays, gaps if lost_values else None)
     discarded = Discarded(lost_rows, lost_values, sum(without_values) - lost_rows)
-    return Rows(arrays, order, table.epsilon), Outline(
-        design, table.columns, table.groups, order, discarded, table.notes, table.covariates, kept
-    )
+    labels, remarks = (table.columns, table.groups, order), (discarded, table.notes)
+    outline = Outline(design, *labels, *remarks, table.covariates, kept, table.has_baseline)
+    return Rows(arrays, order, table.epsilon), outline
 
 
 def _last_values(array: FloatArray) -> IntArray:

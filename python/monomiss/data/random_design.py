@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from monomiss._arguments import whole_number
 from monomiss._limits import MOST_ROWS, require_shape
 from monomiss._types import FloatArray
-from monomiss.data.parameters import Labels, Parameter, parameter, per_group
+from monomiss.data.parameters import Labels, Parameter, parameter, per_group, stated_groups
 from monomiss.errors import DataError, Phrase, keyword
 from monomiss.report.values import listed, plain
 
@@ -68,14 +68,18 @@ class RandomDesign:
             raise DataError("Give either retention, such as [1, 0.9, 0.8], or intercept; not both.")
         if retention is not None:
             dropout = parameter(retention, "retention", 1)
-        elif isinstance(intercept, Mapping):
-            dropout = per_group(intercept, "intercept")._replace(axes=1)
         else:
-            dropout = parameter(intercept, "intercept", 1)._replace(labels=None)
+            dropout = parameter(intercept, "intercept", 1)
+            if dropout.values.ndim == 1 and (dropout.names or isinstance(intercept, Mapping)):
+                raise DataError(
+                    "The labels of intercept could be groups or variables. Give a list of p - 1 "
+                    "numbers, or a mapping from each group to such a list."
+                )
+            dropout = dropout._replace(labels=None)
         numbers = {"sizes": sizes, "on_last": on_last, "on_missed": on_missed}
         stated = [per_group(value, name) for name, value in numbers.items()]
         stated.insert(1, dropout)
-        labels, groups = dropout.names, next(filter(None, (each.groups for each in stated)), None)
+        labels, groups = dropout.names, stated_groups(*stated)
         arrays = {each.name: _rows(each.for_groups(groups)) for each in stated}
         if retention is not None:
             checked_retention(dropout.values, labels)
@@ -133,12 +137,19 @@ def _rows(stated: Parameter) -> FloatArray:
     return array
 
 
+def is_retention(shares: FloatArray) -> bool:
+    shares = np.atleast_1d(shares)
+    return bool(
+        (shares[..., :1] == 1).all() and (np.diff(shares) <= 0).all() and (shares > 0).all()
+    )
+
+
 def checked_retention(retention: FloatArray, labels: Labels | None) -> FloatArray:
     """(groups or 1, p)"""
     shares = np.atleast_2d(retention)
     if shares.ndim > 2 or not shares.size:
         raise DataError(f"retention must have shape (p,) or (groups, p); got {shares.shape}.")
-    if (shares[:, 0] != 1).any() or (np.diff(shares) > 0).any() or (shares <= 0).any():
+    if not is_retention(shares):
         raise DataError(
             keyword("retention"),
             " is the share still observed at each variable, such as [1, 0.9, 0.75]. It must start "

@@ -30,3 +30,4 @@ class Table(NamedTuple):
     covariate_arrays: tuple[FloatArray, ...] = ()
     """If there are covariates, per group (rows, the sum of their widths). Only a subject
     without any value may have NaN."""
+    has_baseline: bool = False

@@ -7,7 +7,7 @@ import numpy as np
 from monomiss._matrices import cholesky_roots, solve_lower
 from monomiss._types import FloatArray
 from monomiss.data.outline import Outline
-from monomiss.data.parameters import Labels, parameter, reordered
+from monomiss.data.parameters import Labels, parameter, reordered, stated_groups
 from monomiss.engine.faults import LARGEST, SMALLEST
 from monomiss.engine.request import Invariance, Request
 from monomiss.errors import DataError, Wording
@@ -40,12 +40,11 @@ class Population(NamedTuple):
         m, p = outline.design.n_groups, outline.design.n_variables
         centre = parameter(0.0 if mean is None else mean, "mean", 1)
         spread = parameter(np.eye(p) if cov is None else cov, "cov", 2)
+        if p == 1:
+            centre, spread = centre.of_one_variable(), spread.of_one_variable()
         labels = outline.column_labels or labels or centre.names
-        means = centre.for_groups(outline.group_labels).matched_to(labels)
-        covs = spread.matched_to(labels)
-        if p == 1:  # plain numbers will do
-            means = means[:, None] if means.ndim == 1 else means
-            covs = covs[..., None, None] if covs.ndim < 2 else covs
+        groups = outline.group_labels or stated_groups(centre, spread)
+        means, covs = (each.for_groups(groups).matched_to(labels) for each in (centre, spread))
         if means.shape not in ((), (p,), (1, p), (m, p)):
             raise DataError(
                 f"{centre.name} must have shape ({p},) or ({m}, {p}), a row per group; got "

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from monomiss._arguments import finite_number, one_of, whole_number
+from monomiss._arguments import finite_number, given_count, one_of
 from monomiss._types import FloatArray
 from monomiss.data.batch import Data
 from monomiss.data.outline import Outline
@@ -23,6 +23,7 @@ from monomiss.inference.method import FromData, Method
 from monomiss.mixed.visits import (
     At,
     adjusted_names,
+    baseline_as_visit,
     checked_at,
     in_monotone_order,
     visit_weights,
@@ -41,7 +42,8 @@ class Difference(Hypothesis):
 
     It is one contrast of `mmrm`, with a common covariance, a coefficient of each covariate for
     every visit, and Kenward and Roger's t test. It takes data with gaps and covariates. `test`
-    returns a `DifferenceResult`.
+    returns a `DifferenceResult`. For constant coefficients or separate covariances, use
+    ``mmrm(...).contrast(at)``.
 
     Parameters
     ----------
@@ -74,7 +76,7 @@ class Difference(Hypothesis):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "at", checked_at(self.at))
-        object.__setattr__(self, "given", whole_number(self.given, "given"))
+        object.__setattr__(self, "given", given_count(self.given))
         object.__setattr__(self, "margin", finite_number(self.margin, "margin"))
         one_of(self.alternative, "alternative", tuple(_RELATIONS))
         if not (isinstance(self.control, Hashable) and isinstance(self.group, Hashable)):
@@ -98,10 +100,11 @@ class Difference(Hypothesis):
     def _null(self, outline: Outline) -> str:
         names, (group, control) = outline.group_names(), self._pair(outline)
         adjusted = adjusted_names(self.given, outline)
-        return (
+        words = (
             f"{names[group]} less {names[control]} {visits_in_words(self.at, self.given, outline)} "
             f"{_RELATIONS[self.alternative]} {self.margin:g}"
         ) + (f", adjusted for {listed(adjusted)}" if adjusted else "")
+        return words + baseline_as_visit(self.given, outline)
 
     def _estimations(self) -> tuple[Estimation, Estimation]:
         raise MethodError("Difference has no fit under its null. Use mmrm, or fit, for estimates.")

@@ -24,8 +24,8 @@ class Given:
 
     @classmethod
     def of(cls, given: Parameter) -> "Given":
-        if given.groups is not None:
-            raise DataError(f"{given.name} cannot have labelled rows. Pass a list, one per group.")
+        if given.group_names is not None:
+            raise DataError(f"{given.name} cannot have labelled groups. Pass a list of its values.")
         return cls(given.name, given.values.tobytes(), given.values.shape, given.labels)
 
     @classmethod

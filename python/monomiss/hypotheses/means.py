@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from monomiss._arguments import whole_number
+from monomiss._arguments import given_count
 from monomiss._types import FloatArray
 from monomiss.data.batch import Data
 from monomiss.data.designs import Designs
@@ -52,7 +52,7 @@ class EqualMeans(LikelihoodRatio):
     _takes_covariates = True
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "given", whole_number(self.given, "given"))
+        object.__setattr__(self, "given", given_count(self.given))
 
     def _null(self, outline: Outline) -> str:
         return f"the groups have the same mean{known(self.given, outline)} (common covariance)"
@@ -141,7 +141,7 @@ class GivenMean(LikelihoodRatio):
 
     def __init__(self, mean: ArrayLike | Any, given: int = 0) -> None:
         object.__setattr__(self, "_mean", Given.mean(mean))
-        object.__setattr__(self, "given", whole_number(given, "given"))
+        object.__setattr__(self, "given", given_count(given))
 
     def __repr__(self) -> str:
         return f"GivenMean(mean={self._mean}, given={self.given})"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from monomiss._arguments import whole_number
+from monomiss._arguments import given_count
 from monomiss._matrices import unpacked
 from monomiss._types import FloatArray
 from monomiss.data.batch import Data
@@ -40,7 +40,7 @@ class Settings(NamedTuple):
         reml: bool = True,
         kenward_roger: bool = True,
     ) -> "Settings":
-        given = whole_number(given, "given")
+        given = given_count(given)
         outline.check_given(given)
         names = [each.name for each in outline.covariates for _ in range(each.width)]
         names += outline.columns[:given]

@@ -32,9 +32,9 @@ from monomiss.report.values import (
 # In the order of cpp/mixed/model.hpp.
 STRATEGIES = {
     "mar": "they follow their own group, as if missing at random",
-    "jump-to-reference": "after dropout they have the control's mean",
-    "copy-reference": "they have the control's mean throughout",
-    "copy-increments": "after dropout their mean changes as the control's does",
+    "jump-to-reference": "after dropout they have the mean of {control}",
+    "copy-reference": "throughout they have the mean of {control}",
+    "copy-increments": "after dropout their mean changes like that of {control}",
 }
 VARIANCES = {
     "jackknife": "the jackknife's: the spread over repeated trials, if the strategy is true",
@@ -174,8 +174,9 @@ class SensitivityResult(Printable):
         deltas = listed(
             f"{d:g} in {name}" for name, d in zip(names, self._deltas, strict=True) if d
         )
+        strategy = STRATEGIES[self.strategy].format(control=f"the control, {names[self._control]}")
         fields = {
-            "Those who leave": STRATEGIES[self.strategy] + (f", plus {deltas}" if deltas else ""),
+            "Those who leave": strategy + (f", plus {deltas}" if deltas else ""),
             "Standard error": VARIANCES[self.variance],
             "Tipping point": "the delta, added after dropout, at which the p-value is 0.05",
             "Imputation": self._words[1],

@@ -93,11 +93,18 @@ def terms_in_words(constant: tuple[bool, ...], given: int, outline: Outline) -> 
     """`constant` is for each column of the covariates, and then each given variable."""
     names = [str(each.name) for each in outline.covariates for _ in range(each.width)]
     names += visit_names(outline)[:given]
-    terms = ["a mean for each group and visit"]
+    terms = ["a mean for each group and visit" + baseline_as_visit(given, outline)]
     for shared, how in enumerate(("a coefficient at each visit", "one coefficient for all visits")):
         if chosen := [name for name, c in zip(names, constant, strict=True) if c == shared]:
             terms.append(f"{how} for {listed(dict.fromkeys(chosen))}")
     return ", and ".join(filter(None, [", ".join(terms[:-1]), terms[-1]]))
+
+
+def baseline_as_visit(given: int, outline: Outline) -> str:
+    """Reading a baseline does not adjust for it, as a user might think."""
+    if given or not outline.has_baseline:
+        return ""
+    return f" (the baseline {outline.columns[0]} is a visit; set given to 1 to adjust for it)"
 
 
 def adjusted_names(given: int, outline: Outline) -> list[Hashable]:

@@ -38,7 +38,7 @@ def axes(ax: Axes | None, width: float = WIDTH, height: float = HEIGHT) -> Axes:
 
 def grid(rows: int, columns: int, count: int) -> list[Axes]:
     """The first `count` panels of a new figure."""
-    size = (max(WIDTH, 0.6 + 2.9 * columns), HEIGHT if count == 1 else 0.4 + 2.9 * rows)
+    size = (max(WIDTH, 1.8 + 2.9 * columns), HEIGHT if count == 1 else 0.4 + 2.9 * rows)
     figure = require("matplotlib.pyplot", "plot").figure(figsize=size, layout="constrained")
     panels: list[Axes] = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
     for panel in panels:

@@ -64,7 +64,8 @@ def pattern(*data: Any, ax: Axes | None = None) -> Axes:
     ax.tick_params(axis="y", length=0)
     names = outline.column_names()
     canvas.label_variables(ax, range(p), [names[j] for j in outline.order or range(p)])
-    canvas.title(ax, "Rows still observed (grey: dropped out)")
+    still = "in the study, gaps included" if outline.gaps else "observed"
+    canvas.title(ax, f"Rows still {still} (grey: dropped out)")
     return ax
 
 

@@ -107,7 +107,8 @@ def study(
         if panel is not None:
             canvas.title(each, f"{panel} = {shown(table.grid[panel][index])}")
     axes[0].set_ylabel(MEASURES[measure])
-    canvas.legend(axes[0], list(handles.values()), loc="best")
+    rightmost = max(axes, key=lambda each: each.get_position().x0)
+    canvas.legend(rightmost, list(handles.values()), loc="upper left", bbox_to_anchor=(1, 1))
     return axes[0] if panel is None else np.array(axes, dtype=object)
 
 

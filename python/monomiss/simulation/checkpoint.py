@@ -15,6 +15,7 @@ import numpy as np
 
 from monomiss.errors import DataError
 from monomiss.hypotheses.given import Given
+from monomiss.report.values import listed
 
 FORMAT, VERSION = "monomiss study", 1
 _START = json.dumps({"format": FORMAT})[:-1].encode()
@@ -125,12 +126,7 @@ class Checkpoint:
     def require_settings(self, settings: dict[str, Any]) -> None:
         for name, value in settings.items():
             if self.header is not None and self.header.get(name) != value:
-                found = (
-                    ""
-                    if name == "seed"
-                    else f": {self.header.get(name)!r:.300}, not {value!r:.300}"
-                )
-                raise self.refusal(f"It has another {'rng' if name == 'seed' else name}{found}")
+                raise self.refusal(_difference(name, self.header.get(name), value))
 
     def refusal(self, difference: str) -> DataError:
         return DataError(f"{str(self._path)!r} is from other settings. {difference}. {_ANOTHER}")
@@ -149,6 +145,17 @@ class Checkpoint:
         self._file.write(line)
         self._file.flush()
         os.fsync(self._file.fileno())
+
+
+def _difference(name: str, stored: Any, wanted: Any) -> str:
+    if name == "seed":
+        return "It has another rng"
+    if name != "tests" or not isinstance(stored, dict):
+        return f"It has another {name}: {stored!r:.300}, not {wanted!r:.300}"
+    if set(stored) != set(wanted):
+        return f"It has other tests: {listed(map(repr, stored))}, not {listed(map(repr, wanted))}"
+    changed = next(test for test in wanted if stored[test] != wanted[test])
+    return f"It has another hypothesis or method for the test {changed!r}"
 
 
 def _line(record: dict[str, Any]) -> bytes:

@@ -12,7 +12,7 @@ from monomiss.data.design import Design
 from monomiss.data.designs import Designs
 from monomiss.data.noise import Noise, checked_noise
 from monomiss.data.outline import Outline
-from monomiss.data.parameters import Labels, parameter
+from monomiss.data.parameters import Labels, Parameter, parameter, stated_groups
 from monomiss.data.random_design import RandomDesign
 from monomiss.engine.parts import LANES
 from monomiss.engine.population import Population
@@ -47,7 +47,7 @@ class Experiment(NamedTuple):
         n: Any,
         key: int,
     ) -> "Experiment":
-        """A mean or covariance that is left out is that of the first hypothesis that has one."""
+        """A mean or covariance that is left out is the hypotheses' own, if they agree on it."""
         if isinstance(design, RandomDesign):
             complete = Design([design.n_variables], [[size] for size in design.sizes])
             outline = Outline(complete, design._labels, design._groups)
@@ -58,18 +58,23 @@ class Experiment(NamedTuple):
                 f"design must be a Design or a RandomDesign; got {type(design).__name__}. Use "
                 "Design(blocks, counts), RandomDesign(sizes, retention), or a sample's .design."
             )
-        labels = stated_labels(hypotheses, mean, cov)
+        truth = stated_truth(mean, cov, outline.design.n_variables)
+        labels, groups = stated_labels(hypotheses, truth), stated_groups(*truth)
         if labels and len(labels) == outline.design.n_variables:
             outline = outline._replace(column_labels=outline.column_labels or labels)
-        groups = None if mean is None else parameter(mean, "mean", 1).groups
-        m = outline.design.n_groups
-        if groups and len(groups) == m and set(groups) != set(range(m)):
+        if groups and len(groups) == outline.design.n_groups:
             outline = outline._replace(group_labels=outline.group_labels or groups)
         if hypotheses:  # before any covariance is made
             require_workspace(Request(), outline.design._ends, outline.design.n_groups, LANES)
-        nulls = [h._bound(outline)._null_population() for h in hypotheses]
-        null = [next((each[i] for each in nulls if each[i] is not None), None) for i in (0, 1)]
-        population = Population.of(outline, mean, cov, null=(null[0], null[1]))
+        nulls = [h._bound(outline)._null_population() for h in hypotheses] or [(None, None)]
+        population, *others = (Population.of(outline, mean, cov, null=null) for null in nulls)
+        for other in others:
+            for name, own, theirs in zip(("mean", "cov"), population, other, strict=True):
+                if not np.array_equal(own, theirs):
+                    raise DataError(
+                        f"The tests share their draws, but their nulls have different values of "
+                        f"{name}. Let the scenario give the true {name}."
+                    )
         n = whole_number(n, "n", 1, MOST_REPLICATES)
         return cls(design, outline, population, checked_noise(noise), n, key)
 
@@ -92,7 +97,7 @@ class Experiment(NamedTuple):
         draws = NormalDraws(Designs.of(self.outline.design), self.population)
         return Replicates(draws, self.outline, self.key)
 
-    def report(self) -> list[Section]:
+    def report(self, h: Hypothesis) -> list[Section]:
         """What was assumed, so that a printout can stand alone."""
         design, outline, groups = self.design, self.outline, self.outline.group_names()
         covs = outline.to_user_order(self.population.covs, axes=2)
@@ -115,6 +120,8 @@ class Experiment(NamedTuple):
         fields |= _per_group(
             "Correlation with first", covs[:, 0, 1:] / sd[:, :1] / sd[:, 1:], groups
         )
+        if (truth := h._truth(outline, self.population)) is not None:
+            fields["True difference"] = number(truth, 4)
         fields["Distribution"] = self.noise._words() if self.noise else "normal"
         return [*parts, fields]
 
@@ -131,11 +138,16 @@ def _per_group(name: str, rows: FloatArray, groups: Sequence[str]) -> Fields:
     )
 
 
-def stated_labels(hypotheses: Sequence[Hypothesis], mean: Any, cov: Any) -> Labels | None:
+def stated_truth(mean: Any, cov: Any, p: int) -> list[Parameter]:
+    """Those of the mean and the covariance that were given."""
+    given = (mean, "mean", 1), (cov, "cov", 2)
+    stated = [parameter(*each) for each in given if each[0] is not None]
+    return [each.of_one_variable() for each in stated] if p == 1 else stated
+
+
+def stated_labels(hypotheses: Sequence[Hypothesis], truth: list[Parameter]) -> Labels | None:
     """The variables in the order in which they are simulated, if anything names them."""
-    stated = [h._labels() for h in hypotheses]
-    stated.append(None if mean is None else parameter(mean, "mean", 1).names)
-    stated.append(None if cov is None else parameter(cov, "cov", 2).names)
+    stated = [h._labels() for h in hypotheses] + [each.names for each in truth]
     return next(filter(None, stated), None)
 
 

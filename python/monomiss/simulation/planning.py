@@ -14,15 +14,15 @@ from monomiss._limits import MOST_REPLICATES
 from monomiss._types import FloatArray, Seed
 from monomiss.data.design import Labelling
 from monomiss.data.noise import Noise, checked_noise
-from monomiss.data.parameters import Labels, Parameter, parameter, per_group
-from monomiss.data.random_design import agreed_groups, checked_retention
+from monomiss.data.parameters import Parameter, parameter, per_group, stated_groups
+from monomiss.data.random_design import agreed_groups, checked_retention, is_retention
 from monomiss.engine.schedule import Resources
 from monomiss.errors import DataError, keyword
 from monomiss.inference.hypothesis import Hypothesis
 from monomiss.report.document import Printable, Section
 from monomiss.report.values import listed, plain
 from monomiss.simulation.estimate import Estimate
-from monomiss.simulation.experiment import checked_hypothesis, stated_labels
+from monomiss.simulation.experiment import checked_hypothesis, stated_labels, stated_truth
 from monomiss.simulation.search import Scenario, search
 
 _FIXED_SEED = 20_010_205
@@ -77,7 +77,7 @@ class Plan(Printable):
             + ", which count as not rejecting" * bool(self.power.n_failed),
         }
         title = f"Enrol {sum(rows):,} subjects{split} for a power of {self.target:g}"
-        return title, [fields, *experiment.report()]
+        return title, [fields, *experiment.report(scenario.h)]
 
 
 def sample_size(
@@ -179,26 +179,22 @@ def _groups(
     h: Hypothesis, retention: Any, mean: Any, cov: Any, allocation: Any, slopes: list[Parameter]
 ) -> tuple[Labelling, FloatArray, FloatArray]:
     """The labels, retention (groups, p) and allocation, for as many groups as are implied."""
-    centre = parameter(0.0 if mean is None else mean, "mean", 1)
     stated = parameter(retention, "retention", 1)
-    labels: Labels | None = stated_labels([h], mean, cov) or stated.names
+    truth = stated_truth(mean, cov, np.atleast_1d(stated.values).shape[-1])
+    # Retention knows the order of time best, unless its own order has it rise.
+    labels = stated.names if is_retention(stated.values) else None
+    labels = labels or stated_labels([h], truth) or stated.names
     split = per_group([1] if allocation is None else allocation, "allocation")
-    groups = next(filter(None, (each.groups for each in (split, centre, stated, *slopes))), None)
+    groups = stated_groups(split, *truth, stated, *slopes)
     shares = checked_retention(stated.for_groups(groups).matched_to(labels), labels)
-    weights = split.values
+    weights = split.for_groups(groups).values
     if weights.ndim != 1 or not weights.size or not weights.min() > 1e-6 * weights.max():
         raise DataError(
             keyword("allocation"),
             f" must be one positive number per group; got {weights.tolist()!r:.200}.",
         )
-    one = shares.shape[1] == 1  # then means and variances may be plain numbers
-    means, covs = centre.values, parameter(1.0 if cov is None else cov, "cov", 2).values
-    sizes = {
-        "retention": len(shares),
-        "allocation": len(weights),
-        "mean": len(means) if means.ndim == 2 or (one and means.ndim) else 1,
-        "cov": len(covs) if covs.ndim == 3 or (one and covs.ndim == 1) else 1,
-    }
+    sizes = {"retention": len(shares), "allocation": len(weights)}
+    sizes |= {each.name: len(each.values) for each in truth if each.values.ndim == each.axes + 1}
     sizes |= {each.name: each.values.size for each in slopes}
     m, p = agreed_groups(sizes) or h._least_groups, shares.shape[1]
     labelling = Labelling(

@@ -203,7 +203,7 @@ class Simulation(Printable):
         first = self._procedure(None)
         parts: list[Section] = [
             {"H0": first.null, "Statistic": first.method.symbol},
-            *self._experiment.report(),
+            *self._experiment.report(self._h),
             Grid(header[:width], [row[:width] for row in rows]),
         ]
         measures = [

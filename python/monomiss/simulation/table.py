@@ -1,6 +1,7 @@
 """What a study returns."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from typing import Any, NamedTuple
 
@@ -46,30 +47,40 @@ class Study(Printable):
     _levels: tuple[float, ...]
     _entries: tuple[Entry, ...]
 
-    def estimate(self, test: str, measure: str = "rejection_rate", /, **cell: Any) -> Estimate:
+    def estimate(self, test: str, measure: str = "rejection_rate", **cell: Any) -> Estimate:
         """One entry, as in ``table.estimate("exact", rows=20, effect=0)``."""
         if set(cell) == set(self.grid):
-            wanted = text_of([cell[name] for name in self.grid])
-            for entry in self._entries:
-                if (entry.test, entry.measure) == (test, measure) and text_of(entry.cell) == wanted:
-                    return entry.estimate
+            wanted = [cell[name] for name in self.grid]
+            entries = [
+                each for each in self._entries if (each.test, each.measure) == (test, measure)
+            ]
+            for key in (text_of, _rounded):
+                for entry in entries:
+                    if key(entry.cell) == key(wanted):
+                        return entry.estimate
+        grid = [f"{name} ({listed(map(shown, values))})" for name, values in self.grid.items()]
         raise DataError(
             f"The table has no {measure!r} of {test!r} at {cell!r}. Its tests are "
             f"{listed(map(repr, self.tests))}, and a cell needs a value for "
-            f"{listed(self.grid) or 'nothing'}."
+            f"{listed(grid) or 'nothing'}."
         )
 
     def to_frame(self, backend: str = "pandas") -> Any:
         """A frame with a row for each cell, test and measure.
 
         Its columns are the grid's settings, ``test``, ``measure``, ``value``, ``standard_error``,
-        ``n`` and ``n_failed``; then ``error``, if any test could not run.
+        ``n`` and ``n_failed``; then ``error``, if any test could not run. A setting that has the
+        value None is given as text.
 
         Parameters
         ----------
         backend : {"pandas", "polars", "arrow"}
         """
-        return frame_of(self._columns(), backend)
+        columns = self._columns()
+        for name, values in self.grid.items():
+            if any(value is None for value in values):  # grouping would drop a missing value
+                columns[name] = list(map(str, columns[name]))
+        return frame_of(columns, backend)
 
     def to_dict(self) -> dict[str, Any]:
         """The columns of `to_frame` as lists, in the types of JSON."""
@@ -101,10 +112,11 @@ class Study(Printable):
             entries = [entry for entry in self._entries if entry.measure == measure]
             if not entries:
                 continue
-            largest = max(
-                (entry.estimate.standard_error for entry in entries if not entry.error), default=0
-            )
-            decimals = min(max(0, 1 - math.floor(math.log10(largest))), 12) if largest else 3
+            spreads = sorted(each.estimate.standard_error for each in entries if not each.error)
+            spreads = [spread for spread in spreads if spread] or [0.0]
+            largest = spreads[-1]
+            usual = min(largest, 5 * spreads[(len(spreads) - 1) * 3 // 4])  # despite a noisy cell
+            decimals = min(max(0, 1 - math.floor(math.log10(usual))), 12) if usual else 3
 
             def text(found: Estimate, decimals: int = decimals) -> str:
                 return "-" if math.isnan(found.value) else f"{found.value:.{decimals}f}"
@@ -138,6 +150,11 @@ class Study(Printable):
         cells = counted(len(rates) // len(self.tests), "cell")
         sizes = listed(f"{n:,}" for n in sorted({entry.estimate.n for entry in rates}))
         return f"A study of {cells}, with {sizes} replicates in each", parts
+
+
+def _rounded(cell: Sequence[Any]) -> str:
+    """So that 0.3 finds 3 * 0.1."""
+    return text_of([float(f"{x:.12g}") if isinstance(x, float) else x for x in cell])
 
 
 def shown(value: Any) -> str:

@@ -57,7 +57,8 @@ def long_table(source: Input, roles: Roles, *order_remedy: Phrase) -> Table:
         variables = {name: Measurements(first, epsilon), **variables}
     what = f"{source.name(column['value'])} by {source.name(column['time'])}"
     source.notes.insert(0, f"{what}, in the order {', '.join(map(str, variables))}.")
-    return adjusted_table(subjects, roles, variables, covariates)
+    table = adjusted_table(subjects, roles, variables, covariates)
+    return table._replace(has_baseline="baseline" in column)
 
 
 def _find_roles(source: Input, roles: Roles) -> dict[str, int]:
