@@ -16,6 +16,8 @@ MEANS, COV = np.array([[0, 0.2, 0.1], [0.1, 0.5, 0.9]]), uneven_cov(3, 0.5)
 ROWS = mm.draw(mm.Design([1, 1, 1], [(9, 8, 20), (12, 3, 9)]), mean=MEANS, cov=COV, rng=1)
 PLAIN, MOVED = mm.Sample(*ROWS), mm.Sample(*(rows[:, ORDER] for rows in ROWS))
 RUN = {"rng": 1, "workers": 1}
+VISITS = mm.RandomDesign((9, 9), {"a": 1, "b": 0.9})
+ARMS = mm.RandomDesign({"x": 9, "y": 9}, [1, 0.9])
 
 
 def frame(values, order, index=None):
@@ -211,8 +213,18 @@ def test_a_range_of_labels_is_not_one_that_pandas_made_up():
     ("call", "message"),
     [
         (lambda: mm.RandomDesign((9, 9), intercept={"y": -1, "x": -3}), "groups or variables"),
-        (lambda: mm.draw(LABELLED.design, mean=dict.fromkeys(NAMES, (0, 1))), "Use the same|keys"),
+        (
+            lambda: mm.draw(VISITS, mean={"a": (0, 1), "b": (0, 2)}),
+            "keys of mean are the variables",
+        ),
         (lambda: mm.draw(PLAIN.design, cov=dict(zip(NAMES, COV, strict=True))), "whole matrix"),
+        (lambda: mm.draw(ARMS, mean={"x": 0, "y": 1}), "name the groups"),
+        (lambda: mm.RandomDesign({"x": 9, "y": 9}, {"x": 1, "y": 0.8}), "name the groups"),
+        (lambda: mm.draw(PLAIN.design, mean={"y": [0, 0, 1]}), "every group"),
+        (lambda: mm.RandomDesign((9, 9), [1, 0.9], on_last={0: 1}), "every group"),
+        (lambda: mm.sample_size(mm.EqualMeans(), retention=[1], on_last={"y": 1}), "every group"),
+        (lambda: mm.draw(mm.RandomDesign({0: 9, 1: 9}, [1]), mean={1: 0, 2: 0}), "same labels"),
+        (lambda: mm.draw(mm.RandomDesign(9, {0: 1, 1: 1}), mean={1: 0, 2: 0}), "same labels"),
     ],
 )
 def test_a_mapping_that_could_mean_two_things_is_refused(call, message):
@@ -229,3 +241,17 @@ def test_a_plan_takes_the_order_of_time_from_retention():
     ):
         truth = {"mean": frame(MEANS, order), "cov": cov_frame(order)}
         assert mm.sample_size(h, retention=retention, **truth, **few).power == expected.power
+
+
+def test_a_plan_orders_the_groups_as_a_random_design_does():
+    h, mean = mm.Difference(alternative="less"), {"x": [0, 0], "y": [0, 1]}
+    retention, few = {"y": [1, 0.5], "x": [1, 0.9]}, {"mean": mean, "n": 500, **RUN}
+    plan = mm.sample_size(h, retention=retention, allocation=[1, 3], on_last=0, **few)
+    assert mm.power(h, mm.RandomDesign(plan.design.sizes, retention), **few) == plan.power
+
+
+def test_the_tests_of_a_study_must_agree_on_the_order_of_time():
+    tests = {"ab": mm.GivenMean({"a": 0, "b": 1}), "ba": mm.GivenMean({"b": 1, "a": 0})}
+    keywords = {"design": mm.RandomDesign(50, [1, 0.5]), "mean": {"a": 0, "b": 1}}
+    with pytest.warns(mm.DegenerateDataWarning, match="different orders"):
+        mm.study(tests, lambda: keywords, n=9, **RUN)

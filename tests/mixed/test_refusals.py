@@ -236,3 +236,14 @@ def test_a_visit_that_is_constant_in_one_group_has_no_covariance_of_its_own(fram
     assert mm.mmrm(sample_of(frame)).differences.df.min() > 1
     with pytest.raises(mm.SingularError, match="of group 1 is singular: visit 'y1' is the same"):
         mm.mmrm(sample_of(frame), covariance="separate")
+
+
+@pytest.mark.parametrize("precision", [np.float64, np.float32])
+@pytest.mark.parametrize("column", ["y3", "age"])
+def test_a_column_that_varies_only_by_rounding(frame, analyse, column, precision):
+    large = frame.age.to_numpy(precision) / 50
+    frame[column] = np.where(frame[column].isna(), np.nan, (large + precision(0.9)) - large)
+    frame = frame.astype({name: precision for name in frame if name[0] == "y" or name == "age"})
+    assert frame[column].nunique() > 1
+    with pytest.raises(mm.SingularError, match=rf"'{column}' is (constant|the same)"):
+        analyse(sample_of(frame, ["age"]))

@@ -82,9 +82,8 @@ class Moments(NamedTuple):
         used = products[..., 0, 0].any(axis=0)
         seen = np.tile(np.arange(p) < np.array(self.ends)[:, None], (m, 1))
         anchors = np.broadcast_to(np.moveaxis(self.anchors, -1, 0), (self.size, m, p))
-        return Patterns(
-            np.repeat(np.arange(m), blocks)[used], seen[used], products[:, used], anchors
-        )
+        groups = np.repeat(np.arange(m), blocks)
+        return Patterns(groups[used], seen[used], products[:, used], anchors, self.epsilon)
 
 
 class Patterns(NamedTuple):
@@ -99,9 +98,13 @@ class Patterns(NamedTuple):
     [1, row less its group's anchor], with 0 for a missing value."""
     anchors: FloatArray
     """(sets, groups, variables)"""
+    epsilon: float
+    """The relative rounding of the rows."""
 
     @staticmethod
-    def of(arrays: tuple[FloatArray, ...]) -> tuple["Patterns", FloatArray, IntArray]:
+    def of(
+        arrays: tuple[FloatArray, ...], epsilon: float
+    ) -> tuple["Patterns", FloatArray, IntArray]:
         """From each group's rows of one data set; then the rows as summed, and their patterns."""
         m, p = len(arrays), arrays[0].shape[1]
         sizes = [len(array) for array in arrays]
@@ -123,7 +126,10 @@ class Patterns(NamedTuple):
             _, examples, keys = np.unique(keys, return_index=True, return_inverse=True)
         _require_room(len(examples), p)
         products = portable.sum_products(rows, keys, len(examples))
-        return Patterns(groups[examples], seen[examples], products[None], anchors[None]), rows, keys
+        patterns = Patterns(
+            groups[examples], seen[examples], products[None], anchors[None], epsilon
+        )
+        return patterns, rows, keys
 
     def take(self, sets: slice | IntArray) -> "Patterns":
         return self._replace(products=self.products[sets], anchors=self.anchors[sets])
@@ -132,15 +138,17 @@ class Patterns(NamedTuple):
         """Some of the patterns."""
         if chosen.all():
             return self
-        return Patterns(
-            self.groups[chosen], self.seen[chosen], self.products[:, chosen], self.anchors
+        return self._replace(
+            groups=self.groups[chosen], seen=self.seen[chosen], products=self.products[:, chosen]
         )
 
     def in_order(self, order: IntArray) -> "Patterns":
         """With the variables rearranged."""
         sums = np.array([0, *(order + 1)])
         products = self.products[..., sums[:, None], sums]
-        return Patterns(self.groups, self.seen[:, order], products, self.anchors[..., order])
+        return self._replace(
+            seen=self.seen[:, order], products=products, anchors=self.anchors[..., order]
+        )
 
     def as_one_group(self) -> "Patterns":
         """With every row measured from group 0's anchor."""
@@ -148,7 +156,22 @@ class Patterns(NamedTuple):
         shifts = np.tile(np.eye(1 + p), (*self.products.shape[:2], 1, 1))
         shifts[..., 1:, 0] = (self.anchors[:, self.groups] - self.anchors[:, :1]) * self.seen
         products = shifts @ self.products @ np.swapaxes(shifts, -1, -2)
-        return Patterns(0 * self.groups, self.seen, products, self.anchors[:, :1])
+        return self._replace(groups=0 * self.groups, products=products, anchors=self.anchors[:, :1])
+
+    def without_rounding(self, separately: int) -> "Patterns":
+        """A variable that varies only by rounding in every group becomes exactly constant. For the
+        last `separately` variables, one group is enough."""
+        members = np.equal.outer(np.arange(self.anchors.shape[1]), self.groups)
+        counts = members @ (self.products[..., 0, :1] * self.seen)
+        with np.errstate(all="ignore"):
+            squares = members @ np.einsum("spii->spi", self.products)
+            flat = np.sqrt(squares[..., 1:]) <= 8 * self.epsilon * abs(self.anchors) * counts**0.5
+        jointly = flat.shape[2] - separately
+        flat[..., :jointly] = flat[..., :jointly].all(axis=1, keepdims=True)
+        if not flat.any():
+            return self
+        kept = np.insert(~flat[:, self.groups], 0, True, axis=2)
+        return self._replace(products=self.products * kept[..., None] * kept[..., None, :])
 
 
 def _require_room(patterns: int, p: int) -> None:

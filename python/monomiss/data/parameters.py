@@ -46,6 +46,12 @@ class Parameter(NamedTuple):
 
     def for_groups(self, groups: Labels | None) -> "Parameter":
         """With its groups in the order of those labels; by position if either side has none."""
+        names = set(self.labels or ())
+        if names and names == set(groups or ()) and all(isinstance(each, str) for each in names):
+            raise DataError(
+                f"The labels of {self.name} name the groups, but would be read as variables. Pass "
+                "a mapping from each group to its own list, with a value for each variable."
+            )
         order = _order(self.groups, groups, f"The rows of {self.name} are labelled", "groups")
         return self if order is None else self._replace(values=self.values[order], groups=groups)
 
@@ -62,6 +68,16 @@ class Parameter(NamedTuple):
 def stated_groups(*parameters: Parameter) -> Labels | None:
     """The labels of the groups, in the order of the first parameter that names them."""
     return next(filter(None, (each.group_names for each in parameters)), None)
+
+
+def require_every_group(m: int, *parameters: Parameter) -> None:
+    """A value that is labelled as one group's must not serve for all of them."""
+    for each in parameters:
+        if each.groups is not None and len(each.groups) != m:
+            raise DataError(
+                f"There are {m} groups, but {each.name} is given for "
+                f"{listed(map(repr, each.groups))}. Give it for every group, or without labels."
+            )
 
 
 def _order(own: Labels | None, wanted: Labels | None, subject: str, noun: str) -> list[int] | None:

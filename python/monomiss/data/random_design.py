@@ -10,7 +10,14 @@ from numpy.typing import ArrayLike
 from monomiss._arguments import whole_number
 from monomiss._limits import MOST_ROWS, require_shape
 from monomiss._types import FloatArray
-from monomiss.data.parameters import Labels, Parameter, parameter, per_group, stated_groups
+from monomiss.data.parameters import (
+    Labels,
+    Parameter,
+    parameter,
+    per_group,
+    require_every_group,
+    stated_groups,
+)
 from monomiss.errors import DataError, Phrase, keyword
 from monomiss.report.values import listed, plain
 
@@ -52,8 +59,8 @@ class RandomDesign:
     intercept: _PerGroup | None
     on_last: tuple[float, ...]
     on_missed: tuple[float, ...]
-    _labels: Labels | None = field(repr=False)
-    _groups: Labels | None = field(repr=False)
+    _labels: Labels | None = field(repr=False, compare=False)
+    _groups: Labels | None = field(repr=False, compare=False)
 
     def __init__(
         self,
@@ -79,7 +86,10 @@ class RandomDesign:
         numbers = {"sizes": sizes, "on_last": on_last, "on_missed": on_missed}
         stated = [per_group(value, name) for name, value in numbers.items()]
         stated.insert(1, dropout)
-        labels, groups = dropout.names, stated_groups(*stated)
+        labels = dropout.labels if isinstance(retention, Mapping) else dropout.names
+        groups = stated_groups(*stated) or next(
+            filter(None, (each.groups for each in stated)), None
+        )
         arrays = {each.name: _rows(each.for_groups(groups)) for each in stated}
         if retention is not None:
             checked_retention(dropout.values, labels)
@@ -93,8 +103,7 @@ class RandomDesign:
         for name, array in arrays.items():
             rows = np.broadcast_to(array, (m, *array.shape[1:])).tolist()
             values[name] = tuple(map(tuple, rows) if array.ndim == 2 else rows)
-        if groups is not None and len(groups) != m:
-            raise DataError(f"There are {m} groups, but {len(groups)} labels. Give each a size.")
+        require_every_group(m, *stated)
         values["sizes"] = tuple(
             whole_number(size, "Each of sizes", 1, MOST_ROWS) for size in values["sizes"]
         )
@@ -117,7 +126,7 @@ class RandomDesign:
         return self.sizes
 
     def to_dict(self) -> dict[str, Any]:
-        """The arguments as lists; ``RandomDesign(**d)`` restores the design."""
+        """The arguments as lists; ``RandomDesign(**d)`` restores the design, without its labels."""
         return dict(plain({name: value for name, value in vars(self).items() if name[0] != "_"}))
 
 

@@ -39,11 +39,10 @@ class PatternPart(Part):
     def __init__(self, data: Sample | Summaries) -> None:
         self.outline = data._outline
         self.ends = (self.outline.leading + self.outline.design.n_variables,)
-        sums = (
-            data._sums
-            if isinstance(data, Summaries)
-            else Patterns.of(data._with_covariates().arrays)[0]
-        )
+        if isinstance(data, Summaries):
+            sums = data._sums
+        else:
+            sums = Patterns.of(data._with_covariates().arrays, data._rows.epsilon)[0]
         assert isinstance(sums, Patterns)
         self.patterns = sums
 
@@ -66,7 +65,7 @@ def patterns_of(part: Part, factors: Factors) -> Patterns:
         return part.patterns
     outline = part.outline
     patterns = Moments(
-        part.ends, factors.counts, factors["moments"], factors["anchors"], 0
+        part.ends, factors.counts, factors["moments"], factors["anchors"], part.epsilon
     ).patterns()
     if outline.order is None:
         return patterns
@@ -92,7 +91,7 @@ class Problem:
                 f", but it is missing for {counted(count, 'subject')} with later values. "
                 "Fill it in, or use only the subjects who have it.",
             )
-        self.patterns = patterns
+        self.patterns = patterns = patterns.without_rounding(self.visits * model.separate)
         sums = np.einsum("spii->si", patterns.products)
         with np.errstate(all="ignore"):
             sums[:, 1 + q :] = sums[:, 1 + q :].max(axis=1, keepdims=True)  # slopes may be shared

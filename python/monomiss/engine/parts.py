@@ -30,6 +30,8 @@ class Part(ABC):
     ends: tuple[int, ...]
     size: int
     alone = False
+    epsilon = 0.0
+    """The relative rounding of a user's rows."""
 
     @abstractmethod
     def factors(self, request: Request) -> Factors: ...
@@ -137,7 +139,7 @@ class _Observed(Part):
 class RowPart(_Observed):
     def __init__(self, rows: Rows, ends: tuple[int, ...], outline: Outline) -> None:
         self._rows, self.ends, self.outline = rows, ends, outline
-        self.alone = rows.arrays[0].ndim == 2
+        self.alone, self.epsilon = rows.arrays[0].ndim == 2, rows.epsilon
         self.size = 1 if self.alone else len(rows.arrays[0])
 
     def rows(self) -> Rows:
@@ -163,13 +165,13 @@ class RowPart(_Observed):
         shifted = [array - array[0] for array in arrays if len(array)]
         size = max(np.abs(array[:, -1]).max(initial=0) for array in arrays)
         centred = np.concatenate([array - array.mean(axis=0) for array in shifted])
-        return Deviations(centred, self._rows.epsilon * size, np.concatenate(arrays).mean(axis=0))
+        return Deviations(centred, self.epsilon * size, np.concatenate(arrays).mean(axis=0))
 
 
 class MomentPart(_Observed):
     def __init__(self, moments: Moments, outline: Outline, alone: bool = False) -> None:
         self.moments, self.outline, self.alone = moments, outline, alone
-        self.ends, self.size = moments.ends, moments.size
+        self.ends, self.size, self.epsilon = moments.ends, moments.size, moments.epsilon
 
     def stops(self) -> BoolArray:
         return self.moments.designs.stops
@@ -195,4 +197,4 @@ class MomentPart(_Observed):
         rows = self.moments.counts[groups, block, 0]
         means = (self.moments.mean(block, n)[0] + self.moments.anchors[:, :n, 0])[list(groups)]
         root = root_of(scatter / rows.sum())
-        return Deviations(root, self.moments.epsilon * size, rows @ means / rows.sum())
+        return Deviations(root, self.epsilon * size, rows @ means / rows.sum())

@@ -7,7 +7,13 @@ import numpy as np
 from monomiss._matrices import cholesky_roots, solve_lower
 from monomiss._types import FloatArray
 from monomiss.data.outline import Outline
-from monomiss.data.parameters import Labels, parameter, reordered, stated_groups
+from monomiss.data.parameters import (
+    Labels,
+    parameter,
+    reordered,
+    require_every_group,
+    stated_groups,
+)
 from monomiss.engine.faults import LARGEST, SMALLEST
 from monomiss.engine.request import Invariance, Request
 from monomiss.errors import DataError, Wording
@@ -44,6 +50,7 @@ class Population(NamedTuple):
             centre, spread = centre.of_one_variable(), spread.of_one_variable()
         labels = outline.column_labels or labels or centre.names
         groups = outline.group_labels or stated_groups(centre, spread)
+        require_every_group(m, centre, spread)
         means, covs = (each.for_groups(groups).matched_to(labels) for each in (centre, spread))
         if means.shape not in ((), (p,), (1, p), (m, p)):
             raise DataError(

@@ -47,13 +47,14 @@ def imputable(sample: Sample, given: int) -> tuple[list[FloatArray], int]:
 
 def jackknife(
     arrays: list[FloatArray],
+    epsilon: float,
     outline: Outline,
     settings: Settings,
     strategy: int,
     weights: FloatArray,
 ) -> FloatArray:
     """What cpp/mixed/model.hpp describes."""
-    patterns, rows, members = Patterns.of(tuple(arrays))
+    patterns, rows, members = Patterns.of(tuple(arrays), epsilon)
     problem = Problem(patterns, settings.model, outline, is_strict=True)
     units = problem.units[0]
     rows, anchors, found = rows / units, patterns.anchors[0] / units[1:], []
@@ -91,5 +92,7 @@ def _needs(
     )
     if not len(others[g]):
         return DataError(start, "It is the only one. Leave out that group.")
-    error = Problem(Patterns.of(tuple(others))[0], settings.model, outline, True).explain(outcome)
+    error = Problem(Patterns.of(tuple(others), 0)[0], settings.model, outline, True).explain(
+        outcome
+    )
     return type(error)(start, *error._phrases)

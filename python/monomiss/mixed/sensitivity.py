@@ -237,7 +237,8 @@ def sensitivity(
     settings = Settings.of(outline, control, given, constant)
     deltas = _deltas(delta, settings.control, outline)
     arrays, imputed = imputable(sample, settings.given)
-    found = jackknife(arrays, outline, settings, code, visit_weights(at, settings.given, outline))
+    weights = visit_weights(at, settings.given, outline)
+    found = jackknife(arrays, sample._rows.epsilon, outline, settings, code, weights)
     found = np.delete(np.swapaxes(found, 1, 2), settings.control, axis=1)
     offset = found[..., 1 if variance == "jackknife" else 2]
     effects = np.concatenate([(found[..., 0] + offset)[..., None], found[..., 3:]], axis=-1)

@@ -14,7 +14,13 @@ from monomiss._limits import MOST_REPLICATES
 from monomiss._types import FloatArray, Seed
 from monomiss.data.design import Labelling
 from monomiss.data.noise import Noise, checked_noise
-from monomiss.data.parameters import Parameter, parameter, per_group, stated_groups
+from monomiss.data.parameters import (
+    Parameter,
+    parameter,
+    per_group,
+    require_every_group,
+    stated_groups,
+)
 from monomiss.data.random_design import agreed_groups, checked_retention, is_retention
 from monomiss.engine.schedule import Resources
 from monomiss.errors import DataError, keyword
@@ -185,7 +191,7 @@ def _groups(
     labels = stated.names if is_retention(stated.values) else None
     labels = labels or stated_labels([h], truth) or stated.names
     split = per_group([1] if allocation is None else allocation, "allocation")
-    groups = stated_groups(split, *truth, stated, *slopes)
+    groups = stated_groups(split, stated, *slopes, *truth)  # as a RandomDesign orders them
     shares = checked_retention(stated.for_groups(groups).matched_to(labels), labels)
     weights = split.for_groups(groups).values
     if weights.ndim != 1 or not weights.size or not weights.min() > 1e-6 * weights.max():
@@ -197,7 +203,6 @@ def _groups(
     sizes |= {each.name: len(each.values) for each in truth if each.values.ndim == each.axes + 1}
     sizes |= {each.name: each.values.size for each in slopes}
     m, p = agreed_groups(sizes) or h._least_groups, shares.shape[1]
-    labelling = Labelling(
-        labels if len(labels or ()) == p else None, groups if len(groups or ()) == m else None
-    )
+    require_every_group(m, split, stated, *slopes, *truth)
+    labelling = Labelling(labels if len(labels or ()) == p else None, groups)
     return labelling, np.broadcast_to(shares, (m, p)), np.broadcast_to(weights / weights.min(), m)
