@@ -39,7 +39,7 @@ if(MONOMISS_WERROR)
   add_compile_options(-Werror)
 endif()
 if(MONOMISS_SANITIZE)
-  # Only the core is optimised (in add_level), since instrumented code is slow to optimise.
+  # Only the numerical code is optimised (below), since instrumented code is slow to optimise.
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -O0 -g1)
   add_link_options(-fsanitize=address,undefined)
 endif()
@@ -52,6 +52,7 @@ add_compile_definitions(EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE)
 # What gains little from wide vectors is built once, as one unit, since Eigen takes most of the time.
 add_library(portable OBJECT ${portable_sources})
 set_target_properties(portable PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+target_compile_options(portable PRIVATE $<$<BOOL:${MONOMISS_SANITIZE}>:-O1>)
 target_link_libraries(portable PRIVATE Eigen3::Eigen)
 pybind11_add_module(_portable cpp/bindings/portable.cpp)
 target_link_libraries(_portable PRIVATE portable)

@@ -13,6 +13,8 @@ from monomiss.mixed import jackknife
 from reference.mixed import Jackknife, Trial, make_trial, sample_of
 from studies.mixed_model import jackknife_coverage
 
+pytestmark = pytest.mark.large
+
 COVARIATES, MODEL = ["age", "site"], {"given": 1, "constant": ["site"]}
 STRATEGIES = ["mar", "jump-to-reference", "copy-reference", "copy-increments"]
 
@@ -148,7 +150,6 @@ def test_it_needs_the_rows_of_two_groups():
         mm.sensitivity(mm.summarize(sample_of(make_trial())))
 
 
-@pytest.mark.large
 def test_the_interval_covers_when_jump_to_reference_is_true():
     covered = jackknife_coverage(200, rows=40)
     assert abs(covered["jackknife"] - 0.95) < 3 * np.sqrt(0.95 * 0.05 / 200)

@@ -7,6 +7,8 @@ from monomiss.inference.method import Resampling
 from monomiss.simulation import verdict
 from simulation.raw_rows import assert_rate, uneven_cov
 
+pytestmark = pytest.mark.large
+
 N = 200_000
 COV = uneven_cov(3, 0.5)
 SHIFT = np.array([0.6, -0.2, 0.5])

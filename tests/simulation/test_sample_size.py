@@ -9,6 +9,8 @@ import monomiss as mm
 from monomiss.engine.schedule import Resources
 from simulation.raw_rows import assert_rate, decaying
 
+pytestmark = pytest.mark.large
+
 COV = decaying(3, 0.5)
 MEANS = [[0, 0, 0], [0, 0.4, 0.8]]
 RETENTION = [1, 0.9, 0.6]
