@@ -146,7 +146,7 @@ class Problem:
             return self._collinear(position, visits)
         whose = f" of {groups[covariance]}" if self.model.separate and len(groups) > 1 else ""
         if status == _DETERMINED:
-            used = seen[:, position] & (members[covariance] | (not whose))
+            used = np.logical_and(seen[:, position], members[covariance] | (not whose))
             scatter = self._scatter(used, [*range(self.q), self.q + position])
             return SingularError(
                 f"The covariance{whose} is singular: visit {visits[position]} "
