@@ -66,6 +66,8 @@ def probabilities(value: Any, name: str) -> FloatArray:
 
 
 def probability(value: Any, name: str) -> float:
+    if type(value) is float and 0 < value < 1:
+        return value
     array = probabilities(value, name)
     if array.ndim:
         raise DataError(f"{name} must be one number; got {value!r}.")

@@ -161,15 +161,15 @@ class Patterns(NamedTuple):
     def without_rounding(self, separately: int) -> "Patterns":
         """A variable that varies only by rounding in every group becomes exactly constant. For the
         last `separately` variables, one group is enough."""
-        members = np.equal.outer(np.arange(self.anchors.shape[1]), self.groups)
-        counts = members @ (self.products[..., 0, :1] * self.seen)
         with np.errstate(all="ignore"):
-            squares = members @ np.einsum("spii->spi", self.products)
-            flat = np.sqrt(squares[..., 1:]) <= 8 * self.epsilon * abs(self.anchors) * counts**0.5
-        jointly = flat.shape[2] - separately
-        flat[..., :jointly] = flat[..., :jointly].all(axis=1, keepdims=True)
+            rounding = (8 * self.epsilon * self.anchors[:, self.groups]) ** 2 * self.seen
+            squares = self.products.diagonal(0, 2, 3)
+            excess = squares[..., 1:] - squares[..., :1] * rounding
+            flat = (np.arange(self.anchors.shape[1])[:, None] == self.groups) @ excess <= 0
         if not flat.any():
             return self
+        jointly = flat.shape[2] - separately
+        flat[..., :jointly] = flat[..., :jointly].all(axis=1, keepdims=True)
         kept = np.insert(~flat[:, self.groups], 0, True, axis=2)
         return self._replace(products=self.products * kept[..., None] * kept[..., None, :])
 
