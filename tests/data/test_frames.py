@@ -137,7 +137,7 @@ def test_a_rare_label_beside_a_common_one_is_pointed_out():
 
 
 def test_unusual_types():
-    for dtype in (pl.Int128, pl.UInt128):
+    for dtype in (pl.Int128, getattr(pl, "UInt128", pl.UInt64)):  # an older Polars lacks it
         assert_array_equal(
             table_from_frame(pl.DataFrame({"x": [3, 7]}).cast(dtype)).arrays, [[[3], [7]]]
         )

@@ -117,7 +117,8 @@ def _tested(common: str, part: Part, factors: Factors) -> Values:
         raise DataError(
             "Each variable is seen in one pattern only, so there is nothing to compare."
         )
-    pvalue, log_pvalue = tails(chi2_law(np.where(df > 0, df, np.nan)), statistic)
+    df[df <= 0] = np.nan  # which marks that data set as failed
+    pvalue, log_pvalue = tails(chi2_law(df), statistic)
     return {"statistic": statistic, "df": df, "pvalue": pvalue, "log_pvalue": log_pvalue}
 
 
