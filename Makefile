@@ -23,11 +23,12 @@ NEEDS_benchmark := $(EDITABLE) '.[cli,plot,dask,examples]' --group benchmark
 SETS := core library demo test lint docs packages benchmark
 
 # $(call compile,FOLDER,PREFIX,OPTIONS) compiles what has changed in FOLDER, and installs in PREFIX.
+# Ninja would print an error about the job server in MAKEFLAGS.
 define compile
 $(BIN)/cmake -S . -B $(1) -G Ninja --log-level=WARNING -DCMAKE_BUILD_TYPE=Release $(3) \
   -DCMAKE_MAKE_PROGRAM=$(BIN)/ninja -DPython_EXECUTABLE=$(BIN)/python \
   -Dpybind11_DIR="$$($(BIN)/python -m pybind11 --cmakedir)" >/dev/null
-$(BIN)/cmake --build $(1)
+MAKEFLAGS= $(BIN)/cmake --build $(1)
 rm -f $(2)/monomiss/_native/*.so
 $(BIN)/cmake --install $(1) --prefix $(2) >/dev/null
 endef
