@@ -146,7 +146,7 @@ class Problem:
             return self._collinear(position, visits)
         whose = f" of {groups[covariance]}" if self.model.separate and len(groups) > 1 else ""
         if status == _DETERMINED:
-            used = np.logical_and(seen[:, position], members[covariance] | (not whose))
+            used = seen[:, position] & (members[covariance] | (not whose))
             scatter = self._scatter(used, [*range(self.q), self.q + position])
             return SingularError(
                 f"The covariance{whose} is singular: visit {visits[position]} "
@@ -193,7 +193,7 @@ class Problem:
         outline, patterns = self.outline, self.patterns
         k = max(int(self.starts.searchsorted(coefficient, "right")) - 1, 0)
         names = [*outline.covariate_names(), *map(str, outline.columns)]
-        used, where = patterns.seen[:, self.q :].any(axis=1), ""
+        used, where = np.asarray(patterns.seen[:, self.q :].any(axis=1)), ""
         if self.q and not self.model.constant[k]:
             j = coefficient - self.starts[k]
             used = patterns.seen[:, self.q + j]

@@ -200,8 +200,7 @@ def _subjects(summaries: Summaries) -> IntArray:
 def _effects(
     found: FloatArray, settings: Settings, title: str, axes: dict[str, tuple[Hashable, ...]]
 ) -> Effects:
-    last = (slice(None),) * len(axes)
-    estimate, variance, adjusted, df = (found[..., k, *last] for k in range(4))
+    estimate, variance, adjusted, df = np.rollaxis(found, found.ndim - 1 - len(axes))
     errors = np.sqrt(adjusted if settings.kenward_roger else variance)
     return Effects(estimate=estimate, standard_error=errors, df=df, _title=title, _axes=axes)
 
