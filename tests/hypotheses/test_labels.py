@@ -255,3 +255,13 @@ def test_the_tests_of_a_study_must_agree_on_the_order_of_time():
     keywords = {"design": mm.RandomDesign(50, [1, 0.5]), "mean": {"a": 0, "b": 1}}
     with pytest.warns(mm.DegenerateDataWarning, match="different orders"):
         mm.study(tests, lambda: keywords, n=9, **RUN)
+
+
+def test_numbers_that_could_be_groups_or_visits_need_labelled_visits():
+    sizes, mean = {1: 9, 2: 9}, {2: 50, 1: 0}
+    with pytest.raises(mm.DataError, match="name the groups"):
+        mm.draw(mm.RandomDesign(sizes, [1, 0.9]), mean=mean)
+    with pytest.raises(mm.DataError, match="name the groups"):
+        mm.sample_size(mm.EqualMeans(), retention=[1, 0.9], mean=mean, allocation=sizes)
+    design = mm.RandomDesign(sizes, {1: 1, 2: 0.9})
+    assert_array_equal(mm.draw(design, mean=mean, **RUN), mm.draw(design, mean=[0, 50], **RUN))

@@ -46,14 +46,18 @@ class Parameter(NamedTuple):
 
     def for_groups(self, groups: Labels | None) -> "Parameter":
         """With its groups in the order of those labels; by position if either side has none."""
-        names = set(self.labels or ())
-        if names and names == set(groups or ()) and all(isinstance(each, str) for each in names):
+        if any(isinstance(label, str) for label in self.labels or ()):  # numbers may be visits
+            self.require_unlike(groups)
+        order = _order(self.groups, groups, f"The rows of {self.name} are labelled", "groups")
+        return self if order is None else self._replace(values=self.values[order], groups=groups)
+
+    def require_unlike(self, groups: Labels | None) -> None:
+        """Its labels must not be those of the groups, unless it labels the groups too."""
+        if self.groups is None and self.names and set(self.names) == set(groups or ()):
             raise DataError(
                 f"The labels of {self.name} name the groups, but would be read as variables. Pass "
                 "a mapping from each group to its own list, with a value for each variable."
             )
-        order = _order(self.groups, groups, f"The rows of {self.name} are labelled", "groups")
-        return self if order is None else self._replace(values=self.values[order], groups=groups)
 
     def of_one_variable(self) -> "Parameter":
         """Several plain numbers for one variable are those of the groups, as are their labels."""

@@ -60,6 +60,8 @@ class Experiment(NamedTuple):
             )
         truth = stated_truth(mean, cov, outline.design.n_variables)
         labels, groups = stated_labels(hypotheses, truth), stated_groups(*truth)
+        for each in truth if outline.column_labels is None else ():
+            each.require_unlike(outline.group_labels)
         orders = {stated_labels([h], truth) for h in hypotheses} - {None}
         if outline.column_labels is None and len(orders) > 1:
             raise DataError(
