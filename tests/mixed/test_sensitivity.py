@@ -154,3 +154,8 @@ def test_the_interval_covers_when_jump_to_reference_is_true():
     covered = jackknife_coverage(200, rows=40)
     assert abs(covered["jackknife"] - 0.95) < 3 * np.sqrt(0.95 * 0.05 / 200)
     assert covered["information-anchored"] > covered["jackknife"]
+
+
+def test_the_report_names_the_control():
+    rows = mm.draw(mm.Design([1, 1], [(15, 5)] * 2), rng=1)
+    assert "the mean of the control, group 1" in str(mm.sensitivity(mm.Sample(*rows), control=1))

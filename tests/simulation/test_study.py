@@ -212,3 +212,11 @@ def test_an_entry_is_found_by_name_and_to_rounding():
     with pytest.raises(mm.DataError, match=r"x \(0.3\) and noise \(None and 5\)"):
         table.estimate("last", x=0.4, noise=None)
     assert table.to_frame().groupby("noise").ngroups == 2
+
+
+def test_one_noisy_cell_does_not_round_the_whole_table():
+    def cell(sd):
+        return fixed() | {"cov": sd**2}
+
+    table = mm.study(mm.Difference(), cell, {"sd": [1, 1.1, 1.2, 1.3, 1000]}, **RUN)
+    assert f"{table.estimate('Difference', 'empirical_se', sd=1):.3f}" in str(table)

@@ -50,9 +50,17 @@ def examine(table: Table, gaps: str) -> tuple[Rows, Outline]:
     if kept or not (design.counts[0][0] or any(counts[0] for counts in design.counts)):
         _require_every_column(table, arrays, gaps if lost_values else None)
     discarded = Discarded(lost_rows, lost_values, sum(without_values) - lost_rows)
-    labels, remarks = (table.columns, table.groups, order), (discarded, table.notes)
-    outline = Outline(design, *labels, *remarks, table.covariates, kept, table.has_baseline)
-    return Rows(arrays, order, table.epsilon), outline
+    return Rows(arrays, order, table.epsilon), Outline(
+        design,
+        column_labels=table.columns,
+        group_labels=table.groups,
+        order=order,
+        discarded=discarded,
+        notes=table.notes,
+        covariates=table.covariates,
+        gaps=kept,
+        has_baseline=table.has_baseline,
+    )
 
 
 def _last_values(array: FloatArray) -> IntArray:

@@ -31,7 +31,7 @@ class RandomDesign:
     Every subject has the first variable. One who is still present leaves for good before variable
     j with log-odds ``intercept[j - 1] + on_last * y[j - 1] + on_missed * y[j]``, in the data's own
     units. Each argument may be given once for all the groups, or once for each, and is kept as a
-    tuple with an entry for each.
+    tuple with an entry for each. Labels play no part in comparing designs.
 
     Parameters
     ----------
@@ -42,7 +42,7 @@ class RandomDesign:
         The expected share still observed at each variable: 1 at the first, and never rising. The
         intercepts that give these shares, to within 0.002, are found when it is simulated.
     intercept : array_like, shape (p - 1,) or (groups, p - 1), optional
-        In place of `retention`.
+        In place of `retention`. Either may be a mapping from each group to its list.
     on_last : float or array_like of shape (groups,)
         The weight of the last value seen. With it, dropout is at random.
     on_missed : float or array_like of shape (groups,)

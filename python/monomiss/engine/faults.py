@@ -83,9 +83,7 @@ def explain(
         )
     return SingularError(
         f"{name} is collinear{where}: up to rounding, it is a linear combination of "
-        f"column{'s' * (len(others) > 1)} {listed(others)}. Leave one of them out",
-        *((" of ", Option("columns"), " or ", Option("covariates")) if leading else ()),
-        ".",
+        f"column{'s' * (len(others) > 1)} {listed(others)}. Leave one of them out."
     )
 
 

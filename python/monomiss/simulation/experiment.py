@@ -60,14 +60,14 @@ class Experiment(NamedTuple):
             )
         truth = stated_truth(mean, cov, outline.design.n_variables)
         labels, groups = stated_labels(hypotheses, truth), stated_groups(*truth)
-        for each in truth if outline.column_labels is None else ():
-            each.require_unlike(outline.group_labels)
-        orders = {stated_labels([h], truth) for h in hypotheses} - {None}
-        if outline.column_labels is None and len(orders) > 1:
-            raise DataError(
-                "The tests share their draws, but their labels put the variables in different "
-                "orders. List the variables in the order of time everywhere."
-            )
+        if outline.column_labels is None:
+            for each in truth:
+                each.require_unlike(outline.group_labels)
+            if len({stated_labels([h], truth) for h in hypotheses} - {None}) > 1:
+                raise DataError(
+                    "The tests share their draws, but their labels put the variables in different "
+                    "orders. List the variables in the order of time everywhere."
+                )
         if labels and len(labels) == outline.design.n_variables:
             outline = outline._replace(column_labels=outline.column_labels or labels)
         if groups and len(groups) == outline.design.n_groups:

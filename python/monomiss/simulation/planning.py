@@ -192,8 +192,9 @@ def _groups(
     labels = labels or stated_labels([h], truth) or stated.names
     split = per_group([1] if allocation is None else allocation, "allocation")
     groups = stated_groups(split, stated, *slopes, *truth)  # as a RandomDesign orders them
-    for each in truth if stated.names is None else ():
-        each.require_unlike(groups)
+    if stated.names is None:
+        for each in truth:
+            each.require_unlike(groups)
     shares = checked_retention(stated.for_groups(groups).matched_to(labels), labels)
     weights = split.for_groups(groups).values
     if weights.ndim != 1 or not weights.size or not weights.min() > 1e-6 * weights.max():

@@ -41,6 +41,7 @@ def power(
     mean : array_like, shape (p,) or (groups, p), optional
     cov : array_like, shape (p, p) or (groups, p, p), optional
         The truth. Left out, each is that of the hypothesis, or else 0 and the identity.
+        Either may be a mapping from each group's label to its own.
     noise : StudentT, Skewed or Contaminated, optional
         By default the data are normal. `mean` and `cov` stay the true moments.
     alpha : float

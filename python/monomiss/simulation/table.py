@@ -115,7 +115,8 @@ class Study(Printable):
             spreads = sorted(each.estimate.standard_error for each in entries if not each.error)
             spreads = [spread for spread in spreads if spread] or [0.0]
             largest = spreads[-1]
-            usual = min(largest, 5 * spreads[(len(spreads) - 1) * 3 // 4])  # despite a noisy cell
+            quartile = spreads[(len(spreads) - 1) * 3 // 4]
+            usual = largest if largest <= 5 * quartile else quartile  # despite a noisy cell
             decimals = min(max(0, 1 - math.floor(math.log10(usual))), 12) if usual else 3
 
             def text(found: Estimate, decimals: int = decimals) -> str:
