@@ -13,9 +13,9 @@ import pandas as pd
 
 import monomiss as mm
 from monomiss.cli.main import main
-from release import inputs
+from release import inputs, trial_cases
 from release.inputs import ARMS, COLUMNS, COV, COVS, MEAN, MEANS
-from release.snapshots import members
+from release.snapshots import each, members
 
 FEW = {"n_resamples": 199, "rng": 7}
 COMMON = ("none", "covariance", "all")
@@ -35,13 +35,8 @@ def surroundings():
         contextlib.chdir(folder),
         warnings.catch_warnings(),
     ):
-        warnings.simplefilter("ignore", mm.OriginWarning)
-        warnings.simplefilter("ignore", mm.DegenerateDataWarning)
+        warnings.simplefilter("ignore", UserWarning)
         yield
-
-
-def _each(function, keys):
-    return {str(key): partial(function, key) for key in keys}
 
 
 def _whole_test(h, *data, **options):
@@ -58,12 +53,12 @@ def _every_method(h, *data):
         result = h.test(*data, method=method, **FEW)
         names = ("statistic", "pvalue", "log_pvalue", "df", "n_resamples", "standard_error")
         return {
-            **_each(partial(getattr, result), ("method", *names)),
+            **each(partial(getattr, result), ("method", *names)),
             "critical_value()": partial(result.critical_value, [0.1, 0.01]),
             "statistic()": partial(h.statistic, *data, method=method),
         }
 
-    return _each(numbers, h.methods)
+    return each(numbers, h.methods)
 
 
 def analysis(h, *data):
@@ -103,9 +98,9 @@ def _law(h, design):
     law = h.null_distribution(design)
     points, shares = law.mean() * np.array([0.25, 1, 3]), [0.01, 0.5, 0.95]
     return {
-        **_each(lambda name: getattr(law, name)(), ("mean", "var", "std")),
-        **_each(lambda name: getattr(law, name)(points), ("pdf", "cdf", "sf", "logcdf", "logsf")),
-        **_each(lambda name: getattr(law, name)(shares), ("ppf", "isf")),
+        **each(lambda name: getattr(law, name)(), ("mean", "var", "std")),
+        **each(lambda name: getattr(law, name)(points), ("pdf", "cdf", "sf", "logcdf", "logsf")),
+        **each(lambda name: getattr(law, name)(shares), ("ppf", "isf")),
         "far tail": partial(law.logsf, 2000.0),
         "rvs": partial(law.rvs, 3, rng=1),
     }
@@ -124,7 +119,7 @@ def _simulation(h, design, **options):
     return {
         **members(found),
         "default": by(None),
-        "each": _each(by, h.methods),
+        "each": each(by, h.methods),
         "estimates": lambda: {name: values[:3] for name, values in found.estimates().items()},
     }
 
@@ -138,17 +133,17 @@ def _planned(h, m):
         return {
             "law": partial(_law, h, design),
             "default critical value": partial(h.critical_value, design),
-            "critical values": _each(
+            "critical values": each(
                 partial(h.critical_value, design, [0.1, 0.01], **FEW), h.methods
             ),
             "size": power,
-            "power": _each(lambda x: power(method=x, alpha=0.1, **truth).value, h.methods),
+            "power": each(lambda x: power(method=x, alpha=0.1, **truth).value, h.methods),
             "shared truth": partial(power, mean=MEANS[0], cov=COVS[1]),
         }
 
     design = inputs.design("two steps", m)
     return {
-        **_each(on, ("three steps", "empty step")),
+        **each(on, ("three steps", "empty step")),
         "complete": partial(mm.power, h, inputs.design("complete", m), n=2001, rng=2, **truth),
         "null": lambda: mm.simulate(h, design, 5, rng=3).statistics(),
         "simulate": partial(_simulation, h, design, **truth),
@@ -183,13 +178,13 @@ def _sample_sizes():
 def _estimation(data):
     def determinant():
         found = mm.generalized_variance(*data(1))
-        intervals = _each(partial(found.confidence_interval, 0.9), ("exact", "chi2", "normal"))
+        intervals = each(partial(found.confidence_interval, 0.9), ("exact", "chi2", "normal"))
         return {**members(found), **intervals, "default": found.confidence_interval}
 
     return {
-        "fit": _each(lambda common: mm.fit(*data(3), common=common), COMMON),
+        "fit": each(lambda common: mm.fit(*data(3), common=common), COMMON),
         "one fit": lambda: mm.fit(*data(1)),
-        "mcar": _each(lambda common: mm.mcar_test(*data(2), common=common), COMMON[:2]),
+        "mcar": each(lambda common: mm.mcar_test(*data(2), common=common), COMMON[:2]),
         "one mcar": lambda: mm.mcar_test(*data(1)),
         "generalized variance": determinant,
     }
@@ -216,12 +211,12 @@ def _seeded(seed):
         rng = seed()
         return [calls[name](rng=rng), calls[name](rng=rng)]
 
-    return _each(twice, calls)
+    return each(twice, calls)
 
 
 def _default_seeds():
     test = partial(mm.EqualPopulations().test, *inputs.groups("three steps", 2))
-    return _each(lambda method: test(method=method), ("monte-carlo", "permutation"))
+    return each(lambda method: test(method=method), ("monte-carlo", "permutation"))
 
 
 def _draws():
@@ -235,10 +230,10 @@ def _draws():
         ),
         "late": lambda: [rows[-1] for rows in mm.draw(design, 20_001, rng=1)],
         "normal": lambda: mm.random.normal(MEAN, COV, (3, 7001), 2)[:, ::3500],
-        "wishart": _each(lambda df: mm.random.wishart(df, COV, 1003, 2)[::501], (1, 3.5, 40)),
-        "cholesky": _each(lambda i: mm.linalg.cholesky((COV, COVS)[i]), (0, 1)),
-        "logdet": _each(lambda i: mm.linalg.logdet((COV, COVS)[i]), (0, 1)),
-        "schur": _each(partial(mm.linalg.schur, COVS), range(5)),
+        "wishart": each(lambda df: mm.random.wishart(df, COV, 1003, 2)[::501], (1, 3.5, 40)),
+        "cholesky": each(lambda i: mm.linalg.cholesky((COV, COVS)[i]), (0, 1)),
+        "logdet": each(lambda i: mm.linalg.logdet((COV, COVS)[i]), (0, 1)),
+        "schur": each(partial(mm.linalg.schur, COVS), range(5)),
     }
 
 
@@ -257,7 +252,7 @@ def _many_variables():
         ]
 
     names = ("populations", "covariances", "means given 2", "sphericity", "T2", "T2 yagi-seo")
-    return {**_each(of, names), "mean": lambda: mm.fit(*data).mean}
+    return {**each(of, names), "mean": lambda: mm.fit(*data).mean}
 
 
 def _files():
@@ -297,7 +292,7 @@ def _samples():
 
     design = inputs.design("three steps", 3)
     return {
-        **_each(whole, samples),
+        **each(whole, samples),
         "design": {**members(design), "complete_cases()": design.complete_cases},
         "estimate": mm.Estimate(0.25, 0.125, 12),
     }
@@ -324,7 +319,7 @@ def _refusals():
         except (mm.DataError, Warning) as error:
             return {"<classes>": members(error)["<classes>"]}
 
-    return _each(raised, calls)
+    return each(raised, calls)
 
 
 _WIDE = "wide.csv --columns m0,m3,m6,m9 --group arm"
@@ -379,7 +374,7 @@ def _command_line():
         return code or json.loads(out.getvalue())
 
     _files()
-    return _each(run, _COMMANDS + _FAILING)
+    return each(run, _COMMANDS + _FAILING)
 
 
 def _cases():
@@ -407,11 +402,13 @@ def _cases():
     yield "command line", _command_line
 
 
-CASES = dict(_cases())
+CASES = dict(_cases()) | trial_cases.CASES
 
 
 def use(name, value):
     """What a pickled design or hypothesis of that name gives."""
+    if name in inputs.picklable_since_trials():
+        return trial_cases.use(name, value)
     if isinstance(value, mm.Design):
         return {**members(value), "draw": lambda: mm.draw(value, rng=1)[-1][::4]}
     m = {**inputs.hypotheses(), **inputs.labelled_hypotheses()}[name][1]

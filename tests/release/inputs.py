@@ -130,4 +130,68 @@ def labelled_hypotheses():
 def picklable():
     designs = {f"design {name} {m}": design(name, m) for name in _PATTERNS for m in (1, 3)}
     cases = {**hypotheses(), **labelled_hypotheses()}
-    return {**designs, **{name: h for name, (h, _) in cases.items()}}
+    return {**designs, **{name: h for name, (h, _) in cases.items()}, **picklable_since_trials()}
+
+
+RETENTION = [1, 0.9, 0.8, 0.7]
+
+
+def trial(m, gaps, seed=0):
+    """A wide frame of 40 subjects an arm, with covariates and dropout."""
+    state, n = np.random.RandomState(seed), 40 * m
+    arm, age = np.arange(n) % m, state.normal(50, 9, n).round()
+    y = MEANS[arm] + state.standard_normal((n, 4)) @ np.linalg.cholesky(COV).T + age[:, None] / 9
+    y[np.arange(4) >= state.choice([1, 2, 3, 4], (n, 1), p=[0.1, 0.1, 0.1, 0.7])] = np.nan
+    if gaps:
+        y[:, 1:3][state.random_sample((n, 2)) < 0.12] = np.nan
+    site = state.choice(["east", "north", "west"], n)
+    return pd.DataFrame(y.round(3), columns=COLUMNS).assign(
+        arm=np.array(ARMS)[arm], age=age, site=site
+    )
+
+
+def trial_sample(m, gaps, covariates=("age", "site")):
+    named = covariates and list(covariates)
+    return mm.Sample.from_frame(trial(m, gaps), COLUMNS, "arm", "keep", covariates=named)
+
+
+def gappy_batch():
+    """Ten trials, of which every third has no gaps."""
+    rows = np.array([trial(2, seed % 3, seed)[COLUMNS] for seed in range(10)])
+    return [rows[:, ::2], rows[:, 1::2]]
+
+
+def differences():
+    return {
+        "difference": (mm.Difference(), 2),
+        "difference at a label": (mm.Difference("m6", 1, "low", "less", 0.25), 2),
+        "difference at a position": (mm.Difference(2, control=2, group=0), 3),
+        "weighted difference": (mm.Difference([1, 2, 3], 1, "placebo", group="low"), 3),
+        "difference by mapping": (mm.Difference({"m9": 1, "m3": -1}, alternative="greater"), 2),
+    }
+
+
+def noises():
+    return {"t": mm.StudentT(5), "skewed": mm.Skewed(2), "outliers": mm.Contaminated(0.1, 4)}
+
+
+def random_designs():
+    shares = [RETENTION, [1, 0.8, 0.8, 0.6]]
+    return {
+        "random dropout": mm.RandomDesign((30, 45), RETENTION),
+        "informed dropout": mm.RandomDesign((40, 30), shares, on_last=[0.5, 0], on_missed=0.2),
+        "named arms": mm.RandomDesign(
+            dict.fromkeys(ARMS, 35), intercept=[-3, -2.5, -2], on_last=dict.fromkeys(ARMS, 0.2)
+        ),
+    }
+
+
+def picklable_since_trials():
+    """What the release with the mixed model added."""
+    return {
+        **{name: h for name, (h, _) in differences().items()},
+        **noises(),
+        **random_designs(),
+        "pooled sphericity": mm.Sphericity(unbiased=True, pooled=True),
+        "design of a sample": labelled(2, *disorder()).design,
+    }

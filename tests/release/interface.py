@@ -8,6 +8,10 @@ from monomiss.cli.main import build_parser
 
 REQUIRED = "required"
 _POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+_CONSTRUCTED = (
+    *(mm.Design, mm.RandomDesign, mm.Sample, mm.Estimate),
+    *(mm.StudentT, mm.Skewed, mm.Contaminated),
+)
 
 
 def describe():
@@ -29,7 +33,7 @@ def _names(module, prefix):
 def _members(cls, path):
     bases = [b.__name__ for b in cls.__mro__ if b.__module__ == "builtins" or _is_public(b)]
     yield path, {"bases": bases}
-    if cls in (mm.Design, mm.Sample, mm.Estimate) or mm.Hypothesis in cls.__mro__[1:]:
+    if cls in _CONSTRUCTED or mm.Hypothesis in cls.__mro__[1:]:
         yield f"{path}()", {"parameters": _parameters(cls)}
     names = set(dir(cls)).union(*map(inspect.get_annotations, cls.__mro__))
     builtin = {name for b in cls.__mro__ if b.__module__ == "builtins" for name in dir(b)}

@@ -12,8 +12,13 @@ import numpy as np
 import monomiss as mm
 
 ROUNDING = 1e-9  # relative to the number
-FLOOR = 1e-12  # relative to the largest number of its array
-PROSE = {"hypothesis", "notes"}  # keys whose wording is free
+ITERATION = 1e-6  # the same, for results that are found by iteration
+FLOOR = 1e-3  # numbers smaller than this share of their array's largest count as that large
+PROSE = {"hypothesis", "notes", "model"}  # keys whose wording is free
+
+
+def each(function, keys):
+    return {str(key): functools.partial(function, key) for key in keys}
 
 
 def snapshot(value):
@@ -31,7 +36,7 @@ def snapshot(value):
     return float(f"{value:.12e}") if isinstance(value, float) else value
 
 
-def differences(old, value, path=""):
+def differences(old, value, path="", tolerance=ROUNDING):
     """Where `value` departs from the snapshot `old`."""
     new = _opened(value)
     if isinstance(old, dict) and isinstance(new, dict):
@@ -45,13 +50,13 @@ def differences(old, value, path=""):
                 if type(_opened(new[key])) is not type(part):
                     yield f"{path}/{key} is no longer a {type(part).__name__}"
             else:
-                yield from differences(part, new[key], f"{path}/{key}")
+                yield from differences(part, new[key], f"{path}/{key}", tolerance)
     elif (expected := _floats(old)) is not None and (found := _floats(new)) is not None:
-        if not _close(expected, found):
+        if not _close(expected, found, tolerance):
             yield f"{path} was {old!r:.300}, and is {new!r:.300}"
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for i, (one, other) in enumerate(zip(old, new, strict=True)):
-            yield from differences(one, other, f"{path}/{i}")
+            yield from differences(one, other, f"{path}/{i}", tolerance)
     elif type(old) is not type(new) or old != new:
         yield f"{path} was {old!r:.300}, and is {new!r:.300}"
 
@@ -102,8 +107,8 @@ def _floats(value):
     return np.array(value) if leaves and all(isinstance(x, float) for x in leaves) else None
 
 
-def _close(expected, found):
-    floor = FLOOR * np.abs(expected[np.isfinite(expected)]).max(initial=0)
+def _close(expected, found, tolerance):
+    floor = FLOOR * tolerance * np.abs(expected[np.isfinite(expected)]).max(initial=0)
     return found.shape == expected.shape and np.allclose(
-        found, expected, rtol=ROUNDING, atol=floor, equal_nan=True
+        found, expected, rtol=tolerance, atol=floor, equal_nan=True
     )

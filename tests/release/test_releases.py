@@ -4,12 +4,13 @@ import base64
 import json
 import lzma
 import pickle
+from pathlib import Path
 
 import pytest
 
-from release import cases, inputs, interface
+from release import cases, inputs, interface, trial_cases
 from release.record import RECORDS
-from release.snapshots import differences
+from release.snapshots import ITERATION, ROUNDING, differences
 
 RELEASES = {
     path.name.removesuffix(".json.xz"): json.loads(lzma.decompress(path.read_bytes()))
@@ -27,8 +28,8 @@ def assert_none(faults):
     assert not faults, "\n".join([f"{len(faults)} changes since the release:", *faults[:20]])
 
 
-def test_the_first_release_is_recorded():
-    assert "0.1.0" in RELEASES
+def test_every_release_is_recorded():
+    assert {"0.1.0", "0.2.0"} <= set(RELEASES)
 
 
 @pytest.mark.parametrize("version", RELEASES)
@@ -38,8 +39,22 @@ def test_names_arguments_and_flags_stay(version):
 
 @each("results")
 def test_results_stay(version, name):
+    tolerance = ITERATION if name.startswith(trial_cases.ITERATED) else ROUNDING
+    recorded = RELEASES[version]["results"][name]
     with cases.surroundings():
-        assert_none(differences(RELEASES[version]["results"][name], cases.CASES[name]))
+        assert_none(differences(recorded, cases.CASES[name], tolerance=tolerance))
+
+
+@pytest.mark.parametrize("version", [v for v in RELEASES if "checkpoint" in RELEASES[v]])
+def test_a_checkpoint_resumes(version):
+    stored = RELEASES[version]["checkpoint"]
+    with cases.surroundings():
+        (path := Path("study.jsonl")).write_text(stored, encoding="utf-8")
+        table = trial_cases.study(checkpoint=path)
+        resumed = path.read_text(encoding="utf-8")
+    assert_none(differences(RELEASES[version]["results"]["study"], table))
+    assert resumed.startswith(stored)
+    assert resumed.removeprefix(stored).count('{"cell"') == 2  # only the new cells ran
 
 
 @each("pickles")
@@ -49,4 +64,5 @@ def test_pickles_load(version, name):
     assert (type(loaded), loaded, hash(loaded)) == (type(fresh), fresh, hash(fresh))
     assert repr(loaded) == repr(fresh)
     assert pickle.loads(pickle.dumps(loaded)) == fresh
-    assert_none(differences(recorded["gives"], cases.use(name, loaded)))
+    with cases.surroundings():
+        assert_none(differences(recorded["gives"], cases.use(name, loaded)))
