@@ -44,9 +44,11 @@ if(MONOMISS_SANITIZE)
   add_link_options(-fsanitize=address,undefined)
 endif()
 
-file(GLOB core_sources CONFIGURE_DEPENDS cpp/linalg/*.cpp cpp/monotone/*.cpp cpp/random/*.cpp)
+file(GLOB core_sources CONFIGURE_DEPENDS
+     cpp/linalg/*.cpp cpp/random/*.cpp cpp/summaries/*.cpp cpp/trials/*.cpp cpp/model/*.cpp
+     cpp/factors/*.cpp)
 file(GLOB portable_sources CONFIGURE_DEPENDS cpp/laws/*.cpp cpp/mixed/*.cpp)
-set(binder_sources cpp/bindings/linalg.cpp cpp/bindings/monotone.cpp cpp/bindings/random.cpp)
+set(binder_sources cpp/bindings/linalg.cpp cpp/bindings/factors.cpp cpp/bindings/random.cpp)
 add_compile_definitions(EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE)
 
 # What gains little from wide vectors is built once, as one unit, since Eigen takes most of the time.

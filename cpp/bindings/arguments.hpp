@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "bindings/common.hpp"
-#include "monotone/factors.hpp"
+#include "factors/factors.hpp"
 
 namespace monomiss::bindings {
 

@@ -29,5 +29,5 @@ PYBIND11_MODULE(MONOMISS_MODULE, module) {
   module.def("supported_levels", &supported_levels);
   monomiss::bindings::bind_linalg(module);
   monomiss::bindings::bind_random(module);
-  monomiss::bindings::bind_monotone(module);
+  monomiss::bindings::bind_factors(module);
 }

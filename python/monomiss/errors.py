@@ -84,6 +84,10 @@ class OriginWarning(Explained, UserWarning):
     """The statistic changes when a constant is added to the data."""
 
 
+class InputWarning(Explained, UserWarning):
+    """The call did as documented, but that may not be what you meant. It says what it chose."""
+
+
 class ClusterWarning(Explained, UserWarning):
     """An executor has nothing to run its tasks on."""
 

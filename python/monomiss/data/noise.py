@@ -14,7 +14,7 @@ class Noise(ABC):
     @property
     @abstractmethod
     def _code(self) -> tuple[int, float, float]:
-        """The law's number in cpp/monotone/trials.hpp, and its parameters."""
+        """The law's number in cpp/trials/trials.hpp, and its parameters."""
 
     @property
     @abstractmethod

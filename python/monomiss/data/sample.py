@@ -7,6 +7,7 @@ import numpy as np
 
 from monomiss._types import FloatArray
 from monomiss.data.arrays import table_from_groups
+from monomiss.data.contrasts import helmert_table
 from monomiss.data.design import Design
 from monomiss.data.frames.long import table_from_long
 from monomiss.data.frames.wide import table_from_frame
@@ -228,30 +229,7 @@ class Sample(Printable):
         mean 0 for a flat profile, and `Sphericity` with ``pooled=True`` for Mauchly's test.
         A row with one value has no contrast; reports count it as a row without any value.
         """
-        outline, p = self._outline, self.design.n_variables
-        if p < 2:
-            raise DataError("Contrasts need at least two variables, and this sample has one.")
-        outline.require_plain("Taking contrasts", covariates=True)
-        earlier = np.arange(1, p)
-        arrays = []
-        for g in range(self.design.n_groups):
-            values = self._rows.in_order(g)
-            change = values - values[:, :1]
-            excess = change[:, 1:] - np.cumsum(change, axis=1)[:, :-1] / earlier
-            arrays.append(excess * np.sqrt(earlier / (earlier + 1)))
-        # Differences are smaller than the values, but keep their rounding errors.
-        largest = _largest(self._rows.arrays).max()
-        sizes = _largest(arrays)
-        shrinkage = largest / sizes[sizes > 0].min(initial=largest) if largest else 1.0
-        table = Table(
-            tuple(arrays),
-            tuple(f"{label} vs earlier" for label in outline.ordered_columns[1:]),
-            outline.group_labels,
-            notes=(*outline.notes, "The variables are orthonormal Helmert contrasts."),
-            epsilon=self._rows.epsilon * float(shrinkage),
-            covariates=outline.covariates,
-            covariate_arrays=self._covariates,
-        )
+        table = helmert_table(self._rows, self._covariates, self._outline)
         sample = Sample._borrowing(table)
         empty = sample.discarded.empty_rows - self.discarded.rows
         sample._outline = sample._outline._replace(
@@ -266,9 +244,3 @@ class Sample(Printable):
             f"{counted(design.n_variables, 'variable')} and {counted(design.n_groups, 'group')}"
         )
         return title, self._outline.report()
-
-
-def _largest(arrays: Sequence[FloatArray]) -> FloatArray:
-    """Each column's largest absolute value."""
-    per_group = [np.fmax.reduce(np.abs(array), axis=0, initial=0.0) for array in arrays]
-    return np.asarray(np.max(per_group, axis=0))

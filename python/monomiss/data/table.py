@@ -9,6 +9,20 @@ from monomiss.data.covariates import Covariate
 DOUBLE_EPSILON = 2.0**-52
 
 
+class LeftOut(NamedTuple):
+    """What reading left out of the user's table, besides empty rows."""
+
+    empty_columns: tuple[tuple[Hashable, int], ...] = ()
+    """Each visit without any value, and how many of the variables that were kept precede it."""
+    unchosen_columns: tuple[tuple[Hashable, int], ...] = ()
+    """The same for the visits of a long table that where= or columns= did not choose."""
+    groups: tuple[Hashable, ...] = ()
+    """Each group that the table or its categories name, but that has no subject left."""
+    subjects: int = 0
+    """Those who meet where= in every column that is constant within subjects, and who have
+    values, but none of whose rows was chosen."""
+
+
 class Table(NamedTuple):
     """What every kind of input becomes on its way to a Sample."""
 
@@ -31,3 +45,8 @@ class Table(NamedTuple):
     """If there are covariates, per group (rows, the sum of their widths). Only a subject
     without any value may have NaN."""
     has_baseline: bool = False
+    column_codes: tuple[Hashable, ...] | None = None
+    """If the labels of the times are SPSS or Stata value labels, the codes behind them."""
+    group_codes: tuple[Hashable, ...] | None = None
+    """The same for the groups."""
+    left_out: LeftOut = LeftOut()

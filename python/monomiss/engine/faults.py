@@ -10,7 +10,7 @@ from monomiss.data.outline import Outline
 from monomiss.errors import DataError, MethodError, Option, SingularError
 from monomiss.report.values import listed
 
-# The codes of cpp/monotone/request.hpp. Other values are a group's position.
+# The codes of cpp/summaries/request.hpp. Other values are a group's position.
 SOUND = -1
 POOLED = -2
 _OWN_SLOPES = -3

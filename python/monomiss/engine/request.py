@@ -35,7 +35,7 @@ class Contrasts(NamedTuple):
 
 
 class Request(NamedTuple):
-    """The outputs to compute. cpp/monotone/request.hpp defines each of them, and these options.
+    """The outputs to compute. cpp/summaries/request.hpp defines each of them, and these options.
 
     cpp/bindings/arguments.hpp reads the fields by position.
     """

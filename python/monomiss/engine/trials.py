@@ -31,7 +31,7 @@ _OR_INTERCEPT = Wording(", or give intercept in place of retention.", ".")
 
 
 class TrialModel(NamedTuple):
-    """cpp/bindings/monotone.cpp reads the fields by position; cpp/monotone/trials.hpp has more."""
+    """cpp/bindings/factors.cpp reads the fields by position; cpp/trials/trials.hpp has more."""
 
     ends: tuple[int, ...]
     counts: IntArray

@@ -129,7 +129,7 @@ def estimation(common: str) -> Estimation:
 
 
 def estimator(request: Request) -> Analysis:
-    """For the options of cpp/monotone/estimator.hpp."""
+    """For the options of cpp/factors/estimator.hpp."""
     return Analysis(request._replace(outputs=("means",)), _estimates)
 
 

@@ -1,8 +1,8 @@
-#include "monotone/rows.hpp"
+#include "summaries/rows.hpp"
 
 #include <cmath>
 
-#include "monotone/load_rows.hpp"
+#include "summaries/load_rows.hpp"
 
 namespace monomiss {
 

@@ -4,9 +4,10 @@
 
 #include <vector>
 
-#include "monotone/factors.hpp"
-#include "monotone/source.hpp"
 #include "random/variates.hpp"
+#include "summaries/inputs.hpp"
+#include "summaries/request.hpp"
+#include "summaries/source.hpp"
 
 namespace monomiss {
 

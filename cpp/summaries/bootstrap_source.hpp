@@ -8,11 +8,12 @@
 #include <vector>
 
 #include "linalg/ldl.hpp"
-#include "monotone/factors.hpp"
-#include "monotone/sorted_rows.hpp"
-#include "monotone/source.hpp"
-#include "monotone/whitening.hpp"
 #include "random/generator.hpp"
+#include "summaries/inputs.hpp"
+#include "summaries/request.hpp"
+#include "summaries/sorted_rows.hpp"
+#include "summaries/source.hpp"
+#include "summaries/whitening.hpp"
 
 namespace monomiss {
 

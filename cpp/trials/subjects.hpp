@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "linalg/packed.hpp"
-#include "monotone/trials.hpp"
 #include "random/floats.hpp"
+#include "trials/trials.hpp"
 
 namespace monomiss {
 

@@ -4,9 +4,9 @@
 #include <utility>
 #include <vector>
 
-#include "monotone/request.hpp"
-#include "monotone/source.hpp"
-#include "monotone/summariser.hpp"
+#include "summaries/request.hpp"
+#include "summaries/source.hpp"
+#include "summaries/summariser.hpp"
 
 namespace monomiss {
 

@@ -1,9 +1,9 @@
-#include "monotone/trials.hpp"
+#include "trials/trials.hpp"
 
 #include <limits>
 
 #include "linalg/products.hpp"
-#include "monotone/subjects.hpp"
+#include "trials/subjects.hpp"
 
 namespace monomiss {
 namespace {

@@ -4,8 +4,8 @@
 #include <array>
 
 #include "linalg/rank_check.hpp"
-#include "monotone/request.hpp"
-#include "monotone/source.hpp"
+#include "summaries/request.hpp"
+#include "summaries/source.hpp"
 
 namespace monomiss {
 

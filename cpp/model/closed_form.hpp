@@ -8,8 +8,8 @@
 #include <cmath>
 #include <vector>
 
-#include "monotone/faults.hpp"
-#include "monotone/pool.hpp"
+#include "summaries/faults.hpp"
+#include "summaries/pool.hpp"
 
 namespace monomiss {
 

@@ -8,9 +8,9 @@
 #include <vector>
 
 #include "linalg/ldl.hpp"
-#include "monotone/request.hpp"
-#include "monotone/source.hpp"
-#include "monotone/stop.hpp"
+#include "summaries/request.hpp"
+#include "summaries/source.hpp"
+#include "summaries/stop.hpp"
 
 namespace monomiss {
 

@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "linalg/ldl.hpp"
-#include "monotone/pool.hpp"
-#include "monotone/request.hpp"
+#include "summaries/pool.hpp"
+#include "summaries/request.hpp"
 
 namespace monomiss {
 

@@ -5,7 +5,7 @@
 
 #include "linalg/logarithm.hpp"
 #include "linalg/products.hpp"
-#include "monotone/request.hpp"
+#include "summaries/request.hpp"
 
 namespace monomiss {
 

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "bindings/arguments.hpp"
-#include "monotone/trials.hpp"
+#include "trials/trials.hpp"
 
 namespace monomiss::bindings {
 namespace {
@@ -218,7 +218,7 @@ std::vector<Dense<double>> trial_rows(const py::tuple& source, std::uint64_t key
 
 }  // namespace
 
-void bind_monotone(py::module_& module) {
+void bind_factors(py::module_& module) {
   module.def("scan", &scan_rows);
   module.def("factorise_rows", &from_rows);
   module.def("factorise_moments", &from_moments);

@@ -5,8 +5,8 @@
 #include <array>
 #include <vector>
 
-#include "monotone/load_rows.hpp"
-#include "monotone/summary.hpp"
+#include "summaries/load_rows.hpp"
+#include "summaries/summary.hpp"
 
 namespace monomiss {
 

@@ -1,8 +1,8 @@
 // The sources whose replicates share their counts.
-#include "monotone/bootstrap_source.hpp"
-#include "monotone/drawn_source.hpp"
-#include "monotone/factoriser.hpp"
-#include "monotone/factors.hpp"
+#include "factors/factoriser.hpp"
+#include "factors/factors.hpp"
+#include "summaries/bootstrap_source.hpp"
+#include "summaries/drawn_source.hpp"
 
 namespace monomiss {
 

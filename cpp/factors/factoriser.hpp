@@ -5,11 +5,11 @@
 #include <memory>
 #include <vector>
 
-#include "monotone/closed_form.hpp"
-#include "monotone/estimator.hpp"
-#include "monotone/own_regressions.hpp"
-#include "monotone/own_slopes.hpp"
-#include "monotone/whitening.hpp"
+#include "factors/estimator.hpp"
+#include "factors/own_regressions.hpp"
+#include "factors/own_slopes.hpp"
+#include "model/closed_form.hpp"
+#include "summaries/whitening.hpp"
 
 namespace monomiss {
 

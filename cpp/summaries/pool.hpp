@@ -4,8 +4,8 @@
 #include <vector>
 
 #include "linalg/ldl.hpp"
-#include "monotone/request.hpp"
-#include "monotone/summary.hpp"
+#include "summaries/request.hpp"
+#include "summaries/summary.hpp"
 
 namespace monomiss {
 

@@ -1,7 +1,7 @@
 // Where summaries come from: rows, held summaries, a generator or resampled rows.
 #pragma once
 
-#include "monotone/summary.hpp"
+#include "summaries/summary.hpp"
 
 namespace monomiss {
 

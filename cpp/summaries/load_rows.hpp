@@ -2,7 +2,7 @@
 #pragma once
 
 #include "linalg/transpose.hpp"
-#include "monotone/rows.hpp"
+#include "summaries/rows.hpp"
 
 namespace monomiss {
 

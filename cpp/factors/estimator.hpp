@@ -9,8 +9,8 @@
 
 #include <vector>
 
-#include "monotone/faults.hpp"
-#include "monotone/pool.hpp"
+#include "summaries/faults.hpp"
+#include "summaries/pool.hpp"
 
 namespace monomiss {
 

@@ -5,11 +5,12 @@
 #include <numeric>
 #include <vector>
 
-#include "monotone/factors.hpp"
-#include "monotone/sorted_rows.hpp"
-#include "monotone/source.hpp"
-#include "monotone/summariser.hpp"
 #include "random/generator.hpp"
+#include "summaries/inputs.hpp"
+#include "summaries/request.hpp"
+#include "summaries/sorted_rows.hpp"
+#include "summaries/source.hpp"
+#include "summaries/summariser.hpp"
 
 namespace monomiss {
 

@@ -5,8 +5,8 @@
 #include <cstdint>
 #include <vector>
 
-#include "monotone/request.hpp"
-#include "monotone/stop.hpp"
+#include "summaries/request.hpp"
+#include "summaries/stop.hpp"
 
 namespace monomiss {
 

@@ -5,8 +5,8 @@
 #include <stdexcept>
 #include <vector>
 
-#include "monotone/load_rows.hpp"
-#include "monotone/request.hpp"
+#include "summaries/load_rows.hpp"
+#include "summaries/request.hpp"
 
 namespace monomiss {
 

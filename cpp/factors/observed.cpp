@@ -1,9 +1,9 @@
 // The sources whose data sets may each have their own counts.
-#include "monotone/factoriser.hpp"
-#include "monotone/factors.hpp"
-#include "monotone/held_source.hpp"
-#include "monotone/permuted_source.hpp"
-#include "monotone/row_source.hpp"
+#include "factors/factoriser.hpp"
+#include "factors/factors.hpp"
+#include "summaries/held_source.hpp"
+#include "summaries/permuted_source.hpp"
+#include "summaries/row_source.hpp"
 
 namespace monomiss {
 namespace {

@@ -3,8 +3,9 @@
 
 #include <vector>
 
-#include "monotone/factors.hpp"
-#include "monotone/source.hpp"
+#include "summaries/inputs.hpp"
+#include "summaries/request.hpp"
+#include "summaries/source.hpp"
 
 namespace monomiss {
 
