@@ -61,7 +61,7 @@ def test_every_kind_of_input_gives_the_same_covariates(tmp_path):
     ("values", "message"),
     [
         ([1, None, 2, 3, 4], "'c' is missing for id 1. .*covariates="),
-        (["u", "v", None, None, "u"], "'c' is missing for id 2 and 1 more"),
+        (["u", None, "v", None, "u"], "'c' is missing for id 1 and 1 more"),
         ([1, np.inf, 2, 3, 4], "'c' is infinite for id 1"),
         ([1, 1, 1, 1, 2], "'c' is 1 for every subject"),
         (list("uuuuv"), "'c' is 'u' for every subject"),

@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 import monomiss as mm
 from monomiss.data.frames.columns import is_frame
 from monomiss.data.frames.wide import table_from_frame, table_from_frames
-from monomiss.errors import DataError
+from monomiss.errors import DataError, InputWarning
 
 NAN = np.nan
 TRIAL = {
@@ -156,23 +156,17 @@ def test_an_index_stored_in_arrow_is_not_a_variable():
 
 
 @pytest.mark.parametrize(
-    ("names", "if_listed"),
-    [
-        (["week 10", "week 2", "week 4"], "refused"),
-        (["m0", "m12", "m6"], "noted"),
-        (["week 4", "week 2"], "noted"),
-        (["post", "pre"], "noted"),
-    ],
+    "names",
+    [["week 10", "week 2", "week 4"], ["m0", "m12", "m6"], ["week 4", "week 2"], ["post", "pre"]],
 )
-def test_variables_out_of_time_order_do_not_pass_silently(names, if_listed):
+def test_variables_out_of_time_order_do_not_pass_silently(names):
     df = pd.DataFrame([np.arange(len(names)) + 0.5], columns=names)
     with pytest.raises(DataError, match=r"contradicts the labels.*columns="):
         table_from_frame(df)
-    if if_listed == "noted":
-        assert "used as stated" in table_from_frame(df, names).notes[0]
-    else:
-        with pytest.raises(DataError, match='"week 2", "week 4", "week 10"'):
-            table_from_frame(df, names)
+    with pytest.warns(InputWarning, match="used as stated.*columns="):
+        table = table_from_frame(df, names)
+    assert table.columns == tuple(names)
+    assert "used as stated" in table.notes[0]
 
 
 @pytest.mark.parametrize("names", [["x3", "x5", "x1"], ["y2", "y1"], [1, 0], ["day-14", "day-7"]])
@@ -299,6 +293,19 @@ def test_separate_frames_are_matched_by_label():
         table_from_frames([first, pa.table({"x": [1.5], "z": [2.5]})])
     with pytest.raises(DataError, match=r"Frame 2: .*'id'.*from_frame"):
         table_from_frames([first, first.assign(id=1)])
+
+
+def test_dask_frames_are_matched_by_label():
+    dd = pytest.importorskip("dask.dataframe")
+    df = pd.DataFrame({"x": [1.5, 0.5], "y": [2.5, 4]})
+    assert_array_equal(
+        *mm.Sample(dd.from_pandas(df, 1), dd.from_pandas(df[["y", "x"]], 1)).to_arrays()
+    )
+
+
+def test_a_repeated_dictionary_value_is_one_group():
+    table = pa.table({"g": pa.DictionaryArray.from_arrays([0, 1, 2], [1, 1, 2]), "x": [0.5, 3, 2]})
+    assert table_from_frame(table, group="g").groups == (1, 2)
 
 
 def test_a_sample_comes_from_a_frame(frame):

@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 import monomiss as mm
 from monomiss.data.frames.long import table_from_long
 from monomiss.data.frames.wide import table_from_frame
-from monomiss.errors import DataError
+from monomiss.errors import DataError, InputWarning
 
 ROLES = {"subject": "PATIENT", "time": "visit", "value": "y"}
 WIDE = pd.DataFrame(
@@ -187,7 +187,7 @@ def test_dates_sort_by_date(library, times):
     ids=str,
 )
 def test_an_unknown_order_is_not_guessed(times):
-    with pytest.raises(DataError, match=r"order of the times.*ordered categorical"):
+    with pytest.raises(DataError, match=r"order of the times.*columns="):
         table_from_long(one_subject(times), **ROLES)
 
 
@@ -206,20 +206,27 @@ def test_only_ordered_categories_state_the_order():
     [
         (["week 10", "week 2"], ("week 2", "week 10")),
         (["Baseline", "Screening", "Week 2"], ("Screening", "Baseline", "Week 2")),
-        (["Day-14", "Day-7", "Baseline"], ("Day-14", "Day-7", "Baseline")),
-        (["dose 20", "dose 10"], ("dose 20", "dose 10")),
-        (["week 4", "week 8", "week 2"], "contradicts their numbers"),
-        ([2, 1], "contradicts their numbers"),
-        (["End of study", "Week 12", "Week 4"], "cannot be told"),
+        (["week 4", "week 8", "week 2"], None),
+        ([2, 1], None),
+        (["End of study", "Week 12", "Week 4"], None),
     ],
 )
-def test_a_declared_order_may_not_contradict_its_labels(declared, expected):
+def test_a_declared_order_that_contradicts_its_labels_warns(declared, expected):
     df = one_subject(pd.Categorical(declared, declared, ordered=True))
-    if isinstance(expected, tuple):
-        assert table_from_long(df, **ROLES).columns == expected
-    else:
-        with pytest.raises(DataError, match=expected):
-            table_from_long(df, **ROLES)
+    with pytest.warns(InputWarning, match="alphabetical" if expected else "used as stated"):
+        assert table_from_long(df, **ROLES).columns == (expected or tuple(declared))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("declared", [["Day-14", "Day-7", "Baseline"], ["dose 20", "dose 10"]])
+def test_any_other_declared_order_is_used_quietly(declared):
+    df = one_subject(pd.Categorical(declared, declared, ordered=True))
+    assert table_from_long(df, **ROLES).columns == tuple(declared)
+
+
+def test_columns_chooses_and_orders_the_times_of_a_frame():
+    df = one_subject(["wet", "dry", "odd"])
+    assert mm.Sample.from_long(df, **ROLES, columns=["dry", "wet"]).columns == ("dry", "wet")
 
 
 def test_a_gap_is_reported_by_subject():

@@ -145,6 +145,7 @@ class Sample(Printable):
         baseline: Hashable | None = None,
         gaps: str = "raise",
         *,
+        columns: Sequence[Hashable] | None = None,
         covariates: Hashable | Sequence[Hashable] = None,
         categorical: Hashable | Sequence[Hashable] = None,
         where: Mapping[Any, Any] | None = None,
@@ -165,6 +166,8 @@ class Sample(Printable):
         gaps : {"raise", "truncate", "drop", "keep"}
             As for `Sample`. ``"keep"`` keeps every value, for the analyses that can use gaps:
             `mmrm`, `sensitivity`, `fit` and `mcar_test`.
+        columns : sequence of labels, optional
+            The times to use, in order. By default all that have a value.
         covariates : label or list of labels, optional
             Columns with one value per subject to adjust for: numbers, booleans or categories.
         categorical : label or list of labels, optional
@@ -175,6 +178,7 @@ class Sample(Printable):
         """
         table = table_from_long(
             df,
+            columns=columns,
             subject=subject,
             time=time,
             value=value,

@@ -43,7 +43,7 @@ class Table(NamedTuple):
     covariates: tuple[Covariate, ...] = ()
     covariate_arrays: tuple[FloatArray, ...] = ()
     """If there are covariates, per group (rows, the sum of their widths). Only a subject
-    without any value may have NaN."""
+    without any value after the first variable may have NaN."""
     has_baseline: bool = False
     column_codes: tuple[Hashable, ...] | None = None
     """If the labels of the times are SPSS or Stata value labels, the codes behind them."""

@@ -152,9 +152,7 @@ def read_table(
             else:
                 columns = _read_binary(stream, kind, roles, encoding, sheet)
         source = FileInput(columns, missing, decimal)
-        if roles.is_long:
-            return long_table(source, roles, "List them in order in ", Option("columns"), ".")
-        return wide_table(source, roles)
+        return (long_table if roles.is_long else wide_table)(source, roles)
     except DataError as error:
         phrases = (escaped(x) if isinstance(x, str) else x for x in (f"{file}: ", *error._phrases))
         raise DataError(*phrases) from error.__cause__

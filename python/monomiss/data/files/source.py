@@ -20,7 +20,7 @@ from monomiss.data.files.cells import (
     tidy,
 )
 from monomiss.data.files.layout import answering, name_of
-from monomiss.data.files.spelling import read_labels
+from monomiss.data.files.spelling import as_label, read_labels
 from monomiss.data.frames.labels import Category, listing, plain_label
 from monomiss.data.frames.roles import as_list
 from monomiss.data.frames.source import Columns, Input, Measurements, as_number
@@ -38,7 +38,7 @@ class FileInput(Input):
     def __init__(self, columns: Columns, missing: Any, decimal: str | None) -> None:
         super().__init__(columns._replace(names=list(map(name_of, columns.names))))
         self._decimal = decimal
-        self._spellings: dict[int, str] = {}
+        self._spellings: dict[int, Hashable] = {}
         self._codes_stated = missing is not None
         self._markers, self._codes = _missing_codes(missing, decimal)
         given = f". The decimal mark was given as {decimal!r}." if decimal else "."
@@ -58,13 +58,23 @@ class FileInput(Input):
             for own in self.names:
                 require_decoded(own, "The header")
         column = super().find(name, keyword)
-        self._spellings[column] = name_of(name)
+        self._spellings[column] = plain_label(tidy(name)) if name_of(name) else ""
         return column
 
     def name(self, column: int) -> Hashable:
         """The caller's spelling, so that one call labels a CSV and its SAS file alike."""
         require_decoded(self.names[column], "The header")
         return self._spellings.get(column, self.names[column])
+
+    def glance(self, column: int) -> Category:
+        category, labels = super().glance(column), self.columns.value_labels.get(column, {})
+        if labels and not any(isinstance(level, str) for level in category.levels):
+            declared = [code for code in labels if not isinstance(code, str)]
+            category = category._replace(levels=category.levels + declared).relabel(plain_label)
+            category = category.sorted()._replace(order="ordered")
+            if self.coded.get(column, True):
+                category = category.relabel(lambda code: labels.get(code, code))
+        return category.relabel(as_label)
 
     def is_categorical(self, column: int) -> bool:
         if labels := self.columns.value_labels.get(column):
@@ -179,7 +189,11 @@ class FileInput(Input):
         if labels and not any(isinstance(level, str) for level in cells.levels):
             codes = cells.relabel(plain_label).sorted()._replace(order="ordered")
             cells = codes.relabel(lambda code: plain_label(labels.get(code, code)))
-            cells = cells if len(cells.levels) == len(codes.levels) else codes
+            distinct = len(cells.levels) == len(codes.levels)
+            self.coded[column] = (
+                dict(zip(cells.levels, codes.levels, strict=True)) if distinct else {}
+            )
+            cells = cells if distinct else codes
             for level in cells.levels:
                 require_decoded(level, "A value label")
         if cells.order == "ordered":

@@ -28,7 +28,7 @@ def read_labels(source: Input, column: int, cells: Category, decimal: str | None
     """Turn a column's distinct cells into the labels that they stand for."""
     if (serial := cells.serial()) and _IDENTIFIER.fullmatch(serial.levels[-1]):
         return serial
-    category = cells.relabel(_label)
+    category = cells.relabel(as_label)
     for i, level in enumerate(category.levels):
         if is_undecoded(level):
             require_decoded(level, source.place(category.first_row(i)).capitalize())
@@ -87,7 +87,7 @@ def _as_numbers(category: Category, stated: str | None) -> Category:
     return converted if len(converted.levels) == len(category.levels) else category
 
 
-def _label(cell: Any) -> Any:
+def as_label(cell: Any) -> Any:
     cell = tidy(cell)
     if not isinstance(cell, str):
         return plain_label(cell)

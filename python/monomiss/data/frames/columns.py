@@ -15,11 +15,12 @@ _FRAME_CLASSES = {
     "polars": ("DataFrame", "LazyFrame"),
     "pyarrow": ("Table", "RecordBatch"),
     "narwhals": ("DataFrame", "LazyFrame"),
+    "dask.dataframe": ("DataFrame",),
 }
 
 
 def is_frame(obj: object) -> bool:
-    """Whether an object is a pandas, Polars or Arrow frame. Imports none of them."""
+    """Whether an object is a pandas, Polars, Arrow or Dask frame. Imports none of them."""
     return not isinstance(obj, np.ndarray | list | tuple) and _library(obj) is not None
 
 
@@ -36,6 +37,8 @@ def frame_source(df: Any) -> Input:
     library = _library(df)
     if library == "narwhals":
         return frame_source(df.to_native())
+    if library == "dask.dataframe":
+        return frame_source(df.compute())
     if library == "pandas":  # read directly: narwhals allows neither an index nor repeated labels
         names = [name if isinstance(name, str) else plain_label(name) for name in df.columns]
         rows = df.index if df.index.is_unique else np.arange(len(df))
@@ -52,7 +55,7 @@ def frame_source(df: Any) -> Input:
     else:
         raise DataError(
             f"Expected a pandas, Polars or Arrow frame, not {type(df).__module__.split('.')[0]}'s "
-            f"{type(df).__name__}. Convert it to one, as with Dask's compute(); pass arrays to "
+            f"{type(df).__name__}. Convert it to one; pass arrays to "
             "Sample(...), and a file's path to read(...)."
         )
     return Input(

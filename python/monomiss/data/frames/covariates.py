@@ -49,11 +49,12 @@ def adjusted_table(
     columns: dict[int, bool],
 ) -> Table:
     """The table of the variables, with the covariates in these columns."""
-    seen = ~np.logical_and.reduce([np.isnan(numbers.values) for numbers in variables.values()])
+    absent = [np.isnan(numbers.values) for numbers in variables.values()]
+    seen, followed = ~np.logical_and.reduce(absent), ~np.logical_and.reduce(absent[1:] or absent)
     table, members = subjects.table(roles, variables, seen)
     if not columns:
         return table
-    found = [_covariate(subjects, column, declared, seen) for column, declared in columns.items()]
+    found = [_covariate(subjects, *each, seen, followed) for each in columns.items()]
     matrix = np.hstack([array for _, array in found])
     return table._replace(
         covariates=tuple(covariate for covariate, _ in found),
@@ -63,23 +64,25 @@ def adjusted_table(
 
 
 def _covariate(
-    subjects: Subjects, column: int, categorical: bool, seen: BoolArray
+    subjects: Subjects, column: int, categorical: bool, seen: BoolArray, followed: BoolArray
 ) -> tuple[Covariate, FloatArray]:
-    """A covariate and its (subjects, width) array. Only those seen with a value must have it."""
+    """A covariate and its (subjects, width) array. Those followed past the first visit need it."""
     source = subjects.source
     name, varies = source.name(column), "has a covariate that varies"
     numbers = None if categorical else _numbers(source, column)
     if numbers is not None:
         values = subjects.one_each(numbers, column, varies)
-        _require_known(subjects, column, seen & np.isinf(values), "infinite")
-        _require_known(subjects, column, seen & np.isnan(values), "missing")
-        _require_variety(name, [plain_label(x) for x in np.unique(values[seen])[:2]])
+        _require_known(subjects, column, followed & np.isinf(values), "infinite")
+        _require_known(subjects, column, followed & np.isnan(values), "missing")
+        _require_variety(
+            name, [plain_label(x) for x in np.unique(values[seen & np.isfinite(values)])[:2]]
+        )
         if suspicion(name, np.empty(0), 1):
             source.notes.append(f"Covariate {show(name)} was taken as a number, not as categories.")
         return Covariate(name), np.where(np.isfinite(values), values, np.nan)[:, None]
     category = subjects.category(column, varies)
-    _require_known(subjects, column, seen & (category.codes < 0), "missing")
-    category = category.select(np.unique(category.codes[seen]).tolist())
+    _require_known(subjects, column, followed & (category.codes < 0), "missing")
+    category = category.select(np.unique(category.codes[seen & (category.codes >= 0)]).tolist())
     _require_variety(name, category.levels)
     what, remedy = f"levels of {show(name)}", "Merge some, or use another covariate."
     require_at_most(len(category.levels), MOST_VARIABLES, what, remedy)
@@ -109,7 +112,9 @@ def _require_known(subjects: Subjects, column: int, faulty: BoolArray, fault: st
     if count := int(faulty.sum()):
         who = subjects.title(faulty.argmax()) + (f" and {count - 1} more" if count > 1 else "")
         start = f"Covariate {subjects.source.title(column)} is {fault} for {who}."
-        raise DataError(f"{start} Give it for every subject who has a value, or ", *_LEAVE_OUT)
+        raise DataError(
+            f"{start} Give it for every subject who has a value after the first, or ", *_LEAVE_OUT
+        )
 
 
 def _require_variety(name: Any, levels: list[Any]) -> None:

@@ -10,34 +10,29 @@ from monomiss._types import BoolArray, FloatArray
 from monomiss.data.frames.columns import frame_source
 from monomiss.data.frames.covariates import adjusted_table, find_covariates
 from monomiss.data.frames.labels import Category, listing, show
-from monomiss.data.frames.observations import choose_rows, refuse_derived
+from monomiss.data.frames.observations import choose_rows, lost_subjects, refuse_derived
 from monomiss.data.frames.roles import Roles
 from monomiss.data.frames.source import Input, Measurements
 from monomiss.data.frames.subjects import Subjects, require_labels
 from monomiss.data.frames.times import ARM_SUFFIX, check_order, contradiction, time_order
-from monomiss.data.table import Table
-from monomiss.errors import DataError, Option, Phrase
+from monomiss.data.table import LeftOut, Table
+from monomiss.errors import DataError, InputWarning, Option, warn
 from monomiss.report.values import counted
-
-_ORDER_REMEDY = (
-    "State it by making the column an ordered categorical, with pandas.Categorical(values, "
-    "categories=[...], ordered=True) or polars.Enum([...]), or use rising numbers or dates."
-)
 
 
 def table_from_long(df: Any, **roles: Any) -> Table:
     """Turn a long frame into one row per subject and one column per time."""
-    return long_table(frame_source(df), Roles(**roles), _ORDER_REMEDY)
+    return long_table(frame_source(df), Roles(**roles))
 
 
-def long_table(source: Input, roles: Roles, *order_remedy: Phrase) -> Table:
+def long_table(source: Input, roles: Roles) -> Table:
     """Pivot a source. A row without a value says nothing about its time."""
     column, covariates = _find_roles(source, roles), find_covariates(source, roles)
-    choose_rows(source, roles)
+    met = choose_rows(source, roles)
     values, epsilon = source.numbers(column["value"])
     if not (observed := ~np.isnan(values)).any():
         raise DataError("The column that ", Option("value"), " names has no values. Name another.")
-    times = _times(source, column["time"], observed, roles.columns, order_remedy)
+    times, empty = _times(source, column["time"], observed, roles.columns)
     refuse_derived(source, roles, times.codes >= 0)
 
     subjects = Subjects(source, column["subject"])
@@ -58,7 +53,42 @@ def long_table(source: Input, roles: Roles, *order_remedy: Phrase) -> Table:
     what = f"{source.name(column['value'])} by {source.name(column['time'])}"
     source.notes.insert(0, f"{what}, in the order {', '.join(map(str, variables))}.")
     table = adjusted_table(subjects, roles, variables, covariates)
-    return table._replace(has_baseline="baseline" in column)
+    empty_columns, unchosen = _left_out(source, column["time"], list(variables), times, empty)
+    lost = lost_subjects(source, met, column["subject"], column["value"])
+    return table._replace(
+        has_baseline="baseline" in column,
+        column_codes=source.codes(column["time"], variables),
+        left_out=LeftOut(empty_columns, unchosen, table.left_out.groups, lost),
+    )
+
+
+def _left_out(
+    source: Input, column: int, variables: list[Hashable], times: Category, empty: list[Any]
+) -> list[tuple[tuple[Hashable, int], ...]]:
+    """The times without values, then those not chosen, each with its place among the variables."""
+    every, kept, blank = source.glance(column), times.levels, set(map(source.key, empty))
+    if len(every.levels) == len(kept):
+        return [(), ()]
+    if len({found[0] for x in every.levels if (found := ARM_SUFFIX.search(str(x)))}) > 1 and (
+        not any(ARM_SUFFIX.search(str(x)) for x in kept)
+    ):
+        every = every.relabel(lambda x: ARM_SUFFIX.sub("", x) if isinstance(x, str) else x)
+    held, own = set(map(source.key, every.without_unused().levels)), list(map(source.key, kept))
+    others = {key: x for x in every.sorted().levels if (key := source.key(x)) not in own}
+    declared = every.order == "ordered" and contradiction(every.levels, True) != "alphabet"
+    order = range(len(every.levels)) if declared else time_order(every.levels)
+    rank = {source.key(every.levels[i]): place for place, i in enumerate(order or ())}
+    placed: list[list[tuple[Hashable, int]]] = [[], []]
+    for key, label in others.items():
+        later = (  # one whose place cannot be told counts as the last
+            rank.get(k, -1) > rank[key]
+            if rank
+            else len(others) < 50 and time_order([x, label]) == [1, 0]
+            for k, x in zip(own, kept, strict=True)
+        )
+        after = len(kept) - next((i for i, is_later in enumerate(later) if is_later), len(kept))
+        placed[key in held and key not in blank].append((label, len(variables) - after))
+    return [tuple(sorted(each, key=lambda pair: pair[1])) for each in placed]
 
 
 def _find_roles(source: Input, roles: Roles) -> dict[str, int]:
@@ -78,9 +108,9 @@ def _find_roles(source: Input, roles: Roles) -> dict[str, int]:
 
 
 def _times(
-    source: Input, column: int, observed: BoolArray, stated: Any, remedy: tuple[Phrase, ...]
-) -> Category:
-    """The times in order, for the rows that have a value and are to be used."""
+    source: Input, column: int, observed: BoolArray, stated: Any
+) -> tuple[Category, list[Any]]:
+    """The times in order, for the rows that have a value and are used; and those without values."""
     every = source.categories(column)
     blank = np.flatnonzero(observed & (every.codes < 0))
     arms = {
@@ -94,37 +124,40 @@ def _times(
         require_at_most(
             len(times.levels), MOST_VARIABLES, "different times", "Use the planned visit."
         )
-    if empty := set(every.levels).difference(times.levels):
-        names = listing(time for time in every.sorted().levels if time in empty)
-        source.notes.append(f"Times left out, as they have no values: {names}.")
+    valued = set(times.levels)
+    if empty := [time for time in every.sorted().levels if time not in valued]:
+        source.notes.append(f"Times left out, as they have no values: {listing(empty)}.")
     if stated is not None:
         if len(blank):
             source.notes.append(
                 f"Left out, with a value but no time: {counted(len(blank), 'row')}."
             )
-        return _as_stated(source, times.sorted(), stated)
+        return _as_stated(source, column, times.sorted(), stated), empty
     require_labels(source, column, "time", blank, times.sorted())
-    if times.order == "ordered":
-        if not (doubt := contradiction(times.levels, are_times=True)):
-            return times
-        if doubt == "numbers":
-            raise DataError(
-                f"The declared order of the times in column {source.title(column)} contradicts "
-                f"their numbers: {listing(times.levels, 30)}. If that is meant, give the times "
-                "names without numbers; if not, it must be corrected. ",
-                *remedy,
-            )
-        source.notes.append("The declared order of the times is alphabetical, and was not used.")
     met = times.select(np.argsort(times.first_rows()).tolist())
-    if (order := time_order(met.levels)) is None:
-        labels = listing(times.sorted().levels, 30)
-        what = f"The order of the times in column {source.title(column)}"
-        raise DataError(f"{what} cannot be told from their labels: {labels}. ", *remedy)
-    return met.select(order)
+    order = time_order(met.levels)
+    if times.order == "ordered":
+        doubt = contradiction(times.levels, are_times=True)
+        if doubt != "alphabet" or order is None:
+            source.notes += check_order(times.levels, stated=True, are_times=True)
+            return times, empty
+        source.notes.append("The declared order of the times is alphabetical, and was not used.")
+        warn(
+            InputWarning(source.notes[-1], " To use it, list the times in ", Option("columns"), ".")
+        )
+    if order is None:
+        raise DataError(
+            f"The order of the times in column {source.title(column)} cannot be told from their "
+            f"labels: {listing(times.sorted().levels, 30)}. List them in order in ",
+            Option("columns"),
+            ".",
+        )
+    return met.select(order), empty
 
 
-def _as_stated(source: Input, times: Category, stated: list[Hashable]) -> Category:
-    position = {source.key(level): i for i, level in enumerate(times.levels)}
+def _as_stated(source: Input, column: int, times: Category, stated: list[Hashable]) -> Category:
+    names = [*enumerate(source.codes(column, times.levels) or ()), *enumerate(times.levels)]
+    position = {source.key(name): i for i, name in names}
     order: list[int] = []
     for label in stated:
         if (found := position.get(source.key(label))) is None:

@@ -16,12 +16,13 @@ _LAST_ROWS = 6  # a block of summaries is rarely longer
 _REFUSED, _NOTED = 1e-5, 1e-4  # chances that a subject's values agree with a summary by accident
 
 
-def choose_rows(source: Input, roles: Roles) -> list[int]:
-    """Keep the rows that meet every condition of where=, and return the columns that it names."""
+def choose_rows(source: Input, roles: Roles) -> dict[int, BoolArray]:
+    """Keep the rows that meet where=. For each column that it names, return those that meet it."""
     if not roles.where:
-        return []
+        return {}
     columns = [source.find(name, "where") for name in roles.where]
-    kept, conditions = np.ones(source.size, bool), []
+    met: dict[int, BoolArray] = {}
+    conditions = []
     for column, values in zip(columns, map(as_list, roles.where.values()), strict=True):
         category = source.categories(column)
         code = {source.key(level): i for i, level in enumerate(category.levels)} | {None: -1}
@@ -33,16 +34,35 @@ def choose_rows(source: Input, roles: Roles) -> list[int]:
                     f"{listing(category.sorted().levels, 30) or 'blanks'}. Correct the value.",
                 )
         chosen = [code[source.key(value)] for value in values]
-        kept &= np.isin(category.codes, chosen)
+        met[column] = met.get(column, True) & np.isin(category.codes, chosen)
         shown = " or ".join("blank" if i < 0 else show(category.levels[i]) for i in chosen)
         conditions.append(f"{source.name(column)} is {shown or 'in an empty list'}")
-    rule = " and ".join(conditions)
+    rule, kept = " and ".join(conditions), np.logical_and.reduce(list(met.values()))
     if not kept.any():
         raise DataError(f"There is no row in which {rule}. Check ", Option("where"), ".")
     left = counted(source.size - int(kept.sum()), "row")
     source.notes.append(f"Only rows in which {rule} were used, which leaves out {left}.")
     source.keep(kept)
-    return columns
+    return met
+
+
+def lost_subjects(source: Input, met: dict[int, BoolArray], subject: int, value: int) -> int:
+    """Those with values who lost every row to conditions that are about rows, not subjects."""
+    if not met:
+        return 0
+    subjects = source.glance(subject)
+    owners, lost = subjects.codes, np.ones(len(subjects.levels) + 1, bool)
+    lost[owners[source.kept]] = lost[-1] = False
+    first = np.append(subjects.first_rows(), 0)[owners]
+    for column, meets in met.items():
+        if (
+            lost.any()
+            and ((codes := source.glance(column).codes) == codes[first])[owners >= 0].all()
+        ):
+            lost[owners[~meets]] = False
+    if not lost.any():
+        return 0
+    return len(np.unique(owners[lost[owners] & (source.glance(value).codes >= 0)]))
 
 
 def refuse_derived(source: Input, roles: Roles, used: BoolArray) -> None:

@@ -4,7 +4,7 @@ import difflib
 import functools
 import math
 import re
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
@@ -61,6 +61,8 @@ class Input:
             raise DataError("The table has no rows. Check the export or filter that made it.")
         self.kept: slice | BoolArray = slice(None)
         self._stored = functools.cache(columns.cells)
+        self.coded: dict[int, dict[Any, Any]] = {}
+        """For a column that was read by its value labels, the code behind each label."""
 
     def keep(self, rows: BoolArray) -> None:
         """From now on, be a table of these rows alone."""
@@ -73,6 +75,20 @@ class Input:
         if isinstance(self.kept, slice) and cells.order == "none":
             return cells
         return cells._replace(codes=cells.codes[self.kept]).without_unused()
+
+    def glance(self, column: int) -> Category:
+        """The labels of all rows, kept or not, and those only declared. Nothing is checked."""
+        return _category(self._stored(column)).relabel(plain_label)
+
+    def others(self, column: int, labels: Sequence[Any]) -> list[Any]:
+        """What the column or its declaration names besides these labels."""
+        known = set(map(self.key, labels))
+        found = {self.key(level): level for level in self.glance(column).sorted().levels}
+        return [level for key, level in found.items() if key not in known]
+
+    def codes(self, column: int, labels: Iterable[Any]) -> tuple[Hashable, ...] | None:
+        coded = self.coded.get(column)
+        return tuple(coded.get(label, label) for label in labels) if coded else None
 
     def row_labels(self, rows: IntArray) -> Any:
         labels = self.columns.rows[self.kept][rows]
@@ -167,13 +183,11 @@ class Input:
 
     def categories(self, column: int) -> Category:
         """Read a column as plain labels, with no unused level."""
-        cells = self.cells(column)
-        if not isinstance(cells, Category):
-            levels, codes = np.unique(cells, return_inverse=True)
-            cells = Category(codes, list(levels) if levels.dtype == "f4" else levels.tolist())
+        cells = _category(self.cells(column))
         try:
             whole = set(map(type, cells.levels)) == {int} and not self.columns.value_labels
-            return cells if whole else self._labels(column, cells)
+            distinct = whole and len(set(cells.levels)) == len(cells.levels)
+            return cells if distinct else self._labels(column, cells)
         except TypeError:
             raise DataError(
                 f"Column {self.title(column)} cannot serve as labels. Use text, numbers or dates."
@@ -188,6 +202,13 @@ class Input:
                 self.notes.append(f"{pair} look alike, but count as different labels.")
                 break
         return category
+
+
+def _category(cells: Cells) -> Category:
+    if isinstance(cells, Category):
+        return cells
+    levels, codes = np.unique(cells, return_inverse=True)
+    return Category(codes, list(levels) if levels.dtype in ("f2", "f4") else levels.tolist())
 
 
 def as_number(cell: Any) -> float | None:

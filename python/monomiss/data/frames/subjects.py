@@ -12,7 +12,7 @@ from monomiss.data.frames.labels import Category, listing, plain_label, show
 from monomiss.data.frames.observations import refuse_derived, refuse_summaries
 from monomiss.data.frames.roles import Roles
 from monomiss.data.frames.source import Input, Measurements
-from monomiss.data.table import Table
+from monomiss.data.table import LeftOut, Table
 from monomiss.errors import DataError, Option
 from monomiss.report.values import counted
 
@@ -75,8 +75,10 @@ class Subjects:
         if self.identities is None:
             refuse_derived(source, roles, seen)
         groups = Category(np.zeros(len(seen), np.int32), [None])
+        absent, codes = [], None
         if roles.group is not None:
-            groups = self._groups(source.find(roles.group, "group"), seen)
+            groups = self._groups(named := source.find(roles.group, "group"), seen)
+            absent, codes = source.others(named, groups.levels), source.codes(named, groups.levels)
         require_shape(len(groups.levels), len(values))
         order = slice(None) if self.identities is None else np.argsort(self.rows)
         in_order = [column[order] for column in values]
@@ -95,6 +97,8 @@ class Subjects:
             row_noun=self.noun,
             notes=tuple(dict.fromkeys(source.notes)),
             epsilon=max(numbers.epsilon for numbers in variables.values()),
+            group_codes=codes,
+            left_out=LeftOut(groups=tuple(absent)),
         )
         return table, members
 
@@ -105,6 +109,11 @@ class Subjects:
             self.source.notes.append(
                 f"Left out, with no group or value: {counted(lost, 'subject')}."
             )
+        valued = np.unique(groups.codes[seen]).tolist()
+        if 1 < len(valued) < len(groups.levels):  # such as those who failed screening
+            empty = listing(x for i, x in enumerate(groups.levels) if i not in valued)
+            self.source.notes.append(f"Groups left out, as they have no values: {empty}.")
+            groups = groups.select(valued)
         self.note_strays(column, groups)
         return groups
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from monomiss.data.frames.labels import listing
-from monomiss.errors import DataError, Option
+from monomiss.errors import DataError, InputWarning, Option, warn
 
 ARM_SUFFIX = re.compile(r"_arm_\d+$| \(Arm \d+: .*\)$")  # of an event in REDCap
 
@@ -100,19 +100,17 @@ def contradiction(labels: Sequence[Any], are_times: bool = False) -> str | None:
     return "numbers" if timed and not rises(numbered) else None
 
 
-def check_order(labels: list[Any], stated: bool) -> list[str]:
-    """Refuse variables whose order is wrong by accident, and note one that the caller stated."""
-    if not (doubt := contradiction(labels)):
+def check_order(labels: list[Any], stated: bool, are_times: bool = False) -> list[str]:
+    """Refuse an order that contradicts the labels or, if it was stated, warn and note it."""
+    if not contradiction(labels, are_times):
         return []
     fault = f"The order {listing(labels)} contradicts the labels themselves"
-    by_accident = doubt == "alphabet" and len(labels) > 2 and _TIME_WORD.search(str(labels).lower())
-    if stated and not by_accident:
-        return [f"{fault}, but was used as stated."]
-    right = [labels[i] for i in time_order(labels) or ()] or [...]
-    overrule = "rename them" if by_accident else "list them in that order"
-    raise DataError(
-        f"{fault}. Pass ", Option("columns", right), f" or, if it is meant, {overrule}."
-    )
+    right = Option("columns", [labels[i] for i in time_order(labels) or ()] or [...])
+    if not stated:
+        raise DataError(f"{fault}. Pass ", right, " or, if it is meant, list them in that order.")
+    note = f"{fault}, but was used as stated."
+    warn(InputWarning(note, " If it is not the order of time, pass ", right, "."))
+    return [note]
 
 
 def _comparable(label: Any) -> Any:
