@@ -237,11 +237,11 @@ def test_residuals_are_drawn_against_normal_quantiles():
 
 def test_the_tipping_line_has_the_pvalue_alpha():
     sample = sample_of(make_trial(sizes=(30, 30, 30)))
-    result = mm.sensitivity(sample, given=1)
+    result = mm.sensitivity(sample, control=0, given=1)
     ax = plot.tipping_point(result, group=2, alpha=0.1)
     line = ax.collections[-1].get_paths()[0].vertices
     for x, y in line[:: len(line) // 3]:
-        moved = mm.sensitivity(sample, given=1, delta={2: x, 0: y})
+        moved = mm.sensitivity(sample, control=0, given=1, delta={2: x, 0: y})
         assert moved.pvalue[1] == pytest.approx(0.1, abs=0.003)
     ax = plot.tipping_point(result, group=2, deltas=[0, 0.01])
     assert "no tipping point" in " ".join(ax.get_title().split())

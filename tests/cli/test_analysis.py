@@ -128,10 +128,10 @@ def test_compare(shell, sample):
     assert float(last[2]) == pytest.approx(intervals.low[1, 1], rel=1e-4)
 
 
-def test_a_numeric_control_is_a_label_and_never_a_position(shell, trial):
+def test_a_numeric_control_is_a_label_before_it_is_a_position(shell, trial):
     trial.assign(arm=np.repeat([1, 2, 3], 20)).to_csv("trial.csv", index=False)
     assert shell.json(f"compare {WIDE} --control 1 --method chi2")["pairs"] == [[2, 1], [3, 1]]
-    assert "There is no group '0'" in shell.error(f"compare {WIDE} --control 0")
+    assert "There is no group 4" in shell.error(f"compare {WIDE} --control 4")
 
 
 @pytest.mark.parametrize("file", ["antidepressant_long.csv", "chapter15_example.sas7bdat"])

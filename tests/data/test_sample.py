@@ -134,7 +134,8 @@ def test_contrasts_are_helmerts():
 
 def test_contrasts_follow_the_monotone_order_and_keep_the_discards():
     frame = pd.DataFrame([[3, 1, 2], [nan, 4, 9], [8, 2, 1]], columns=["c", "a", "b"])
-    assert mm.Sample(frame).contrasts().columns == ("b vs earlier", "c vs earlier")
+    with pytest.warns(mm.InputWarning, match="monotone only in another order"):
+        assert mm.Sample(frame).contrasts().columns == ("b vs a", "c vs a and b")
     assert mm.Sample(GAPPY, gaps="truncate").contrasts().discarded == (1, 3, 2)
     with pytest.raises(mm.DataError, match="at least two variables"):
         mm.Sample([1, 2, 3]).contrasts()

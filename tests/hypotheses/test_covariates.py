@@ -22,7 +22,9 @@ def test_covariates_are_given_variables_that_come_first(method, given):
     assert result.df == expected.df
     assert_allclose(result.statistic, expected.statistic, rtol=1e-10)
     assert abs(result.pvalue - expected.pvalue) <= 1e-12 + 5 * expected.standard_error
-    assert "adjusted for age and site" in " ".join(str(result).split())
+    assert "adjusted for age (a number) and site (a category with 3 levels)" in " ".join(
+        str(result).split()
+    )
 
 
 def test_the_fits_give_the_statistic():

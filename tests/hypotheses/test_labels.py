@@ -198,9 +198,10 @@ def test_the_labels_of_several_numbers_for_one_variable_are_groups():
     assert_array_equal(found, mm.draw(design, mean=[0, 50], cov=[1, 4], **RUN))
 
 
-def test_positions_as_keys_do_not_reorder_the_groups():
-    design = mm.RandomDesign((10, 20), [1, 0.9], on_last={1: 0.8, 0: 0})
-    assert design == mm.RandomDesign({1: 20, 0: 10}, [1, 0.9], on_last=(0, 0.8))
+def test_positions_as_keys_do_not_reorder_plain_sizes():
+    with pytest.warns(mm.InputWarning, match="keys of on_last were taken as positions"):
+        design = mm.RandomDesign((10, 20), [1, 0.9], on_last={1: 0.8, 0: 0})
+    assert design == mm.RandomDesign({0: 10, 1: 20}, [1, 0.9], on_last={1: 0.8, 0: 0})
     assert (design.sizes, design.on_last) == ((10, 20), (0, 0.8))
 
 

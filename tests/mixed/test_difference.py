@@ -75,7 +75,7 @@ def test_a_visit_labelled_minus_one_is_never_taken_for_the_last():
         ({}, "Choose among 1 and 2 with group="),
         ({"group": 0}, "compares one group with the control"),
         ({"group": 1, "at": [1, 1]}, "2 weights for 4 visits"),
-        ({"group": 1, "at": "y9"}, "not one of the visits"),
+        ({"group": 1, "at": "y9"}, "no visit 'y9' for at="),
         ({"group": 1, "at": {"y9": 1}}, "y9"),
         ({"at": [0, 0]}, "not all 0"),
         ({"alternative": "both"}, "two-sided"),

@@ -221,7 +221,10 @@ def test_one_group_has_means_and_no_differences(gaps):
     result = mm.mmrm(sample_of(frame))
     assert_allclose(result.means.estimate[0], Dense(Trial.of(frame)).beta, rtol=1e-8)
     assert result.differences.pvalue.shape == (0, 4)
-    assert result.contrast(-1).estimate.shape == (0,)
+    assert_allclose(
+        result.contrast([0, 0, 0.5, 0.5]).estimate, result.means.estimate[:, 2:].mean(1)
+    )
+    assert_allclose(result.contrast(-1).standard_error, result.means.standard_error[:, -1])
     assert "Difference" not in str(result)
     with pytest.raises(mm.DataError, match="one group"):
         result.test()
@@ -235,8 +238,8 @@ def test_the_report_and_the_tables():
     text, used = " ".join(str(result).split()), frame[["y1", "y2", "y3"]].notna().any(axis=1).sum()
     for words in [
         "low - placebo",
-        "a coefficient at each visit for age and y0",
-        "one coefficient for all visits for site",
+        "a coefficient at each visit for age (a number) and y0",
+        "one coefficient for all visits for site (a category with 3 levels)",
         "REML, with iteration",
         f"It uses {used} subjects",
         f"not the {len(frame) - 1 - used} with no value after y0",

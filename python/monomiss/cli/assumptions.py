@@ -1,7 +1,6 @@
 """What a plan takes to be true: dropout, means and covariances, from flags or a pilot study."""
 
 import argparse
-from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from monomiss.cli.hypotheses import make_hypothesis
 from monomiss.cli.parser import NumberRows, Numbers, UsageError, number
 from monomiss.cli.reading import add_reading_flags, reading_keywords
 from monomiss.cli.shapes import matrix, vector
+from monomiss.data.axis import Axis
 from monomiss.errors import Option
 from monomiss.report.values import listed
 
@@ -117,16 +117,14 @@ def assume(args: argparse.Namespace, pilot: mm.Sample | None) -> Assumptions:
     return Assumptions(np.array(retention), np.array(mean), np.array(cov))
 
 
-def group_labels(
-    args: argparse.Namespace, assumed: Assumptions, pilot: mm.Sample | None
-) -> tuple[Hashable, ...]:
+def planned_groups(args: argparse.Namespace, assumed: Assumptions, pilot: mm.Sample | None) -> Axis:
     """The pilot's labels if the plan has its groups, and otherwise positions."""
     stated = max(
         *map(len, assumed),
         *(len(each or ()) for each in (args.allocation, args.on_last, args.on_missed)),
     )
     m = stated if stated > 1 else args.kind.hypothesis._least_groups
-    return pilot.groups if pilot and len(pilot.groups) == m else tuple(range(m))
+    return pilot._outline.group_axis if pilot and len(pilot.groups) == m else Axis("group", m)
 
 
 def _fit(args: argparse.Namespace, pilot: mm.Sample) -> mm.Fit:
@@ -137,7 +135,8 @@ def _fit(args: argparse.Namespace, pilot: mm.Sample) -> mm.Fit:
         return mm.EqualMeans(args.null_given or 0).fit(pilot).alternative
     if args.kind.hypothesis in (mm.Hotelling, mm.Difference):
         return mm.fit(pilot, common="covariance")
-    return make_hypothesis(args, pilot.groups, pilot.columns).fit(pilot).alternative
+    outline = pilot._outline
+    return make_hypothesis(args, outline.group_axis, outline.visit_axis).fit(pilot).alternative
 
 
 def _retention(shares: list[float], p: int) -> FloatArray:

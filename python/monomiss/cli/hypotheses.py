@@ -1,13 +1,13 @@
 """The hypotheses by their names on the command line, and the flags that make each."""
 
 import argparse
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import monomiss as mm
 from monomiss.cli.parser import NameRows, Numbers, UsageError, count, number, whole
 from monomiss.cli.shapes import matrix, vector
-from monomiss.report.values import listed
+from monomiss.data.axis import Axis
 
 
 class Kind(NamedTuple):
@@ -153,22 +153,14 @@ def add_hypothesis_flags(
         flags.add_argument("--seed", type=whole, help="for those replicates (default: a fixed one)")
 
 
-def visit_or_weights(args: argparse.Namespace, columns: Sequence[Hashable]) -> Any:
+def visit_or_weights(args: argparse.Namespace, visits: Axis) -> Any:
     if args.null_at is not None and args.null_weights:
         raise UsageError("Give either --at or --weights, not both.")
-    if args.null_at is None:
-        return args.null_weights or -1
-    position = int(args.null_at) if args.null_at.removeprefix("-").isdecimal() else args.null_at
-    return {str(label): label for label in columns}.get(args.null_at, position)
+    return (args.null_weights or -1) if args.null_at is None else visits.typed(args.null_at)
 
 
-def make_hypothesis(
-    args: argparse.Namespace, groups: Sequence[Hashable], columns: Sequence[Hashable]
-) -> mm.Hypothesis:
-    def group(name: str) -> Hashable:
-        return group_label(name, groups)
-
-    p = len(columns)
+def make_hypothesis(args: argparse.Namespace, groups: Axis, visits: Axis) -> mm.Hypothesis:
+    p = visits.size
     kind: Kind = args.kind
     given = {k: value for k in kind.keywords if (value := getattr(args, f"null_{k}")) is not None}
     if "mean" in given:
@@ -177,29 +169,17 @@ def make_hypothesis(
         given["cov"] = matrix(given["cov"], p, "--null-cov")
     if "control" in given and "pairs" in given:
         raise UsageError("Give either --control or --pair, not both.")
-    given |= {name: group(given[name]) for name in ("control", "group") if name in given}
+    given |= {name: groups.typed(given[name]) for name in ("control", "group") if name in given}
     if "at" in kind.keywords:
         given.pop("weights", None)
-        given["at"] = visit_or_weights(args, columns)
+        given["at"] = visit_or_weights(args, visits)
     if "pairs" in given:
         if any(len(pair) != 2 for pair in given["pairs"]):
             raise UsageError("--pair takes two groups. Repeat the flag for each pair.")
-        given["pairs"] = [[group(name) for name in pair] for pair in given["pairs"]]
+        given["pairs"] = [[groups.typed(name) for name in pair] for pair in given["pairs"]]
     return kind.hypothesis(**given)
 
 
 def run_test(args: argparse.Namespace, sample: mm.Sample) -> mm.TestResult:
-    h = make_hypothesis(args, sample.groups, sample.columns)
+    h = make_hypothesis(args, sample._outline.group_axis, sample._outline.visit_axis)
     return h.test(sample, method=args.method, n_resamples=args.n_resamples, rng=args.seed)
-
-
-def group_label(name: str, groups: Sequence[Hashable]) -> Hashable:
-    """The label that was typed, whatever its type in the file, and in any case if that is clear."""
-    found = [g for g in groups if str(g) == name]
-    found = found or [g for g in groups if str(g).casefold() == name.casefold()]
-    if len(found) == 1:
-        return found[0]
-    if len(groups) == 1:
-        raise mm.DataError(f"There is no group {name!r}: the data are one group. Add --group.")
-    names = listed(repr(str(g)) for g in groups)
-    raise mm.DataError(f"There is no group {name!r}. The groups are {names}.")

@@ -5,9 +5,10 @@ from typing import Any
 
 import monomiss as mm
 from monomiss.cli.answer import Answer, answer_with
-from monomiss.cli.hypotheses import add_flags, group_label, visit_or_weights
+from monomiss.cli.hypotheses import add_flags, visit_or_weights
 from monomiss.cli.parser import Choices, Names, UsageError, examples, number
 from monomiss.cli.reading import add_data, read_data
+from monomiss.data.axis import Axis
 from monomiss.mixed.sensitivity import STRATEGIES, VARIANCES
 
 _LONG = "visits.csv --subject id --time week --value score --group arm --control placebo"
@@ -87,12 +88,15 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> Any:
 def _read(args: argparse.Namespace) -> tuple[mm.Sample, dict[str, Any]]:
     """The sample, and the keywords that both analyses take."""
     sample = read_data(args, gaps="keep")
-    names = {str(name): name for name in (*sample.columns, *sample.covariates)}
-    control = args.null_control
+    outline, control = sample._outline, args.null_control
+    covariates = Axis("covariate", len(sample.covariates), sample.covariates)
     return sample, {
-        "control": None if control is None else group_label(control, sample.groups),
+        "control": None if control is None else outline.group_axis.typed(control),
         "given": args.null_given or 0,
-        "constant": [names.get(name, name) for name in args.constant or ()],
+        "constant": [
+            name if covariates.find(name) is not None else outline.visit_axis.typed(name)
+            for name in args.constant or ()
+        ],
     }
 
 
@@ -115,12 +119,11 @@ def _run_sensitivity(args: argparse.Namespace) -> mm.SensitivityResult:
         raise UsageError(f"--delta: {error}.") from None
     delta: Any = values[0]
     if all(equals for _, equals, _ in pairs):
-        delta = {
-            group_label(pair[0], sample.groups): x for pair, x in zip(pairs, values, strict=True)
-        }
+        groups = (sample._outline.group_axis.typed(pair[0]) for pair in pairs)
+        delta = dict(zip(groups, values, strict=True))
     if len(pairs) != (len(delta) if isinstance(delta, dict) else 1):
         raise UsageError("Give --delta once as a number, or once for each group as GROUP=X.")
-    at = visit_or_weights(args, sample.columns)
+    at = visit_or_weights(args, sample._outline.visit_axis)
     return mm.sensitivity(
         sample, **keywords, strategy=args.strategy, at=at, delta=delta, variance=args.variance
     )

@@ -10,12 +10,12 @@ from monomiss.cli.answer import Answer, answer_with
 from monomiss.cli.assumptions import (
     add_assumption_flags,
     assume,
-    group_labels,
+    planned_groups,
     read_pilot,
 )
 from monomiss.cli.hypotheses import KINDS, add_hypothesis_flags, make_hypothesis
 from monomiss.cli.parser import Choices, Numbers, UsageError, count, examples, proportion, whole
-from monomiss.data.parameters import Parameter
+from monomiss.data.axis import Axis
 from monomiss.report.values import counted
 
 _DROPOUT = "--retention 1,0.9,0.8"
@@ -81,18 +81,18 @@ def _add_target_flags(parser: argparse.ArgumentParser) -> None:
 def _run(args: argparse.Namespace) -> Answer:
     pilot = read_pilot(args)
     assumed = assume(args, pilot)
-    groups, p = group_labels(args, assumed, pilot), assumed.mean.shape[1]
-    columns = pilot.columns if pilot else tuple(range(p))
+    arms, p = planned_groups(args, assumed, pilot), assumed.mean.shape[1]
+    visits = pilot._outline.visit_axis if pilot else Axis("variable", p)
+    groups, columns = arms.labels, visits.labels
     shares = args.allocation or [1]
     if len(shares) not in (1, len(groups)):
         raise UsageError(
             f"--allocation has {len(shares)} numbers for {len(groups)} groups. Give one for each."
         )
-    # A mapping would reorder a pilot's groups if their labels were 1 and 0.
-    allocation: Any = Parameter("allocation", np.broadcast_to(shares, len(groups)), 0, None, groups)
+    allocation = dict(zip(groups, np.broadcast_to(shares, len(groups)), strict=True))
     retention: Any = [dict(zip(columns, row, strict=True)) for row in assumed.retention]
     plan = mm.sample_size(
-        make_hypothesis(args, groups, columns),
+        make_hypothesis(args, arms, visits),
         retention=retention,
         mean=assumed.mean,
         cov=assumed.cov,

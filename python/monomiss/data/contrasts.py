@@ -5,10 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from monomiss._types import FloatArray
+from monomiss.data.axis import caution
 from monomiss.data.outline import Outline
 from monomiss.data.rows import Rows
 from monomiss.data.table import Table
 from monomiss.errors import DataError
+from monomiss.report.values import listed
 
 
 def helmert_table(rows: Rows, covariates: tuple[FloatArray, ...], outline: Outline) -> Table:
@@ -16,6 +18,13 @@ def helmert_table(rows: Rows, covariates: tuple[FloatArray, ...], outline: Outli
     if p < 2:
         raise DataError("Contrasts need at least two variables, and this sample has one.")
     outline.require_plain("Taking contrasts", covariates=True)
+    if outline.order is not None:
+        caution(
+            "The columns are monotone only in another order, "
+            f"{listed(map(repr, outline.ordered_columns), 30)}, so each contrast compares a "
+            "variable with those before it in that order, as its label says. Tests of all the "
+            'contrasts stand. To follow your order, make the Sample with gaps="truncate".'
+        )
     earlier = np.arange(1, p)
     arrays = []
     for g in range(outline.design.n_groups):
@@ -26,15 +35,31 @@ def helmert_table(rows: Rows, covariates: tuple[FloatArray, ...], outline: Outli
     # Differences are smaller than the values, but keep their rounding errors.
     largest = _largest(rows.arrays).max()
     sizes = _largest(arrays)
-    shrinkage = largest / sizes[sizes > 0].min(initial=largest) if largest else 1.0
+    rounding = rows.epsilon * largest
+    noise = sizes <= max(16 * rounding, min(1e3 * rounding, 1e-4 * sizes.max()))
+    for array in arrays:  # such a contrast is 0, and must not make the others look like rounding
+        array[:, noise] *= 0
+    shrinkage = largest / sizes[~noise].min(initial=largest) if largest else 1.0
     return Table(
         tuple(arrays),
-        tuple(f"{label} vs earlier" for label in outline.ordered_columns[1:]),
+        _labels(outline),
         outline.group_labels,
         notes=(*outline.notes, "The variables are orthonormal Helmert contrasts."),
         epsilon=rows.epsilon * float(shrinkage),
         covariates=outline.covariates,
         covariate_arrays=covariates,
+        group_codes=outline.group_codes,
+        left_out=outline.lost.left_out._replace(empty_columns=(), unchosen_columns=()),
+    )
+
+
+def _labels(outline: Outline) -> tuple[str, ...]:
+    """Only contrasts in the monotone order keep every value, and that may not be time's."""
+    order, columns = outline.order or range(len(outline.columns)), outline.ordered_columns
+    return tuple(
+        f"{columns[k]} vs "
+        + ("earlier" if order[k] == k > max(order[:k]) else listed(columns[:k], 30))
+        for k in range(1, len(columns))
     )
 
 

@@ -16,11 +16,19 @@ from monomiss.errors import DataError
 
 
 class Labelling(NamedTuple):
-    """What a sample's design remembers of it. These are fields of an Outline."""
+    """What a sample's design remembers of it. Pickles hold the fields in this order."""
 
     column_labels: tuple[Hashable, ...] | None = None
     group_labels: tuple[Hashable, ...] | None = None
     order: tuple[int, ...] | None = None
+    likelier_order: tuple[int, ...] | None = None
+    column_codes: tuple[Hashable, ...] | None = None
+    group_codes: tuple[Hashable, ...] | None = None
+    left_out: tuple[Any, ...] = ()
+    """The fields of a LeftOut. A pickle holds only plain values."""
+    covariates: tuple[Hashable, ...] = ()
+    """Their names. The counts take no account of them, nor of the rows with `gaps`."""
+    gaps: int = 0
 
 
 _UNLABELLED = Labelling()
@@ -102,7 +110,7 @@ class Design:
     def complete_cases(self) -> "Design":
         """The design that is left when the incomplete rows are discarded."""
         complete = Design([self.n_variables], [group[:1] for group in self.counts])
-        return complete._with(self._labelling._replace(order=None))
+        return complete._with(self._labelling._replace(order=None, gaps=0))
 
     def to_dict(self) -> dict[str, Any]:
         """The blocks and counts as lists; ``Design(**d)`` restores the design."""

@@ -6,26 +6,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monomiss._types import FloatArray
+from monomiss.data.axis import Axis, Labels, caution
 from monomiss.data.covariates import Covariate
 from monomiss.data.design import Design, Labelling
+from monomiss.data.losses import Discarded, Losses
+from monomiss.data.table import LeftOut
 from monomiss.errors import DataError, Option, Phrase
 from monomiss.report.document import Grid, Section
 from monomiss.report.values import counted, listed
 
-
-class Discarded(NamedTuple):
-    """What a sample leaves out of its input."""
-
-    rows: int = 0
-    """Rows that had values, and lost all of them because of a gap."""
-    values: int = 0
-    """Observed values lost because of gaps, those of the discarded rows included."""
-    empty_rows: int = 0
-    """Rows without any value."""
+_NONE_LEFT_OUT = LeftOut()
 
 
 def group_name(label: Hashable) -> str:
     return label if isinstance(label, str) else f"group {label}"
+
+
+def covariate_in_words(covariate: Covariate) -> str:
+    levels = covariate.levels
+    kind = "a number" if levels is None else f"a category with {counted(len(levels), 'level')}"
+    return f"{covariate.name} ({kind})"
 
 
 class Outline(NamedTuple):
@@ -34,13 +34,19 @@ class Outline(NamedTuple):
     group_labels: tuple[Hashable, ...] | None = None
     order: tuple[int, ...] | None = None
     """The user's columns in monotone order; None when that is the order given."""
-    discarded: Discarded = Discarded()
+    lost: Losses = Losses()
     notes: tuple[str, ...] = ()
     covariates: tuple[Covariate, ...] = ()
     gaps: int = 0
     """The rows that were kept with a gap. The design counts them by their last value."""
     has_baseline: bool = False
     """Whether the first variable was read as a baseline."""
+    column_codes: Labels | None = None
+    group_codes: Labels | None = None
+    likelier_order: tuple[int, ...] | None = None
+    """An order that closes the gaps, unless the labels show that the one given is that of time."""
+    spelling: str = ""
+    """Of all the labels, so that a cache can tell 0 from False; empty if there are none."""
 
     @staticmethod
     def of(design: object) -> "Outline":
@@ -50,17 +56,77 @@ class Outline(NamedTuple):
                 f"design must be a Design; got {type(design).__name__}. Use "
                 "Design(blocks, counts), or a sample's .design."
             )
-        return Outline(design._with()._as_observed(), *design._labelling)
+        kept = design._labelling
+        ignored = [f"its covariates {listed(map(repr, kept.covariates))}"] * bool(kept.covariates)
+        ignored += [f"the gaps in {counted(kept.gaps, 'row')}"] * bool(kept.gaps)
+        if ignored:
+            caution(
+                f"This is the design of a sample, but it ignores {' and '.join(ignored)}, so what "
+                "follows from it is not about the analysis of that sample. A test's result has its "
+                "own pvalue and critical_value(). If you mean the counts alone, pass "
+                "Design(design.blocks, design.counts)."
+            )
+        return Outline.labelled(design._with()._as_observed(), kept)
+
+    @staticmethod
+    def labelled(design: Design, kept: Labelling) -> "Outline":
+        outline = Outline(
+            design,
+            order=kept.order,
+            lost=Losses(left_out=LeftOut(*kept.left_out)),
+            column_codes=kept.column_codes,
+            group_codes=kept.group_codes,
+            likelier_order=kept.likelier_order,
+        )
+        return outline.with_labels(kept.column_labels, kept.group_labels)
 
     @staticmethod
     def of_shape(n_groups: int, n_variables: int) -> "Outline":
         """Of a batch, whose data sets share only these."""
         return Outline(Design([n_variables], [[1]] * n_groups))
 
+    def with_labels(self, columns: Labels | None, groups: Labels | None) -> "Outline":
+        if columns is None and groups is None:
+            return self
+        spelling = repr((columns, groups, self.covariates))
+        return self._replace(column_labels=columns, group_labels=groups, spelling=spelling)
+
+    def with_discarded(self, discarded: Discarded) -> "Outline":
+        return self._replace(lost=self.lost._replace(discarded=discarded))
+
+    @property
+    def labelling(self) -> Labelling:
+        left_out = self.lost.left_out
+        return Labelling(
+            self.column_labels,
+            self.group_labels,
+            self.order,
+            self.likelier_order,
+            self.column_codes,
+            self.group_codes,
+            () if left_out == _NONE_LEFT_OUT else tuple(left_out),
+            tuple([covariate.name for covariate in self.covariates]),
+            self.gaps,
+        )
+
     @property
     def labelled_design(self) -> Design:
         """The design as a user gets it."""
-        return self.design._with(Labelling(self.column_labels, self.group_labels, self.order))
+        return self.design._with(self.labelling)
+
+    @property
+    def discarded(self) -> Discarded:
+        return self.lost.discarded
+
+    @property
+    def group_axis(self) -> Axis:
+        m, left_out = self.design.n_groups, self.lost.left_out.groups
+        return Axis("group", m, self.group_labels, self.group_codes, left_out)
+
+    @property
+    def visit_axis(self) -> Axis:
+        p = self.design.n_variables
+        return Axis("variable", p, self.column_labels, self.column_codes, self.lost.visits)
 
     @property
     def leading(self) -> int:
@@ -93,17 +159,7 @@ class Outline(NamedTuple):
         return [name for covariate in self.covariates for name in covariate.column_names()]
 
     def position(self, group: Hashable) -> int:
-        """Of a group that is named by its label or, failing that, by its position."""
-        groups = self.groups
-        if not isinstance(group, bool) or any(isinstance(label, bool) for label in groups):
-            if isinstance(group, Hashable) and group in groups:
-                return groups.index(group)
-            if isinstance(group, int | np.integer) and 0 <= group < len(groups):
-                return int(group)
-        raise DataError(
-            f"There is no group {group!r} among the {counted(len(groups), 'group')}. Use one of "
-            f"{listed(map(repr, groups))}, or a position from 0."
-        )
+        return self.group_axis.position(group)
 
     def require_plain(
         self, what: Phrase, gaps: bool = False, covariates: bool = False, is_analysis: bool = True
@@ -147,6 +203,26 @@ class Outline(NamedTuple):
                 "subject has, or use only the rows that have them.",
             )
 
+    def warn_of_given(self, given: int) -> None:
+        """The first `given` columns should be the first in time."""
+        if 0 < given < self.design.n_variables:
+            if given > self.has_baseline:
+                self.lost.check_given(self.columns[:given])
+            if self.order is None and max((self.likelier_order or (0,))[:given]) >= given:
+                self.warn_of_order(Option("given", given))
+
+    def warn_of_order(self, what: Phrase) -> None:
+        """For what takes the columns to be in the order of time."""
+        if self.likelier_order is not None:
+            likelier = [self.columns[i] for i in self.likelier_order]
+            caution(
+                what,
+                f" takes the order of time to be {listed(map(repr, self.columns), 30)}, but the "
+                f"missing values look like dropout in the order {listed(map(repr, likelier), 30)}. "
+                "If that is the order of time, list the columns so. If subjects only missed "
+                "visits, the result stands.",
+            )
+
     def to_user_order(self, values: FloatArray, axes: int = 1) -> FloatArray:
         """An array whose last one or two axes are in monotone order, in the user's order."""
         if self.order is None:
@@ -181,18 +257,10 @@ class Outline(NamedTuple):
         elif self.column_labels and not any(names[-1] in note for note in notes):
             notes.append(f"Variables: {listed(names, 30)}.")
         if self.covariates:
-            notes.append(f"Covariates: {listed(each.name for each in self.covariates)}.")
+            notes.append(f"Covariates: {listed(map(covariate_in_words, self.covariates), 30)}.")
         if self.gaps:
             notes.append(f"Kept with gaps: {counted(self.gaps, 'row')}.")
-        lost = self.discarded
-        if lost.values:
-            notes.append(
-                f"Discarded because of gaps: {counted(lost.values, 'value')} and "
-                f"{counted(lost.rows, 'whole row')}."
-            )
-        if lost.empty_rows:
-            notes.append(f"Left out: {counted(lost.empty_rows, 'row')} without any value.")
-        return " ".join(notes)
+        return " ".join(notes + self.lost.sentences())
 
     def facts(self) -> dict[str, Any]:
         """The same as data."""
@@ -204,5 +272,11 @@ class Outline(NamedTuple):
             "discarded": self.discarded._asdict(),
             "notes": self.notes,
             "covariates": [covariate.name for covariate in self.covariates],
+            "covariate_levels": [covariate.levels for covariate in self.covariates],
+            "left_out": {
+                "visits": self.lost.visits,
+                "groups": self.lost.left_out.groups,
+                "subjects": self.lost.left_out.subjects,
+            },
             "rows_with_gaps": self.gaps,
         }

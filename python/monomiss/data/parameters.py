@@ -1,6 +1,6 @@
 """Means and covariances that a user gives, with their labels if they have any."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
@@ -8,11 +8,11 @@ import numpy as np
 
 from monomiss._arguments import finite_array
 from monomiss._types import FloatArray
+from monomiss.data.axis import Axis, are_positions, caution
+from monomiss.data.axis import Labels as Labels
 from monomiss.data.frames.columns import is_frame
 from monomiss.errors import DataError
 from monomiss.report.values import listed
-
-Labels = tuple[Hashable, ...]
 
 
 class Parameter(NamedTuple):
@@ -23,6 +23,8 @@ class Parameter(NamedTuple):
     labels: Labels | None
     groups: Labels | None = None
     """The labels of its first axis, if that runs over groups and has some."""
+    made_up: bool = False
+    """Whether `labels` are only the positions that pandas gives by default."""
 
     @property
     def names(self) -> Labels | None:
@@ -32,28 +34,43 @@ class Parameter(NamedTuple):
     @property
     def group_names(self) -> Labels | None:
         """The labels of its groups, unless they are only positions."""
-        return None if self.groups == tuple(range(len(self.groups or ()))) else self.groups
+        return None if are_positions(self.groups or ()) else self.groups
 
-    def matched_to(self, labels: Labels | None) -> FloatArray:
-        """The values in the order of `labels`; by position if either side has none."""
-        if self.labels is None and labels and set(self.group_names or ()) == set(labels):
-            raise DataError(
-                f"The keys of {self.name} are the variables, but a mapping of lists has a key for "
-                "each group. Pass a frame with a column for each variable."
-            )
-        order = _order(self.labels, labels, f"{self.name} is labelled", "variables")
+    def matched_to(self, visits: Axis | Labels | None) -> FloatArray:
+        """The values in the order of those variables; by position if either side has no labels."""
+        if not isinstance(visits, Axis):
+            visits = Axis("variable", len(visits or ()), visits)
+        if self.labels is None:
+            if visits.stated and set(self.group_names or ()) == set(visits.stated):
+                raise DataError(
+                    f"The keys of {self.name} are the variables, but a mapping of lists has a key "
+                    "for each group. Pass a frame with a column for each variable."
+                )
+            return self.values
+        order = visits.order_of(self.labels, f"{self.name} is labelled", self.made_up)
         return self.values if order is None else reordered(self.values, order, self.axes)
 
-    def for_groups(self, groups: Labels | None) -> "Parameter":
-        """With its groups in the order of those labels; by position if either side has none."""
+    def for_groups(self, groups: Axis) -> "Parameter":
+        """With its groups in that order; by position if either side has no labels."""
         if any(isinstance(label, str) for label in self.labels or ()):  # numbers may be visits
             self.require_unlike(groups)
-        order = _order(self.groups, groups, f"The rows of {self.name} are labelled", "groups")
-        return self if order is None else self._replace(values=self.values[order], groups=groups)
+        if self.groups is None:
+            return self
+        order = groups.order_of(self.groups, f"The rows of {self.name} are labelled")
+        if order is None:
+            return self
+        return self._replace(values=self.values[order], groups=tuple(self.groups[i] for i in order))
 
-    def require_unlike(self, groups: Labels | None) -> None:
+    def require_unlike(self, groups: Axis) -> None:
         """Its labels must not be those of the groups, unless it labels the groups too."""
-        if self.groups is None and self.names and set(self.names) == set(groups or ()):
+        if (
+            self.groups
+            or self.made_up
+            or not groups.stated
+            or len(self.labels or ()) != groups.size
+        ):
+            return
+        if all(groups.find(label) is not None for label in self.labels or ()):
             raise DataError(
                 f"The labels of {self.name} name the groups, but would be read as variables. Pass "
                 "a mapping from each group to its own list, with a value for each variable."
@@ -66,12 +83,35 @@ class Parameter(NamedTuple):
         values = self.values.reshape(-1, *(1,) * self.axes)
         if len(values) == 1 or self.labels is None:
             return self._replace(values=values)
-        return self._replace(values=values, labels=None, groups=self.names)
+        return self._replace(
+            values=values, labels=None, groups=None if self.made_up else self.labels
+        )
 
 
 def stated_groups(*parameters: Parameter) -> Labels | None:
     """The labels of the groups, in the order of the first parameter that names them."""
     return next(filter(None, (each.group_names for each in parameters)), None)
+
+
+def groups_made_by(sizes: Parameter, *others: Parameter) -> Axis:
+    """The groups of a new design. Any keys of its sizes are labels, and give the order."""
+    in_order = sizes.groups == tuple(range(len(sizes.groups or ())))
+    labels = (None if in_order else sizes.groups) or stated_groups(*others) or sizes.groups
+    if labels is None and (keyed := [each for each in others if each.groups]):
+        labels = tuple(range(len(keyed[0].values)))
+        plain = [each.name for each in (sizes, *others) if _differs_by_position(each)]
+        if plain and (moved := [each.name for each in keyed if each.groups != labels]):
+            caution(
+                f"The keys of {listed(moved)} were taken as positions, so the values of "
+                f"{listed(plain)} are for the groups {listed(labels)}, in that order. To be sure, "
+                f"give {sizes.name} as a mapping."
+            )
+    return Axis("group", len(labels or ()), labels)
+
+
+def _differs_by_position(each: Parameter) -> bool:
+    values = each.values
+    return not each.groups and values.ndim == each.axes + 1 and bool((values != values[:1]).any())
 
 
 def require_every_group(m: int, *parameters: Parameter) -> None:
@@ -82,24 +122,6 @@ def require_every_group(m: int, *parameters: Parameter) -> None:
                 f"There are {m} groups, but {each.name} is given for "
                 f"{listed(map(repr, each.groups))}. Give it for every group, or without labels."
             )
-
-
-def _order(own: Labels | None, wanted: Labels | None, subject: str, noun: str) -> list[int] | None:
-    """Where each wanted label is among a parameter's own; None to go by position."""
-    if own is None or own == wanted:
-        return None
-    positions = tuple(range(len(own)))
-    if wanted is None:  # bare arrays are labelled by their positions
-        return [own.index(label) for label in positions] if set(own) == set(positions) else None
-    if set(own) == set(wanted):
-        position = {label: i for i, label in enumerate(own)}
-        return [position[label] for label in wanted]
-    if own == positions and set(own).isdisjoint(wanted):  # the labels that pandas makes up
-        return None
-    raise DataError(
-        f"{subject} {listed(map(repr, own))}, but the {noun} are {listed(map(repr, wanted))}. "
-        "Use the same labels, or pass a plain array."
-    )
 
 
 def reordered(values: FloatArray, order: Sequence[int], axes: int) -> FloatArray:
@@ -122,32 +144,41 @@ def parameter(value: Any, name: str, axes: int) -> Parameter:
         parts = [parameter(item, name, axes) for item in value]
         first = next((part.names for part in parts if part.names), None)
         values = finite_array([part.matched_to(first) for part in parts], name)
-        return Parameter(name, values, axes, first)
+        stated = next((part.labels for part in parts if part.labels and not part.made_up), None)
+        return Parameter(name, values, axes, first or stated)
     labels = row_labels = groups = None
+    made_up = False
     if isinstance(value, Mapping):
         labels, value = tuple(value), list(value.values())
     elif is_frame(value):
-        frame = nw.from_native(value).lazy().collect()
+        native: Any = value
+        if type(value).__name__ == "RecordBatch":
+            native = nw.dependencies.get_pyarrow().Table.from_batches([value])
+        frame = nw.from_native(native).lazy().collect()
         index = nw.maybe_get_index(frame)
         row_labels = None if index is None or axes == 1 else tuple(index)
         labels, value = tuple(frame.columns), frame.to_numpy()
+        made_up = nw.dependencies.is_pandas_dataframe(native) and not _stated(native.columns)
         if axes == 1 and len(value) == 1:
             value = value[0]
         elif axes == 1 and index is not None:
             groups = _stated(index)
     elif nw.dependencies.is_pandas_series(value) and axes == 1:
-        labels = tuple(value.index)
+        labels, made_up = tuple(value.index), not _stated(value.index)
     values = finite_array(value, name)
     if labels is not None and len(set(labels)) < len(labels):
         raise DataError(f"{name} has a repeated label. Label each variable once.")
     if labels and row_labels and len(row_labels) == len(labels):
-        values = Parameter(f"The index of {name}", values.T, 1, row_labels).matched_to(labels).T
+        rows = Parameter(
+            f"The index of {name}", values.T, 1, row_labels, made_up=not _stated(index)
+        )
+        values = rows.matched_to(labels).T
     if labels and axes == 2 and len(values) != len(labels):
         raise DataError(f"{name} must be square; got shape {values.shape}.")
-    if labels and set(labels) == set(range(len(labels))):  # positions, in any order
+    if labels and are_positions(labels):
         values = Parameter(name, values, axes, labels).matched_to(None)
         labels = (*range(len(labels)),)
-    return _with_groups(Parameter(name, values, axes, labels), groups)
+    return _with_groups(Parameter(name, values, axes, labels, made_up=made_up), groups)
 
 
 def per_group(value: Any, name: str) -> Parameter:
@@ -169,13 +200,11 @@ def _stated(index: Any) -> Labels | None:
 
 
 def _with_groups(stated: Parameter, groups: Labels | None) -> Parameter:
-    """Labels that are positions, in any order, put the groups in those positions."""
     if not groups:
         return stated
     if len(set(groups)) < len(groups):
         raise DataError(f"{stated.name} has a repeated label for its groups. Label each once.")
-    stated, positions = stated._replace(groups=groups), tuple(range(len(groups)))
-    return stated.for_groups(positions) if set(groups) == set(positions) else stated
+    return stated._replace(groups=groups)
 
 
 def _has_parts(value: Any) -> bool:

@@ -8,12 +8,17 @@ from monomiss._arguments import one_of
 from monomiss._limits import require_shape
 from monomiss._native import core
 from monomiss._types import BoolArray, FloatArray, IntArray
+from monomiss.data.axis import are_positions
 from monomiss.data.design import design_from_lengths
-from monomiss.data.outline import Discarded, Outline
+from monomiss.data.frames.times import time_order
+from monomiss.data.losses import Discarded, Losses
+from monomiss.data.outline import Outline
 from monomiss.data.rows import Rows
 from monomiss.data.table import Table
 from monomiss.errors import DataError, NotMonotoneError, Option
 from monomiss.report.values import counted, listed
+
+_FEW_GAPS = 2  # rows, which say nothing about the order of the columns if gaps are expected
 
 
 def examine(table: Table, gaps: str) -> tuple[Rows, Outline]:
@@ -22,13 +27,15 @@ def examine(table: Table, gaps: str) -> tuple[Rows, Outline]:
     arrays = table.arrays
     p = arrays[0].shape[1]
     require_shape(len(arrays), p)
-    order = None
+    order = likelier = None
     lost_rows = lost_values = 0
     lengths, n_gaps, n_infinite = core.scan(arrays, None)
     if n_infinite:
         raise _infinite_value(table)
+    if n_gaps > _FEW_GAPS and gaps != "raise":
+        likelier = _order_with_far_fewer_gaps(arrays, n_gaps)
     if n_gaps and gaps == "raise":
-        order = _most_observed_first(arrays)
+        order = likelier = _most_observed_first(arrays)
         lengths, n_gaps, _ = core.scan(arrays, order)
         if n_gaps:
             raise _not_monotone(table)
@@ -50,17 +57,30 @@ def examine(table: Table, gaps: str) -> tuple[Rows, Outline]:
     if kept or not (design.counts[0][0] or any(counts[0] for counts in design.counts)):
         _require_every_column(table, arrays, gaps if lost_values else None)
     discarded = Discarded(lost_rows, lost_values, sum(without_values) - lost_rows)
+    columns, groups = table.columns, table.groups
+    if likelier and columns and not are_positions(columns) and time_order(columns) == [*range(p)]:
+        likelier = None
     return Rows(arrays, order, table.epsilon), Outline(
         design,
-        column_labels=table.columns,
-        group_labels=table.groups,
+        column_labels=columns,
+        group_labels=groups,
         order=order,
-        discarded=discarded,
+        lost=Losses(discarded, table.left_out),
         notes=table.notes,
         covariates=table.covariates,
         gaps=kept,
         has_baseline=table.has_baseline,
+        column_codes=table.column_codes,
+        group_codes=table.group_codes,
+        likelier_order=likelier,
+        spelling=repr((columns, groups, table.covariates)) if columns or groups else "",
     )
+
+
+def _order_with_far_fewer_gaps(arrays: tuple[FloatArray, ...], n: int) -> tuple[int, ...] | None:
+    order = _most_observed_first(arrays)
+    left = core.scan(arrays, order)[1]
+    return order if not left or 4 * left + 4 <= n else None
 
 
 def _last_values(array: FloatArray) -> IntArray:

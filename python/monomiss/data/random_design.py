@@ -13,10 +13,10 @@ from monomiss._types import FloatArray
 from monomiss.data.parameters import (
     Labels,
     Parameter,
+    groups_made_by,
     parameter,
     per_group,
     require_every_group,
-    stated_groups,
 )
 from monomiss.errors import DataError, Phrase, keyword
 from monomiss.report.values import listed, plain
@@ -36,8 +36,8 @@ class RandomDesign:
     Parameters
     ----------
     sizes : sequence of int, or mapping
-        The subjects in each group. A mapping also gives the groups labels, by which other
-        labelled arguments are then matched.
+        The subjects in each group. A mapping also gives the groups their labels and their order.
+        Other mappings are matched by those labels, and plain lists follow that order.
     retention : array_like, shape (p,) or (groups, p), optional
         The expected share still observed at each variable: 1 at the first, and never rising. The
         intercepts that give these shares, to within 0.002, are found when it is simulated.
@@ -87,9 +87,7 @@ class RandomDesign:
         stated = [per_group(value, name) for name, value in numbers.items()]
         stated.insert(1, dropout)
         labels = dropout.labels if isinstance(retention, Mapping) else dropout.names
-        groups = stated_groups(*stated) or next(
-            filter(None, (each.groups for each in stated)), None
-        )
+        groups = groups_made_by(*stated)
         arrays = {each.name: _rows(each.for_groups(groups)) for each in stated}
         if retention is not None:
             checked_retention(dropout.values, labels)
@@ -98,7 +96,7 @@ class RandomDesign:
             "retention": None,
             "intercept": None,
             "_labels": labels,
-            "_groups": groups,
+            "_groups": groups.stated,
         }
         for name, array in arrays.items():
             rows = np.broadcast_to(array, (m, *array.shape[1:])).tolist()

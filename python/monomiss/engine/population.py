@@ -6,6 +6,7 @@ import numpy as np
 
 from monomiss._matrices import cholesky_roots, solve_lower
 from monomiss._types import FloatArray
+from monomiss.data.axis import Axis
 from monomiss.data.outline import Outline
 from monomiss.data.parameters import (
     Labels,
@@ -48,10 +49,13 @@ class Population(NamedTuple):
         spread = parameter(np.eye(p) if cov is None else cov, "cov", 2)
         if p == 1:
             centre, spread = centre.of_one_variable(), spread.of_one_variable()
-        labels = outline.column_labels or labels or centre.names
-        groups = outline.group_labels or stated_groups(centre, spread)
+        visits, groups = outline.visit_axis, outline.group_axis
+        if visits.stated is None and (labels := labels or centre.names):
+            visits = Axis(visits.noun, len(labels), labels)
+        if groups.stated is None and (labels := stated_groups(centre, spread)):
+            groups = Axis(groups.noun, len(labels), labels)
         require_every_group(m, centre, spread)
-        means, covs = (each.for_groups(groups).matched_to(labels) for each in (centre, spread))
+        means, covs = (each.for_groups(groups).matched_to(visits) for each in (centre, spread))
         if means.shape not in ((), (p,), (1, p), (m, p)):
             raise DataError(
                 f"{centre.name} must have shape ({p},) or ({m}, {p}), a row per group; got "

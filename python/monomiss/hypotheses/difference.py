@@ -9,6 +9,7 @@ import numpy as np
 
 from monomiss._arguments import finite_number, given_count, one_of
 from monomiss._types import FloatArray
+from monomiss.data.axis import already_warned, are_positions, caution
 from monomiss.data.batch import Data
 from monomiss.data.outline import Outline
 from monomiss.distributions.approximations import Tail
@@ -18,7 +19,7 @@ from monomiss.engine.population import Population
 from monomiss.engine.request import Contrasts, Factors, Invariance, Request, Statistic
 from monomiss.errors import DataError, MethodError, Option
 from monomiss.estimation.fit import Estimation
-from monomiss.inference.hypothesis import Hypothesis
+from monomiss.hypotheses.cautious import Cautious
 from monomiss.inference.method import FromData, Method
 from monomiss.mixed.visits import (
     At,
@@ -37,7 +38,7 @@ _RELATIONS = {"two-sided": "is", "less": "is at least", "greater": "is at most"}
 
 
 @dataclass(frozen=True)
-class Difference(Hypothesis):
+class Difference(Cautious):
     """A group's mean less the control's equals a margin, at one visit or weighted over the visits.
 
     It is one contrast of `mmrm`, with a common covariance, a coefficient of each covariate for
@@ -84,24 +85,47 @@ class Difference(Hypothesis):
 
     def _pair(self, outline: Outline) -> tuple[int, int]:
         """The positions of the group and of the control."""
-        control = 0 if self.control is None else outline.position(self.control)
-        others = [g for g in range(outline.design.n_groups) if g != control]
-        group = others[0] if self.group is None else outline.position(self.group)
+        axis, compare = outline.group_axis, Option("group", spelled="compare")
+        control = 0 if self.control is None else axis.position(self.control, Option("control"))
+        others = [g for g in range(axis.size) if g != control]
+        group = others[0] if self.group is None else axis.position(self.group, compare)
         if group == control or (self.group is None and len(others) > 1):
             raise DataError(
                 self._name,
                 f" compares one group with the control, {outline.groups[control]!r}. Choose among "
                 f"{listed(repr(outline.groups[g]) for g in others)} with ",
-                Option("group", spelled="compare"),
+                compare,
                 ", or use mmrm for all of them.",
             )
         return group, control
 
+    def _warn(self, outline: Outline) -> None:
+        groups = outline.groups
+        if len(groups) < 2 or self.given >= outline.design.n_variables:
+            return  # these are refused later
+        outline.warn_of_given(self.given)
+        if self.control is not None or self.group is not None:
+            self._pair(outline)
+        if self.at != -1 or outline.likelier_order or outline.lost.left_out.empty_columns:
+            visit_weights(self.at, self.given, outline)
+        if self.control is None and groups[0] != 0 and are_positions(groups):
+            caution(
+                f"The control is the group that was given first, {groups[0]!r}, and not the group "
+                "labelled 0. Name it with ",
+                Option("control"),
+                ".",
+            )
+
+    def _chosen(self, outline: Outline) -> tuple[int, int, FloatArray]:
+        """The group, the control, and the weights of the visits in the user's order."""
+        with already_warned():
+            return *self._pair(outline), visit_weights(self.at, self.given, outline)
+
     def _null(self, outline: Outline) -> str:
-        names, (group, control) = outline.group_names(), self._pair(outline)
+        names, (group, control, weights) = outline.group_names(), self._chosen(outline)
         adjusted = adjusted_names(self.given, outline)
         words = (
-            f"{names[group]} less {names[control]} {visits_in_words(self.at, self.given, outline)} "
+            f"{names[group]} less {names[control]} {visits_in_words(weights, outline)} "
             f"{_RELATIONS[self.alternative]} {self.margin:g}"
         ) + (f", adjusted for {listed(adjusted)}" if adjusted else "")
         return words + baseline_as_visit(self.given, outline)
@@ -114,10 +138,10 @@ class Difference(Hypothesis):
 
     def _methods(self, outline: Outline) -> dict[str, Method]:
         outline.check_given(self.given)
-        covariates, (group, control) = outline.leading + self.given, self._pair(outline)
+        covariates, (group, control, weights) = outline.leading + self.given, self._chosen(outline)
         of = np.zeros((1, outline.design.n_groups + covariates))
         of[0, [group, control]] = 1, -1
-        weights = in_monotone_order(visit_weights(self.at, self.given, outline), outline)
+        weights = in_monotone_order(weights, outline)
         contrasts = Contrasts(of, weights[None], np.zeros(covariates))
         request = Request(
             ("contrasts",), covariates, contrasts=contrasts, invariance=Invariance.SHIFT
@@ -140,13 +164,13 @@ class Difference(Hypothesis):
 
     def _truth(self, outline: Outline, population: Population) -> float:
         """If the given variables differ between the groups, it is adjusted for that."""
-        q, (group, control) = self.given, self._pair(outline)
+        q, (group, control, weights) = self.given, self._chosen(outline)
         gap = population.means[group] - population.means[control]
         if gap[:q].any():
             covs = np.broadcast_to(population.covs, (*population.means.shape, len(gap)))
             cov = np.average(covs, axis=0, weights=outline.design.n_rows)
             gap = gap - cov[:, :q] @ np.linalg.solve(cov[:q, :q], gap[:q])
-        return float(in_monotone_order(visit_weights(self.at, q, outline), outline) @ gap[q:])
+        return float(in_monotone_order(weights, outline) @ gap[q:])
 
     def _result(self, fields: dict[str, Any], values: Values, data: Data) -> TestResult:
         return DifferenceResult(
@@ -154,6 +178,7 @@ class Difference(Hypothesis):
             estimate=plain_float(values["estimate"]),
             _standard_error=plain_float(values["standard_error"]),
             _alternative=self.alternative,
+            _given=self.given,
         )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from monomiss._matrices import cholesky_roots
 from monomiss._types import FloatArray
+from monomiss.data.axis import Axis, are_positions
 from monomiss.data.outline import Outline
 from monomiss.data.parameters import Labels, Parameter, parameter, reordered
 from monomiss.errors import DataError
@@ -21,12 +22,17 @@ class Given:
     buffer: bytes
     shape: tuple[int, ...]
     labels: Labels | None
+    groups: Labels | None = None
+    """0, 1 and so on, if its groups had those keys, which may be labels."""
 
     @classmethod
     def of(cls, given: Parameter) -> "Given":
         if given.group_names is not None:
             raise DataError(f"{given.name} cannot have labelled groups. Pass a list of its values.")
-        return cls(given.name, given.values.tobytes(), given.values.shape, given.labels)
+        given = given.for_groups(Axis("group", 0))
+        return cls(
+            given.name, given.values.tobytes(), given.values.shape, given.labels, given.groups
+        )
 
     @classmethod
     def mean(cls, value: Any) -> "Given":
@@ -50,7 +56,8 @@ class Given:
 
     @property
     def parameter(self) -> Parameter:
-        return Parameter(self.name, self.values, 2 if self.name.endswith("cov") else 1, self.labels)
+        axes, made_up = 2 if self.name.endswith("cov") else 1, are_positions(self.labels or ())
+        return Parameter(self.name, self.values, axes, self.labels, self.groups, made_up)
 
     def in_order(self, outline: Outline, labels: Labels | None = None) -> FloatArray:
         """The values for a sample's variables, in monotone order.
@@ -60,7 +67,7 @@ class Given:
         p, axes = outline.design.n_variables, len(self.shape)
         if not axes:
             return np.full(p, self.values)
-        values = self.parameter.matched_to(outline.column_labels or labels)
+        values = self.parameter.matched_to(outline.visit_axis if outline.column_labels else labels)
         if len(values) != p:
             raise DataError(
                 f"{self.name} is for {counted(len(values), 'variable')}, but there are {p}. Give "

@@ -7,16 +7,17 @@ from numpy.typing import ArrayLike
 
 from monomiss._arguments import given_count
 from monomiss._types import FloatArray
+from monomiss.data.axis import Labels
 from monomiss.data.batch import Data
 from monomiss.data.designs import Designs
-from monomiss.data.outline import Outline
-from monomiss.data.parameters import Labels
+from monomiss.data.outline import Outline, covariate_in_words
 from monomiss.distributions.approximations import interpolate, unless
 from monomiss.distributions.cumulant import DesignTerms
 from monomiss.engine.parts import Analysis, Values
 from monomiss.engine.request import Factors, Invariance, Request, Statistic, total, weighted_total
 from monomiss.errors import MethodError, Option
 from monomiss.estimation.fit import Estimation, estimation, estimator
+from monomiss.hypotheses.cautious import Cautious
 from monomiss.hypotheses.given import Given
 from monomiss.inference.interpolation import Bracket
 from monomiss.inference.likelihood_ratio import COMMON_METHODS, LikelihoodRatio, terms
@@ -29,7 +30,7 @@ from monomiss.results.test import TestResult
 
 
 @dataclass(frozen=True)
-class EqualMeans(LikelihoodRatio):
+class EqualMeans(Cautious, LikelihoodRatio):
     """The groups have the same mean, under a common covariance.
 
     It needs p + groups complete rows in all, and one in each group. It adjusts for a sample's
@@ -53,6 +54,9 @@ class EqualMeans(LikelihoodRatio):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "given", given_count(self.given))
+
+    def _warn(self, outline: Outline) -> None:
+        outline.warn_of_given(self.given)
 
     def _null(self, outline: Outline) -> str:
         return f"the groups have the same mean{known(self.given, outline)} (common covariance)"
@@ -121,7 +125,7 @@ class EqualMeans(LikelihoodRatio):
 
 
 @dataclass(frozen=True, init=False)
-class GivenMean(LikelihoodRatio):
+class GivenMean(Cautious, LikelihoodRatio):
     """One group has the given mean. `test` returns a `MeanTestResult`.
 
     Parameters
@@ -150,6 +154,9 @@ class GivenMean(LikelihoodRatio):
     def mean(self) -> FloatArray:
         """The mean of the hypothesis."""
         return self._mean.values
+
+    def _warn(self, outline: Outline) -> None:
+        outline.warn_of_given(self.given)
 
     def _null(self, outline: Outline) -> str:
         return f"the mean is {self._mean}{known(self.given, outline)}"
@@ -203,5 +210,6 @@ def known(given: int, outline: Outline) -> str:
     """What a test of means takes as given, in words."""
     words = f", given equality at {listed(outline.column_names()[:given], 4)}" if given else ""
     if outline.covariates:
-        words += f", adjusted for {listed(each.name for each in outline.covariates)}"
+        names = listed(map(covariate_in_words, outline.covariates))
+        words += f", adjusted for {names}, with a coefficient for each variable"
     return words

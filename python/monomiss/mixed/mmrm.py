@@ -83,6 +83,8 @@ class MmrmResult(Printable):
     def contrast(self, weights: ArrayLike | Any) -> Effects:
         """The differences from the control, weighted over the visits: shaped (groups - 1,).
 
+        With one group, it is that group's weighted mean.
+
         Parameters
         ----------
         weights : array_like of shape (visits,), mapping, or one visit's label
@@ -90,13 +92,16 @@ class MmrmResult(Printable):
             and may leave out visits.
         """
         outline, settings = self._outline, self._settings
-        of = settings.differences(len(self.groups))
-        found = settings.estimate(
-            self._summaries, of, visit_weights(weights, settings.given, outline)[None]
+        weights = visit_weights(weights, settings.given, outline)
+        of, axes = (
+            settings.differences(len(self.groups)),
+            {"group": self.differences._axes["group"]},
         )
         title = f"Differences from {outline.group_names()[settings.control]} "
-        title += visits_in_words(weights, settings.given, outline)
-        axes = {"group": self.differences._axes["group"]}
+        if len(self.groups) == 1:
+            of, axes, title = np.eye(1, of.shape[1]), {"group": self.groups}, "Adjusted mean "
+        found = settings.estimate(self._summaries, of, weights[None])
+        title += visits_in_words(weights, outline)
         return _effects(found.values["contrasts"][..., 0], settings, title, axes)
 
     def test(self) -> JointTest:
@@ -229,7 +234,8 @@ def mmrm(
     given : int
         The first `given` variables are covariates, such as a baseline.
     constant : sequence of labels
-        The covariates that have one coefficient for all visits. The others have one for each.
+        The covariates, or `given` variables, that have one coefficient for all visits. The others
+        have one for each.
     covariance : {"common", "separate"}
         Whether the groups share the covariance.
     df : {"kenward-roger", "satterthwaite"}

@@ -1,7 +1,7 @@
 """A mixed model's settings, and the analyses that fit it."""
 
 import functools
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,10 +15,9 @@ from monomiss.engine.iteration import Model, Problem, Solution, patterns_of
 from monomiss.engine.observed import MOMENTS, Found, analyse
 from monomiss.engine.parts import Analysis, Part, Values
 from monomiss.engine.request import Contrasts, Factors, Request
-from monomiss.errors import DataError, Option, TooFewRowsError
+from monomiss.errors import Option, TooFewRowsError
 from monomiss.mixed.joint import joint_f
-from monomiss.mixed.visits import in_monotone_order
-from monomiss.report.values import listed
+from monomiss.mixed.visits import constant_columns, in_monotone_order
 
 _AT_ONCE = 256  # data sets, whose derivatives are held together
 
@@ -42,22 +41,10 @@ class Settings(NamedTuple):
     ) -> "Settings":
         given = given_count(given)
         outline.check_given(given)
-        names = [each.name for each in outline.covariates for _ in range(each.width)]
-        names += outline.columns[:given]
-        several = isinstance(constant, Iterable) and not isinstance(constant, str)
-        constant = list(constant) if several else [constant]
-        for name in constant:
-            if not isinstance(name, Hashable) or name not in names:
-                known = (
-                    f"They are {listed(map(repr, dict.fromkeys(names)))}."
-                    if names
-                    else "There are none."
-                )
-                raise DataError(
-                    Option("constant"), f" names {name!r}, which is not a covariate. {known}"
-                )
-        model = Model(tuple(name in constant for name in names), separate, reml)
-        return cls(0 if control is None else outline.position(control), given, model, kenward_roger)
+        outline.warn_of_given(given)
+        model = Model(constant_columns(constant, given, outline), separate, reml)
+        first = 0 if control is None else outline.group_axis.position(control, Option("control"))
+        return cls(first, given, model, kenward_roger)
 
     def has_closed_form(self, outline: Outline) -> bool:
         one_visit = outline.design.n_variables - self.given == 1

@@ -9,6 +9,7 @@ from scipy import special
 
 from monomiss._arguments import finite_number, one_of, probability
 from monomiss._types import FloatArray
+from monomiss.data.axis import caution
 from monomiss.data.batch import one_sample
 from monomiss.data.outline import Outline
 from monomiss.data.sample import Sample
@@ -119,12 +120,23 @@ class SensitivityResult(Printable):
             "control": self._outline.groups[self._control],
             "compared": self.groups,
             "delta": self._deltas,
+            "tipping_point_moves": "compared group" if self._own_deltas else "all but the control",
+            "model": f"Imputed {self._words[1]}.",
         }
         return dict(plain({**self._numbers(), **settings, **self._outline.facts()}))
 
     @property
     def _others(self) -> list[int]:
         return [g for g in range(len(self._deltas)) if g != self._control]
+
+    @property
+    def _moved(self) -> str:
+        """Where a tipping point's delta is added."""
+        if len(self._others) == 1:
+            return f"in {self._outline.group_names()[self._others[0]]} alone"
+        if self._own_deltas:
+            return "in the compared group alone"
+        return "in every group but the control together"
 
     def _numbers(self) -> dict[str, FloatArray]:
         estimates = {"estimate": self.estimate, "standard_error": self.standard_error}
@@ -178,7 +190,7 @@ class SensitivityResult(Printable):
         fields = {
             "Those who leave": strategy + (f", plus {deltas}" if deltas else ""),
             "Standard error": VARIANCES[self.variance],
-            "Tipping point": "the delta, added after dropout, at which the p-value is 0.05",
+            "Tipping point": f"the delta at which p is 0.05, added after dropout {self._moved}",
             "Imputation": self._words[1],
         }
         title = f"Sensitivity analysis {self._words[0]}: {self.strategy}"
@@ -207,7 +219,7 @@ def sensitivity(
     sample : Sample
         It may have gaps and covariates. A gap before a subject's last value is no dropout.
     control : label or int, optional
-        The reference group; by default the first.
+        The reference group. By default it is the first, with a warning if that matters.
     strategy : {"jump-to-reference", "copy-reference", "copy-increments", "mar"}
         Those of Carpenter, Roger and Kenward (2013).
     given, constant
@@ -237,6 +249,17 @@ def sensitivity(
     settings = Settings.of(outline, control, given, constant)
     deltas = _deltas(delta, settings.control, outline)
     arrays, imputed = imputable(sample, settings.given)
+    shifted = deltas.any() and not isinstance(delta, Mapping)
+    if control is None and (strategy != "mar" or shifted):
+        first = outline.groups[0]
+        caution(
+            f"The first group, {first!r}, was taken as the control, and the values imputed in the "
+            "others depend on that. Name the control, as in ",
+            Option("control", first if isinstance(first, str | int) else str(first)),
+            ".",
+        )
+    outline.warn_of_order("sensitivity")
+    outline.lost.check_dropout("sensitivity")
     weights = visit_weights(at, settings.given, outline)
     found = jackknife(arrays, sample._rows.epsilon, outline, settings, code, weights)
     found = np.delete(np.swapaxes(found, 1, 2), settings.control, axis=1)
@@ -254,9 +277,9 @@ def sensitivity(
     return SensitivityResult(
         strategy=strategy,
         variance=variance,
-        _outline=outline._replace(discarded=lost._replace(empty_rows=lost.empty_rows - imputed)),
+        _outline=outline.with_discarded(lost._replace(empty_rows=lost.empty_rows - imputed)),
         _control=settings.control,
-        _words=(visits_in_words(at, settings.given, outline), model),
+        _words=(visits_in_words(weights, outline), model),
         _deltas=deltas,
         _own_deltas=isinstance(delta, Mapping),
         _effects=effects[0],
@@ -267,8 +290,8 @@ def sensitivity(
 def _deltas(delta: Any, control: int, outline: Outline) -> FloatArray:
     deltas = np.zeros(outline.design.n_groups)
     if isinstance(delta, Mapping):
-        for group, value in delta.items():
-            deltas[outline.position(group)] = finite_number(value, "Each delta")
+        values = [finite_number(value, "Each delta") for value in delta.values()]
+        deltas[outline.group_axis.positions(delta, Option("delta"))] = values
     else:
         deltas[np.arange(len(deltas)) != control] = finite_number(
             delta, "delta, unless it is a mapping,"

@@ -1,13 +1,15 @@
 """What is analysed: one visit, or a weighted sum of the visits."""
 
-from collections.abc import Hashable, Mapping
+import contextlib
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from monomiss._types import FloatArray
-from monomiss.data.outline import Outline
-from monomiss.data.parameters import Labels, Parameter, parameter
+from monomiss.data.axis import Axis, Labels, are_positions
+from monomiss.data.outline import Outline, covariate_in_words
+from monomiss.data.parameters import parameter
 from monomiss.errors import DataError, Option
 from monomiss.report.values import counted, listed
 
@@ -39,38 +41,76 @@ def checked_at(at: At) -> Hashable:
 def visit_weights(at: At, given: int, outline: Outline) -> FloatArray:
     """Over the variables after `given`, in the user's order. Labelled weights may leave out 0s."""
     at, visits = checked_at(at), outline.columns[given:]
-    if isinstance(at, LabelledWeights) and set(at.labels) <= set(visits):
-        stated = dict(zip(*at, strict=True))
-        return np.array([stated.get(visit, 0.0) for visit in visits])
-    if isinstance(at, tuple):
-        labels, weights = at if isinstance(at, LabelledWeights) else (None, at)
-        matched = Parameter("The weight", np.array(weights), 1, labels).matched_to(visits)
-        if len(matched) != len(visits):
-            raise DataError(
-                f"There are {counted(len(matched), 'weight')} for {counted(len(visits), 'visit')}"
-                f"{' after the given ones' * (given > 0)}. Give one for each of {listed(visits)}."
-            )
-        return matched
-    p = len(outline.columns)
-    if at == -1 and at in visits[:-1]:
+    if not isinstance(at, tuple):
+        return np.eye(1, len(visits), _visit(at, given, outline) - given).ravel()
+    axis = outline.visit_axis._replace(noun="visit")
+    if isinstance(at, LabelledWeights):
+        keys, at = at
+        if are_positions(keys) and len(keys) == len(visits) and given:
+            later = axis._replace(size=len(visits), stated=visits, codes=None)
+            if all(axis.find(key) is None for key in keys):  # they count from the first visit
+                return np.array(at)[later.order_of(keys, "The weights are labelled")]
+        positions = axis.positions(keys, Option("at"), from_end=True)
+        if min(positions) < given:
+            raise _not_a_visit(keys[positions.index(min(positions))], visits)
+        return np.bincount(positions, at, axis.size)[given:].astype(np.float64)
+    if len(at) != len(visits):
+        raise DataError(
+            f"There are {counted(len(at), 'weight')} for {counted(len(visits), 'visit')}"
+            f"{' after the given variables' * (given > 0)}. Give one for each of {listed(visits)}."
+        )
+    return np.array(at)
+
+
+def _visit(at: Any, given: int, outline: Outline) -> int:
+    """Its position among all the variables."""
+    axis, visits = outline.visit_axis._replace(noun="visit"), outline.columns[given:]
+    found = axis.find(at)
+    if at == -1 and found is not None and given <= found < axis.size - 1:
         raise DataError(
             Option("at", -1),
             f" could be the last visit or the one labelled -1. Name the last as {visits[-1]!r}, "
             "or give a weight for each visit.",
         )
-    if at != -1 and at in outline.columns:
-        position = outline.columns.index(at)
-    elif isinstance(at, int | np.integer) and -p <= at < p:
-        position = int(at) % p
-    else:
-        position = -1
+    position = axis.size - 1 if at == -1 else axis.position(at, Option("at"), from_end=True)
     if position < given:
-        raise DataError(
-            Option("at", at if isinstance(at, str | int) else str(at)),
-            f" is not one of the visits, which are {listed(map(repr, visits), 30)}. Use one of "
-            "those, or -1 for the last.",
-        )
-    return np.eye(1, p, position)[0, given:]
+        raise _not_a_visit(at, visits)
+    if found != position:
+        outline.lost.check_counting(int(at), axis.labels[position], position)
+        if at < 0 and outline.likelier_order and outline.likelier_order[position] != position:
+            outline.warn_of_order(Option("at", int(at)))
+    return position
+
+
+def _not_a_visit(at: Any, visits: Labels) -> DataError:
+    return DataError(
+        Option("at", at if isinstance(at, str | int) else str(at)),
+        f" is not one of the visits, which are {listed(map(repr, visits), 30)}. Use one of "
+        "those, or -1 for the last.",
+    )
+
+
+def constant_columns(constant: Any, given: int, outline: Outline) -> tuple[bool, ...]:
+    """Whether `constant` names each column of the covariates, and then each given variable."""
+    names = tuple([each.name for each in outline.covariates])
+    covariates, visits = Axis("covariate", len(names), names), outline.visit_axis
+    chosen = [False] * (len(names) + given)
+    several = isinstance(constant, Iterable) and not isinstance(constant, str)
+    for name in constant if several else [constant]:
+        found = covariates.find(name)
+        if found is None:
+            with contextlib.suppress(DataError):
+                found = len(names) + visits.position(name, Option("constant"))
+        if found is None or found >= len(chosen):
+            known = listed(map(repr, names + outline.columns[:given]))
+            raise DataError(
+                Option("constant"),
+                f" names {name!r}, which is not a covariate. ",
+                f"They are {known}." if known else "There are none.",
+            )
+        chosen[found] = True
+    widths = [each.width for each in outline.covariates] + [1] * given
+    return tuple([each for each, width in zip(chosen, widths, strict=True) for _ in range(width)])
 
 
 def in_monotone_order(weights: FloatArray, outline: Outline) -> FloatArray:
@@ -81,8 +121,8 @@ def in_monotone_order(weights: FloatArray, outline: Outline) -> FloatArray:
     return weights[..., np.array(outline.order[given:]) - given]
 
 
-def visits_in_words(at: At, given: int, outline: Outline) -> str:
-    weights, names = visit_weights(at, given, outline), visit_names(outline)[given:]
+def visits_in_words(weights: FloatArray, outline: Outline) -> str:
+    names = visit_names(outline)[-len(weights) :]
     if np.count_nonzero(weights) == 1 and weights.sum() == 1:
         return f"at {names[int(weights.argmax())]}"
     terms = (f"{weight:g} at {name}" for weight, name in zip(weights, names, strict=True) if weight)
@@ -91,12 +131,12 @@ def visits_in_words(at: At, given: int, outline: Outline) -> str:
 
 def terms_in_words(constant: tuple[bool, ...], given: int, outline: Outline) -> str:
     """`constant` is for each column of the covariates, and then each given variable."""
-    names = [str(each.name) for each in outline.covariates for _ in range(each.width)]
+    names = [covariate_in_words(each) for each in outline.covariates for _ in range(each.width)]
     names += visit_names(outline)[:given]
     terms = ["a mean for each group and visit" + baseline_as_visit(given, outline)]
     for shared, how in enumerate(("a coefficient at each visit", "one coefficient for all visits")):
         if chosen := [name for name, c in zip(names, constant, strict=True) if c == shared]:
-            terms.append(f"{how} for {listed(dict.fromkeys(chosen))}")
+            terms.append(f"{how} for {listed(dict.fromkeys(chosen), 30)}")
     return ", and ".join(filter(None, [", ".join(terms[:-1]), terms[-1]]))
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from monomiss._arguments import finite_array, probability
 from monomiss._types import FloatArray
-from monomiss.errors import DataError
+from monomiss.errors import DataError, Option
 from monomiss.mixed.sensitivity import SensitivityResult
 from monomiss.plot import _canvas as canvas
 from monomiss.report.values import listed
@@ -53,7 +53,7 @@ def tipping_point(
     if not isinstance(result, SensitivityResult):
         raise DataError(f"result must be what sensitivity() returns; got {type(result).__name__}.")
     outline, control, alpha = result._outline, result._control, probability(alpha, "alpha")
-    g = result._others[0] if group is None else outline.position(group)
+    g = result._others[0] if group is None else outline.group_axis.position(group, Option("group"))
     if g == control or (group is None and len(result.groups) > 1):
         raise DataError(f"Name one of the groups {listed(map(repr, result.groups))} with group=.")
     which, own = result._others.index(g), result._deltas

@@ -10,6 +10,7 @@ from monomiss._arguments import probabilities
 from monomiss.data.outline import Outline
 from monomiss.distributions.families import StudentLaw
 from monomiss.estimation.interval import ConfidenceInterval, student_interval
+from monomiss.mixed.visits import terms_in_words
 from monomiss.report.document import Section
 from monomiss.report.values import beside, plain, with_error
 from monomiss.results.test import TestResult, plain_float
@@ -30,6 +31,7 @@ class DifferenceResult(TestResult):
     estimate: Any
     _standard_error: Any
     _alternative: str
+    _given: int
 
     @property
     def standard_error(self) -> Any:
@@ -48,7 +50,12 @@ class DifferenceResult(TestResult):
 
     def to_dict(self) -> dict[str, Any]:
         """The result, its 95% interval and the sample's description, in the types of JSON."""
-        return {**super().to_dict(), **plain(self.confidence_interval()._asdict())}
+        interval = plain(self.confidence_interval()._asdict())
+        return {**super().to_dict(), **interval, "model": f"The model has {self._terms()}."}
+
+    def _terms(self) -> str:
+        outline = self._context.outline
+        return terms_in_words((False,) * (outline.leading + self._given), self._given, outline)
 
     def _details(self, outline: Outline) -> list[Section]:
         (low, high), error = self.confidence_interval(), self.standard_error
@@ -56,5 +63,6 @@ class DifferenceResult(TestResult):
             {
                 "Difference (SE)": with_error(self.estimate, error),
                 "95% interval": f"{beside(low, error)} to {beside(high, error)}",
+                "Model": self._terms(),
             }
         ]

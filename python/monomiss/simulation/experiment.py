@@ -21,6 +21,7 @@ from monomiss.engine.requirements import require_rows, require_workspace
 from monomiss.engine.sources import NormalDraws, Replicates, Source
 from monomiss.engine.trials import Trials
 from monomiss.errors import DataError
+from monomiss.hypotheses.cautious import Cautious
 from monomiss.inference.hypothesis import Hypothesis, prepare
 from monomiss.inference.procedure import Procedure
 from monomiss.report.document import Fields, Grid, Section
@@ -50,7 +51,7 @@ class Experiment(NamedTuple):
         """A mean or covariance that is left out is the hypotheses' own, if they agree on it."""
         if isinstance(design, RandomDesign):
             complete = Design([design.n_variables], [[size] for size in design.sizes])
-            outline = Outline(complete, design._labels, design._groups)
+            outline = Outline(complete).with_labels(design._labels, design._groups)
         elif isinstance(design, Design):
             outline = Outline.of(design)
         else:
@@ -62,19 +63,22 @@ class Experiment(NamedTuple):
         labels, groups = stated_labels(hypotheses, truth), stated_groups(*truth)
         if outline.column_labels is None:
             for each in truth:
-                each.require_unlike(outline.group_labels)
+                each.require_unlike(outline.group_axis)
             if len({stated_labels([h], truth) for h in hypotheses} - {None}) > 1:
                 raise DataError(
                     "The tests share their draws, but their labels put the variables in different "
                     "orders. List the variables in the order of time everywhere."
                 )
         if labels and len(labels) == outline.design.n_variables:
-            outline = outline._replace(column_labels=outline.column_labels or labels)
+            outline = outline.with_labels(outline.column_labels or labels, outline.group_labels)
         if groups and len(groups) == outline.design.n_groups:
-            outline = outline._replace(group_labels=outline.group_labels or groups)
+            outline = outline.with_labels(outline.column_labels, outline.group_labels or groups)
         if hypotheses:  # before any covariance is made
             require_workspace(Request(), outline.design._ends, outline.design.n_groups, LANES)
         nulls = [h._bound(outline)._null_population() for h in hypotheses] or [(None, None)]
+        for h in hypotheses:
+            if isinstance(h, Cautious):
+                h._warn(outline)
         population, *others = (Population.of(outline, mean, cov, null=null) for null in nulls)
         for other in others:
             for name, own, theirs in zip(("mean", "cov"), population, other, strict=True):

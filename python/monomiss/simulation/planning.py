@@ -12,14 +12,15 @@ from numpy.typing import ArrayLike
 from monomiss._arguments import probability, stream_key, whole_number
 from monomiss._limits import MOST_REPLICATES
 from monomiss._types import FloatArray, Seed
+from monomiss.data.axis import Axis
 from monomiss.data.design import Labelling
 from monomiss.data.noise import Noise, checked_noise
 from monomiss.data.parameters import (
     Parameter,
+    groups_made_by,
     parameter,
     per_group,
     require_every_group,
-    stated_groups,
 )
 from monomiss.data.random_design import agreed_groups, checked_retention, is_retention
 from monomiss.engine.schedule import Resources
@@ -161,7 +162,8 @@ def sample_size(
         given = {"on_last": on_last, "on_missed": on_missed}
         slopes = [per_group(0 if value is None else value, name) for name, value in given.items()]
     labelling, shares, weights = _groups(h, retention, mean, cov, allocation, slopes)
-    dropout = {each.name: each.for_groups(labelling.group_labels).values.copy() for each in slopes}
+    groups = Axis("group", len(shares), labelling.group_labels)
+    dropout = {each.name: each.for_groups(groups).values.copy() for each in slopes}
     scenario = Scenario(
         h=h,
         retention=shares,
@@ -191,7 +193,7 @@ def _groups(
     labels = stated.names if is_retention(stated.values) else None
     labels = labels or stated_labels([h], truth) or stated.names
     split = per_group([1] if allocation is None else allocation, "allocation")
-    groups = stated_groups(split, stated, *slopes, *truth)  # as a RandomDesign orders them
+    groups = groups_made_by(split, stated, *slopes, *truth)
     if stated.names is None:
         for each in truth:
             each.require_unlike(groups)
@@ -207,5 +209,5 @@ def _groups(
     sizes |= {each.name: each.values.size for each in slopes}
     m, p = agreed_groups(sizes) or h._least_groups, shares.shape[1]
     require_every_group(m, split, stated, *slopes, *truth)
-    labelling = Labelling(labels if len(labels or ()) == p else None, groups)
+    labelling = Labelling(labels if len(labels or ()) == p else None, groups.stated)
     return labelling, np.broadcast_to(shares, (m, p)), np.broadcast_to(weights / weights.min(), m)
