@@ -11,7 +11,7 @@ from monomiss.data.contrasts import helmert_table
 from monomiss.data.design import Design
 from monomiss.data.frames.long import table_from_long
 from monomiss.data.frames.wide import table_from_frame
-from monomiss.data.outline import Discarded
+from monomiss.data.losses import Discarded
 from monomiss.data.pattern import examine
 from monomiss.data.rows import Rows
 from monomiss.data.table import Table
@@ -236,9 +236,7 @@ class Sample(Printable):
         table = helmert_table(self._rows, self._covariates, self._outline)
         sample = Sample._borrowing(table)
         empty = sample.discarded.empty_rows - self.discarded.rows
-        sample._outline = sample._outline._replace(
-            discarded=self.discarded._replace(empty_rows=empty)
-        )
+        sample._outline = sample._outline.with_discarded(self.discarded._replace(empty_rows=empty))
         return sample
 
     def _report(self) -> tuple[str, list[Section]]:
