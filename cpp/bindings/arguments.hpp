@@ -18,6 +18,7 @@ namespace monomiss::bindings {
 inline constexpr std::array<const char*, kOutputs> kOutputNames = {"separate",
                                                                    "within",
                                                                    "between",
+                                                                   "dependence",
                                                                    "trace",
                                                                    "mean_squares",
                                                                    "residual",
@@ -62,7 +63,8 @@ enum RequestField : std::uint8_t {
   kPairs,
   kSlopes,
   kEachGroup,
-  kContrastsField
+  kContrastsField,
+  kSets
 };
 enum RowsField : std::uint8_t { kArrays, kOrder, kRounding };
 
@@ -126,6 +128,12 @@ inline Request request_of(const py::tuple& source, std::vector<Index> ends, Inde
   if (request.wanted[kContrasts]) {
     read_contrasts(source[kContrastsField], request);
   }
+  if (!source[kSets].is_none()) {
+    request.sets = source[kSets].cast<std::vector<Index>>();
+    require(request.sets.size() == p && request.whitening.empty() && request.given == 0,
+            "sets must have p values, and go with neither whitening nor given");
+  }
+  require(!request.wanted[kDependence] || !request.sets.empty(), "dependence needs sets");
   if (request.wanted[kDistances]) {
     const auto pairs = source[kPairs].cast<Dense<std::int64_t>>();
     for (Index i = 0; i + 1 < pairs.size(); i += 2) {

@@ -4,7 +4,7 @@
 // are built up one variable at a time, from the pooled scatter of the rows that observe it.
 // The first request.given means are the same in every group or, with request.about_origin, equal
 // to the origin. Spreads come from the observed information, which holds for values missing at
-// random.
+// random. With request.sets, the spreads of differences are void.
 #pragma once
 
 #include <vector>
@@ -63,8 +63,9 @@ class Estimator {
       regress(b, request_.start(b), split, true, pool_.total(b));
     }
     if (split < request_.ends[b]) {
-      ldl_.factorise(pool_.within(b), request_.ends[b]);
-      faults_.check(ldl_, pool_.within(b), pool_.total(b), matrix_, b);
+      const T* within = pool_.within_sets(b);
+      ldl_.factorise(within, request_.ends[b]);
+      faults_.check(ldl_, within, pool_.total(b), matrix_, b);
       regress(b, split, request_.ends[b], false, pool_.total(b));
     }
   }
@@ -106,6 +107,9 @@ class Estimator {
       const T own = tied ? shared : 1.0 / pool_.count(g, b);
       std::fill(spread_ + g * p_ + first, spread_ + g * p_ + last,
                 own + ldl_.weighted_squares(residual, 0, first));
+      for (Index i = first; !request_.sets.empty() && i < last; ++i) {
+        spread_[g * p_ + i] = own + squares_in_set(residual, first, i);
+      }
       if (g > 0) {
         T* spread = out_[kDifferenceSpread].data() + g * p_;
         std::fill(spread + first, spread + last, tied ? T{} : difference_spread(g, b, first));
@@ -115,6 +119,15 @@ class Estimator {
       pivots_[i] = ldl_.pivot(i) / divisor;
       load_on_errors(i);
     }
+  }
+
+  // Variable i has slopes only on its own set, so only those add to the error of its mean.
+  T squares_in_set(const T* residual, Index first, Index i) const {
+    T sum{};
+    for (Index k = 0; k < first; ++k) {
+      sum += request_.sets[k] == request_.sets[i] ? ldl_.weighted_squares(residual, k, k + 1) : T{};
+    }
+    return sum;
   }
 
   // Group g against group 0, whose estimates share their slopes.

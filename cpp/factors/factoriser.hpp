@@ -26,10 +26,11 @@ class Factoriser {
         source_(source),
         stop_(stop),
         own_(wants(kSeparate) || wants(kResidual) || request.own_slopes),
-        pooled_(wants(kWithin) || wants(kBetween) || wants(kIntercepts) ||
+        pooled_(wants(kWithin) || wants(kDependence) || wants(kBetween) || wants(kIntercepts) ||
                 (wants(kDistances) && !request.own_slopes)),
         scatters_(pooled_ || wants(kMeans) || wants(kContrasts)),
         ldl_(request.variables()),
+        sets_ldl_(wants(kDependence) ? request.variables() : 0),
         pool_(pooling_, scatters_),
         whitening_(request),
         regressions_(request),
@@ -49,7 +50,8 @@ class Factoriser {
       }
     }
     growths_.resize(values_[kBetween].size());
-    determinants_.resize(values_[kSeparate].size() + values_[kWithin].size());
+    determinants_.resize(values_[kSeparate].size() + values_[kWithin].size() +
+                         values_[kDependence].size());
     if constexpr (kOwnCounts) {
       if (wants(kMeans)) {
         estimator_ = std::make_unique<Estimator<T>>(pooling_, pool_, faults_, values_);
@@ -245,6 +247,9 @@ class Factoriser {
     if (wants(kWithin)) {
       keep_determinant(b, values_[kWithin][b]);
     }
+    if (wants(kDependence)) {
+      measure_dependence(b);
+    }
     if (wants(kDistances)) {
       measure_distances(b);
     }
@@ -257,6 +262,17 @@ class Factoriser {
     if (wants(kIntercepts)) {
       values_[kIntercepts][b] = regressions_.log_intercepts(b, ldl_, centre_.data(), pool_);
     }
+  }
+
+  // A product of ratios of pivots, which loses no digits to the units.
+  void measure_dependence(Index b) {
+    sets_ldl_.factorise(pool_.within_sets(b), request_.ends[b]);
+    stop_.check();
+    Product<T> product;
+    for (Index i = request_.start(b); i < request_.ends[b]; ++i) {
+      product.multiply(sets_ldl_.pivot(i) * ldl_.inverse_pivot(i));
+    }
+    *next_determinant_++ = {product, &values_[kDependence][b], b};
   }
 
   // Takes ldl_ from W to T one term at a time. The last term only needs measuring, unless
@@ -316,6 +332,7 @@ class Factoriser {
   bool pooled_;    // factorise their sum
   bool scatters_;  // keep their sum
   Ldl<T> ldl_;
+  Ldl<T> sets_ldl_;
   Pool<T, Count> pool_;
   Whitening whitening_;
   OwnRegressions<T, Count> regressions_;

@@ -14,7 +14,10 @@ class Pool {
  public:
   // Without `scatters`, it keeps the counts and means alone.
   Pool(const Request& request, bool scatters)
-      : request_(request), counts_(request.groups * request.blocks()), step_(request.variables()) {
+      : request_(request),
+        counts_(request.groups * request.blocks()),
+        step_(request.variables()),
+        within_sets_(request.sets.empty() ? 0 : triangle(request.variables())) {
     for (const Index end : request.ends) {
       means_.emplace_back(request.groups * end);
       scatters_.emplace_back(scatters ? triangle(end) : 0);
@@ -42,6 +45,26 @@ class Pool {
     return means_[b].data() + g * request_.ends[b];
   }
   [[nodiscard]] const T* within(Index b) const { return scatters_[b].data(); }
+
+  // The same with zeros between the request's sets, valid until the next call. Its pivots are
+  // the residual sums of squares of each variable on the earlier ones of its own set.
+  [[nodiscard]] const T* within_sets(Index b) {
+    if (request_.sets.empty()) {
+      return within(b);
+    }
+    const Index* sets = request_.sets.data();
+    const Index n = request_.ends[b];
+    const T* __restrict from = within(b);
+    T* __restrict to = within_sets_.data();
+    for (Index i = 0, at = 0; i < n; ++i) {
+      for (Index j = 0; j <= i; ++j, ++at) {
+        if (sets[i] == sets[j]) {  // the other entries stay 0
+          to[at] = from[at];
+        }
+      }
+    }
+    return within_sets_.data();
+  }
 
   [[nodiscard]] Count total(Index b) const {
     Count sum{};
@@ -79,6 +102,7 @@ class Pool {
   std::vector<std::vector<T>> means_;     // per block, (groups, ends[b])
   std::vector<std::vector<T>> scatters_;  // per block, packed
   std::vector<T> step_;
+  std::vector<T> within_sets_;
 };
 
 }  // namespace monomiss

@@ -16,6 +16,7 @@ enum Output : std::uint8_t {
   kSeparate,     // (m, blocks)  log |R_g|
   kWithin,       // (blocks)     log |W|
   kBetween,      // (blocks)     log |T| - log |W|, over the variables from `given` on
+  kDependence,   // (blocks)     log |W| without the products between `sets`, less log |W|
   kTrace,        // (blocks)     the block's own centred sums of squares, over all groups
   kMeanSquares,  // (blocks)     the sum over groups of count * |mean of the block|^2
   kResidual,     // (blocks)     log |V|, where V is the sum of the R_g
@@ -72,6 +73,8 @@ struct Request {
   // means are those of the rows multiplied by it.
   std::vector<double> whitening;
   Contrasts contrasts;
+  // Each variable's set, or empty. Estimates take different sets to be independent.
+  std::vector<Index> sets;
   double epsilon = 0;  // the relative rounding of the values
 
   [[nodiscard]] Index blocks() const { return static_cast<Index>(ends.size()); }

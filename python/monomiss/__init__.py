@@ -27,9 +27,14 @@ from monomiss.errors import (
     TooFewRowsError,
 )
 from monomiss.estimation.fit import Fit, fit
-from monomiss.estimation.generalized_variance import GeneralizedVariance, generalized_variance
+from monomiss.estimation.generalized_variance import (
+    GeneralizedVariance,
+    generalized_variance,
+    generalized_variance_distribution,
+)
 from monomiss.estimation.interval import ConfidenceInterval, Interval, SimultaneousIntervals
 from monomiss.estimation.mcar import McarResult, mcar_test
+from monomiss.estimation.normality import NormalityResult, normality_test
 from monomiss.hypotheses.custom import CustomTest
 from monomiss.hypotheses.difference import Difference
 from monomiss.hypotheses.equal_covariances import EqualCovariances
@@ -89,6 +94,7 @@ __all__ = [
     "MeanTestResult",
     "MethodError",
     "MmrmResult",
+    "NormalityResult",
     "NotMonotoneError",
     "OriginWarning",
     "Plan",
@@ -110,9 +116,11 @@ __all__ = [
     "draw_summaries",
     "fit",
     "generalized_variance",
+    "generalized_variance_distribution",
     "linalg",
     "mcar_test",
     "mmrm",
+    "normality_test",
     "plot",
     "power",
     "random",

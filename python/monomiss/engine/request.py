@@ -49,6 +49,7 @@ class Request(NamedTuple):
     own_slopes: bool = False
     each_group: bool = False
     contrasts: Contrasts | None = None
+    sets: tuple[int, ...] | None = None
     invariance: Invariance = Invariance.NONE
     """What the statistic declares. The simulator then works in the most convenient units."""
 

@@ -1,12 +1,10 @@
 """The determinant of the covariance, and its intervals (Hao and Krishnamoorthy, section 5)."""
 
 import functools
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from monomiss._arguments import one_of, probability
 from monomiss._cache import cached
@@ -15,15 +13,23 @@ from monomiss.data.batch import data_of, shape_of_batch
 from monomiss.data.design import Design
 from monomiss.data.designs import per_design
 from monomiss.data.outline import Outline
-from monomiss.distributions.chi2_product import LogChi2Product
-from monomiss.distributions.classical import ScaledChi2
+from monomiss.distributions.base import Distribution
+from monomiss.distributions.determinant import Chi2Ratio, DeterminantRatio, ExactRatio, NormalRatio
 from monomiss.engine.observed import analyse, report_failures
 from monomiss.engine.parts import Analysis, Part, Values
 from monomiss.engine.request import Factors, Request, total
+from monomiss.engine.requirements import require_rows
 from monomiss.errors import DataError
 from monomiss.estimation.interval import Interval
 from monomiss.report.document import Printable, Section
 from monomiss.report.values import from_log, number, plain
+
+_LAWS: dict[str, type[DeterminantRatio]] = {
+    "exact": ExactRatio,
+    "chi2": Chi2Ratio,
+    "normal": NormalRatio,
+}
+_REQUEST = Request(("separate",))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,7 +63,7 @@ class GeneralizedVariance(Printable):
             The last two are Hao and Krishnamoorthy's approximations.
         """
         level = probability(confidence_level, "confidence_level")
-        one_of(method, "method", tuple(_PERCENTILES))
+        one_of(method, "method", tuple(_LAWS))
         ends = functools.partial(_log_ratio_ends, method, (1 - level) / 2)
         if isinstance(self._source, Outline):
             lower, upper = ends(self._source.design)
@@ -101,13 +107,39 @@ def generalized_variance(data: Any) -> GeneralizedVariance:
             f"generalized_variance takes one group, and this sample has {outline.design.n_groups}. "
             "Pass one of the arrays of sample.to_arrays()."
         )
-    analysis = Analysis(Request(("separate",)), _log_determinant)
+    analysis = Analysis(_REQUEST, _log_determinant)
     shapes = {"log_estimate": (), "observed": outline.design.observed.shape}
     found = analyse(source, lambda outline, alone: analysis, shapes)
     report_failures(source, found)
     if shape_of_batch(source):
         return GeneralizedVariance(found.values["log_estimate"], found.values["observed"])
     return GeneralizedVariance(float(found.values["log_estimate"]), outline)
+
+
+def generalized_variance_distribution(design: Design, method: str = "exact") -> Distribution:
+    """The law of the estimated generalized variance over the true one, for normal data.
+
+    Parameters
+    ----------
+    design : Design
+        Of one group.
+    method : {"exact", "chi2", "normal"}
+        The last two are Hao and Krishnamoorthy's approximations. Their law's `constants` are
+        the chi-square's "scale" and "df", or the "mean" and "variance" of the ratio's logarithm.
+
+    Returns
+    -------
+    Distribution
+    """
+    one_of(method, "method", tuple(_LAWS))
+    outline = Outline.of(design)
+    if outline.design.n_groups != 1:
+        raise DataError(
+            f"A generalized variance is of one group, and this design has {design.n_groups}. Use "
+            "Design(design.blocks, design.counts[0]) for the first."
+        )
+    require_rows(_REQUEST, outline)
+    return _LAWS[method](outline.design)
 
 
 def _log_determinant(part: Part, factors: Factors) -> Values:
@@ -125,38 +157,4 @@ def _exp(value: Any) -> Any:
 
 @cached(lambda ends: 40_000)
 def _log_ratio_ends(method: str, tail: float, design: Design) -> tuple[float, float]:
-    """Percentiles of log(estimate / truth), which is the sum of log(chi2(n_i - i) / n_i)."""
-    rows = design.observed[0].astype(np.float64)
-    lower, upper = _PERCENTILES[method](design, rows - np.arange(1, len(rows) + 1), tail)
-    shift = float(np.log(rows).sum())
-    return float(lower) - shift, float(upper) - shift
-
-
-def _exact(design: Design, dfs: FloatArray, tail: float) -> tuple[float, float]:
-    law = LogChi2Product(dfs)
-    return float(law.ppf(tail)), float(law.isf(tail))
-
-
-def _chi2(design: Design, dfs: FloatArray, tail: float) -> tuple[float, float]:
-    """Equation 5.11: the p-th root of the product as a scaled chi-square, by two moments."""
-    p = len(dfs)
-    half, step = dfs / 2, 1 / p
-    mean = 2 * math.exp(np.log(special.poch(half, step)).sum())
-    # Second differences of log-gamma, by their Taylor series where subtraction would lose them.
-    direct = np.log(special.poch(half + step, step) / special.poch(half, step))
-    series = sum(
-        2 * step**k / math.factorial(k) * special.polygamma(k - 1, half + step) for k in (2, 4, 6)
-    )
-    df = 2 / math.expm1(np.where(half > 100 * step, series, direct).sum())
-    law = ScaledChi2(df, mean / df)
-    return p * math.log(law.ppf(tail)), p * math.log(law.isf(tail))
-
-
-def _normal(design: Design, dfs: FloatArray, tail: float) -> tuple[float, float]:
-    """Theorem 5.1, in which a block's variables all have the degrees of freedom of its first."""
-    first = np.repeat(dfs[[0, *design._ends[:-1]]], design.blocks)
-    centre, reach = np.log(first).sum(), -special.ndtri(tail) * math.sqrt((2 / first).sum())
-    return centre - reach, centre + reach
-
-
-_PERCENTILES = {"exact": _exact, "chi2": _chi2, "normal": _normal}
+    return _LAWS[method](design)._log_ends(tail)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from monomiss._cache import cached
+from monomiss._limits import require_memory
 from monomiss._types import FloatArray
 from monomiss.data.batch import Batch
 from monomiss.data.design import Design
@@ -20,6 +21,7 @@ from monomiss.estimation.fit import estimation
 LEVEL = 0.01
 _SIMULATIONS = 999
 _MOST_SIMULATED_CELLS = 10_000
+_CELLS_AT_ONCE = 500_000
 _KEY = 0x6B7572746F736973
 
 
@@ -52,13 +54,20 @@ def _excess(groups: list[FloatArray]) -> FloatArray:
     return excess
 
 
-def kurtosis(sample: Sample, common: str) -> tuple[float, float]:
-    """The kurtosis as a multiple of the normal's, and its two-sided p-value."""
+def simulations_for(design: Design) -> int:
+    """By default; 0 where the sample is large enough for the normal approximation."""
+    return _SIMULATIONS if design.observed.sum() <= _MOST_SIMULATED_CELLS else 0
+
+
+def kurtosis(
+    sample: Sample, common: str, n: int | None = None, key: int | None = None
+) -> tuple[float, float]:
+    """The kurtosis as a multiple of the normal's, and its two-sided p-value from n simulations."""
     design = sample._outline.design
     excess, lengths = float(_excess(residuals(sample, common))), np.array(design._ends)
     normal = float((design._ending * lengths * (lengths + 2)).sum())
-    if design.observed.sum() <= _MOST_SIMULATED_CELLS:
-        null = _null_excess(design, common)
+    if n := n or simulations_for(design):
+        null = _null_excess(design, common, n, _KEY if key is None else key)
         nearer = min(np.count_nonzero(null >= excess), np.count_nonzero(null <= excess))
         centre, pvalue = float(null.mean()), float(2 * (nearer + 1) / (len(null) + 1))
     else:  # each estimated covariance lowers it by 2 p (p + 2)
@@ -69,11 +78,13 @@ def kurtosis(sample: Sample, common: str) -> tuple[float, float]:
 
 
 @cached(lambda values: values.nbytes)
-def _null_excess(design: Design, common: str) -> FloatArray:
+def _null_excess(design: Design, common: str, n: int, key: int) -> FloatArray:
+    require_memory(24 * n, f"Keeping {n:,} replicates", "Use a smaller n_resamples.")
     outline = Outline(design)
-    trials = Trials(design, outline, Population.of(outline, None, None), None, _KEY)
-    found = []
-    for indices in np.array_split(np.arange(_SIMULATIONS, dtype=np.uint64), 9):
+    trials = Trials(design, outline, Population.of(outline, None, None), None, key)
+    found, step = [], max(_CELLS_AT_ONCE // (sum(design.n_rows) * design.n_variables), 1)
+    for first in range(0, n, step):
+        indices = np.arange(first, min(first + step, n), dtype=np.uint64)
         arrays = tuple(trials.deviations(indices, NEVER))
         found.append(_excess(residuals(Batch(Rows(arrays, None, 0.0), indices.shape), common)))
     return np.concatenate(found)

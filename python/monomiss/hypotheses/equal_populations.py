@@ -11,7 +11,7 @@ from monomiss._types import FloatArray
 from monomiss.data.batch import Data
 from monomiss.data.designs import Designs
 from monomiss.data.outline import Outline
-from monomiss.distributions.approximations import Percentile, Tail, interpolate
+from monomiss.distributions.approximations import interpolate
 from monomiss.distributions.cumulant import DesignTerms
 from monomiss.engine.parts import Values
 from monomiss.engine.request import Factors, Invariance, Request, Statistic, total
@@ -25,6 +25,8 @@ from monomiss.inference.likelihood_ratio import (
     LikelihoodRatio,
     chi2,
     difference,
+    expanded,
+    rho_by_block,
     terms,
 )
 from monomiss.inference.method import Formula, Method, positive
@@ -94,20 +96,21 @@ class EqualPopulations(LikelihoodRatio):
             origin=np.zeros(outline.design.n_variables),
             invariance=Invariance.TRIANGULAR,
         )
-        percentile = functools.partial(_interpolated_percentile, df)
+        plain, rho = methods["exact"], functools.partial(self._interpolated, df)
+        omegas = functools.partial(_interpolated_omegas, df)
         return methods | {
-            name: self._corrected(outline, self._interpolated, name, "the interpolated"),
-            "interpolated-quantile": methods["exact"]._replace(
-                reference=Formula(percentile, "percentile interpolated between complete designs")
+            name: self._corrected(plain, df, rho, name, "the interpolated"),
+            "interpolated-quantile": expanded(
+                plain, df, omegas, "percentile interpolated between complete designs"
             ),
             "tau": _by_block(df, Statistic("tau", tau, _tau, True), _tau_corrections),
             "phi": _by_block(df, Statistic("phi", phi, _phi, True), _phi_corrections),
-            "permutation": methods["exact"]._replace(reference=Resampled(bootstrap=False)),
+            "permutation": plain._replace(reference=Resampled(bootstrap=False)),
         }
 
-    def _interpolated(self, df: int, designs: Designs) -> Any:
-        without, with_all, weight = Bracket.of(designs)
-        return interpolate(self._bartlett(df, without), self._bartlett(df, with_all), weight)
+    def _interpolated(self, df: int, designs: Designs) -> dict[str, Any]:
+        bracket = Bracket.of(designs)
+        return self._rho_between(df, bracket, bracket.observed_share)
 
 
 def _by_block(
@@ -116,7 +119,14 @@ def _by_block(
     words = "chi-square approximation, corrected block by block"
     applies = functools.partial(_all_positive, corrections, statistic.name)
     reference = Formula(functools.partial(chi2, df), words)
-    return Method((statistic,), reference, f"-2 log({statistic.name})", applies)
+    constants = functools.partial(_block_constants, corrections)
+    return Method((statistic,), reference, f"-2 log({statistic.name})", applies, None, constants)
+
+
+def _block_constants(
+    corrections: Callable[[Designs], FloatArray], designs: Designs
+) -> dict[str, Any]:
+    return rho_by_block(corrections(designs))
 
 
 def _all_positive(corrections: Callable[[Designs], FloatArray], name: str, designs: Designs) -> Any:
@@ -124,12 +134,16 @@ def _all_positive(corrections: Callable[[Designs], FloatArray], name: str, desig
     return 1 + 0 * positive(designs.each(corrections(designs).min(axis=0)), name)
 
 
-def _interpolated_percentile(df: int, designs: Designs) -> Tail:
+def _interpolated_omegas(df: int, designs: Designs) -> dict[str, Any]:
     without, with_all, weight = Bracket.of(designs)
     first, second = interpolate(
         _percentile_coefficients(without), _percentile_coefficients(with_all), weight
     )
-    return Percentile(df, designs.each(first), designs.each(second))
+    return {
+        "weight": weight,
+        "omega1": designs.each(first) * df / 2,
+        "omega2": designs.each(second),
+    }
 
 
 def _ratio(factors: Factors) -> FloatArray:

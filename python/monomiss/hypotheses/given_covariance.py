@@ -25,6 +25,7 @@ from monomiss.hypotheses.given import Given
 from monomiss.inference.likelihood_ratio import (
     LikelihoodRatio,
     difference,
+    rho_by_block,
     terms,
     weighted_log_variance,
 )
@@ -106,11 +107,15 @@ class _KnownCovariance(LikelihoodRatio):
 
     def _methods(self, outline: Outline) -> dict[str, Method]:
         methods = super()._methods(outline)
-        two_moments = Formula(self._satterthwaite, self._satterthwaite_words)
-        ratio = methods["exact"].statistics[0]._replace(depends_on_blocks=True)  # as its law does
-        return methods | {"satterthwaite": Method((ratio,), two_moments, self._symbol(False))}
+        plain = methods["exact"]
+        two_moments = plain._replace(
+            statistics=(plain.statistics[0]._replace(depends_on_blocks=True),),  # as its law does
+            reference=Formula(self._satterthwaite, self._satterthwaite_words),
+            constants=self._two_moments,
+        )
+        return methods | {"satterthwaite": two_moments}
 
-    def _two_moments(self, designs: Designs) -> tuple[Any, Any]:
+    def _two_moments(self, designs: Designs) -> dict[str, Any]:
         """Section 3.4: each block's part is about chi-square over its Bartlett factor, and the
         rest is chi-square. Their sum is matched to a * chi2(b) by two moments."""
         sign, z, lost = self._terms_of(designs)
@@ -122,15 +127,15 @@ class _KnownCovariance(LikelihoodRatio):
         rest = self._df(1, designs.n_variables) - dfs.sum()
         mean = total(dfs / rho) + rest
         a = applies * (total(dfs / rho**2) + rest) / mean
-        return designs.each(a), designs.each(mean / a)
+        return {"scale": designs.each(a), "df": designs.each(mean / a), **rho_by_block(rho)}
 
     def _satterthwaite(self, designs: Designs) -> Tail:
-        a, b = self._two_moments(designs)
-        return chi2_law(b, a)
+        found = self._two_moments(designs)
+        return chi2_law(found["df"], found["scale"])
 
     def _satterthwaite_words(self, designs: Designs) -> str:
-        a, b = self._two_moments(designs)
-        return f"approximation by a * chi2(b), with a = {a:.4f} and b = {b:.3f}"
+        words = "approximation by a * chi2(b), with a = {scale:.4f} and b = {df:.3f}"
+        return words.format_map(self._two_moments(designs))
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -159,7 +164,7 @@ class GivenCovariance(_KnownCovariance):
         return "the covariance is the given one"
 
     def _symbol(self, corrected: bool) -> str:
-        return "-2 log(A)" if self.modified else super()._symbol(corrected)
+        return "-2 log(A) (the modified ratio)" if self.modified else super()._symbol(corrected)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -193,4 +198,4 @@ class GivenPopulation(_KnownCovariance):
         return f"the mean is {self._mean} and the covariance is the given one"
 
     def _symbol(self, corrected: bool) -> str:
-        return "-2 log(delta)" if self.modified else super()._symbol(corrected)
+        return "-2 log(delta) (the modified ratio)" if self.modified else super()._symbol(corrected)

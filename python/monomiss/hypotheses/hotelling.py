@@ -23,12 +23,14 @@ from monomiss.distributions.classical import ScaledChi2
 from monomiss.distributions.families import f_law
 from monomiss.engine.parts import Analysis, Part, Values
 from monomiss.engine.request import Factors, Invariance, Request, Statistic, total
-from monomiss.errors import DataError, MethodError, Option, Wording
+from monomiss.errors import DataError, InputWarning, MethodError, Option, Wording, warn
 from monomiss.estimation.fit import Estimation, estimation, estimator
+from monomiss.estimation.merged import shared_means
 from monomiss.inference.hypothesis import Hypothesis
 from monomiss.inference.interpolation import Bracket
 from monomiss.inference.method import Formula, Method
 from monomiss.inference.resampled import Simulated
+from monomiss.report.values import listed
 from monomiss.results.deferred import deferred_estimates
 from monomiss.results.hotelling import HotellingResult
 from monomiss.results.test import TestResult
@@ -57,7 +59,8 @@ class Hotelling(Hypothesis):
         Use their T^2 for groups with at most two patterns each, which allows for the error in
         the slopes. The default is their simplified T^2.
     pairs : sequence of (group, group), optional
-        Compare only these pairs, named as `control` is. Every group still serves the covariance.
+        Compare only these pairs, named as `control` is. Every group still serves the covariance,
+        and under `fit`'s null a group in no pair keeps its own mean.
     """
 
     control: Hashable | None = None
@@ -86,18 +89,37 @@ class Hotelling(Hypothesis):
         if self.control is not None:
             who = f"every group has the mean of {names[outline.position(self.control)]}"
         elif self.pairs is not None:
-            who = "the chosen pairs of groups have the same mean"
+            pairs = self._bound(outline)._pairs(len(names)).tolist()
+            who = (
+                f"the means are equal: {listed([f'{names[a]} = {names[b]}' for a, b in pairs], 4)}"
+            )
         else:
             who = "the groups have the same mean"
         return f"{who} (common covariance)"
 
     def _estimations(self) -> tuple[Estimation, Estimation]:
-        return estimation("all"), estimation("covariance")
+        if self.pooling == "yagi-seo":
+            warn(
+                InputWarning(
+                    "fit() gives maximum likelihood estimates, whatever the pooling. For Yagi and "
+                    "Seo's, which T^2 uses here, take the mean and cov of test()."
+                )
+            )
+        return Estimation(self._under_null), estimation("covariance")
+
+    def _under_null(self, outline: Outline) -> Analysis:
+        """Only groups that a chain of pairs joins share their mean."""
+        classes = np.arange(outline.design.n_groups)
+        for one, other in self._bound(outline)._pairs(len(classes)):
+            classes[classes == classes[one]] = classes[other]
+        if (classes == classes[0]).all():
+            return estimation("all").analysis_for(outline)
+        return shared_means(np.unique(classes, return_inverse=True)[1])
 
     def _result(self, fields: dict[str, Any], values: Values, data: Data) -> TestResult:
         pairs = self._bound(data._outline)._pairs(data._outline.design.n_groups)
         later = deferred_estimates(Estimation(self._geometry), data, values)
-        return HotellingResult(**fields, _pairs=pairs, _later=later)
+        return HotellingResult(**fields, _pairs=pairs, _later=later, _pooling=self.pooling)
 
     def _geometry(self, outline: Outline) -> Analysis:
         """The estimates under the chosen pooling, with the spread that T^2 takes them to have."""
@@ -164,8 +186,17 @@ class Hotelling(Hypothesis):
         options = ["corrected"] * self.corrected + ["Yagi-Seo pooling"] * (self.pooling != "mle")
         symbol = "largest T^2" + (f" ({', '.join(options)})" if options else "")
         applies = self._applies if self.corrected else None
+        exact = _complete_data_law if len(pairs) == 1 else None
         return {
-            name: Method(statistics, each, symbol, applies) for name, each in references.items()
+            name: Method(
+                statistics,
+                each,
+                symbol,
+                applies,
+                exact,
+                functools.partial(_constants, name, len(pairs)),
+            )
+            for name, each in references.items()
         }
 
     def _largest(self, pairs: IntArray, factors: Factors) -> FloatArray:
@@ -200,8 +231,28 @@ class Hotelling(Hypothesis):
 
 def _complete_law(designs: Designs, rows: FloatArray) -> Tail:
     """That of T^2 on so many complete rows."""
+    return f_law(designs.n_variables, *_f_constants(designs, rows))
+
+
+def _f_constants(designs: Designs, rows: FloatArray) -> tuple[Any, Any]:
+    """Its denominator's degrees of freedom, and its scale."""
     p, df = designs.n_variables, designs.each(rows - designs.n_groups - designs.n_variables + 1)
-    return f_law(p, df, designs.each(rows) * p / df)
+    return df, designs.each(rows) * p / df
+
+
+def _constants(method: str, comparisons: int, designs: Designs) -> dict[str, Any]:
+    found: dict[str, Any] = {} if method == "monte-carlo" else {"comparisons": comparisons}
+    if method == "ys-l":
+        found["weight"] = Bracket.of(designs).observed_share
+    if method == "ys-f":
+        found["rows"] = rows = _equivalent_rows(designs)
+        found["df2"], found["scale"] = _f_constants(designs, rows)
+    return found
+
+
+def _complete_data_law(designs: Designs) -> Tail | None:
+    applies, law = _exact_f(designs)
+    return law if np.all(applies) else None
 
 
 def _exact_f(designs: Designs) -> tuple[Any, Tail]:
@@ -213,7 +264,11 @@ def _chi2(designs: Designs) -> Tail:
 
 
 def _equivalent(designs: Designs) -> Tail:
-    return _complete_law(designs, total(designs.totals * designs.widths) / designs.n_variables)
+    return _complete_law(designs, _equivalent_rows(designs))
+
+
+def _equivalent_rows(designs: Designs) -> FloatArray:
+    return total(designs.totals * designs.widths) / designs.n_variables
 
 
 def _blend(designs: Designs) -> Tail:

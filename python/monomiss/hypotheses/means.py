@@ -1,5 +1,6 @@
 """Likelihood-ratio tests of means, some of which may be known to agree (Kawasaki and Seo)."""
 
+import functools
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -11,7 +12,7 @@ from monomiss.data.axis import Labels
 from monomiss.data.batch import Data
 from monomiss.data.designs import Designs
 from monomiss.data.outline import Outline, covariate_in_words
-from monomiss.distributions.approximations import interpolate, unless
+from monomiss.distributions.approximations import unless
 from monomiss.distributions.cumulant import DesignTerms
 from monomiss.engine.parts import Analysis, Values
 from monomiss.engine.request import Factors, Invariance, Request, Statistic, total, weighted_total
@@ -94,12 +95,14 @@ class EqualMeans(Cautious, LikelihoodRatio):
 
     def _methods(self, outline: Outline) -> dict[str, Method]:
         methods, name = super()._methods(outline), "interpolated-bartlett"
-        methods[name] = self._corrected(outline, self._interpolated, name, "the interpolated")
+        df = self._df_of(outline)
+        rho = functools.partial(self._interpolated, df)
+        methods[name] = self._corrected(methods["exact"], df, rho, name, "the interpolated")
         if not self._adjusted:
             methods["permutation"] = methods["exact"]._replace(reference=Resampled(bootstrap=False))
         return methods
 
-    def _interpolated(self, df: int, designs: Designs) -> Any:
+    def _interpolated(self, df: int, designs: Designs) -> dict[str, Any]:
         always = total((designs.totals == designs.totals[0]) * designs.widths)
         outside = (designs.stops.sum(axis=0) > 1) | (always < self._adjusted)
         applies = unless(
@@ -113,9 +116,8 @@ class EqualMeans(Cautious, LikelihoodRatio):
             ),
         )
         # Section 3.2 weights by the missing share, p3 / p, where the other papers use the rest.
-        without, with_all, observed = Bracket.of(designs)
-        ends = self._bartlett(df, without), self._bartlett(df, with_all)
-        return applies * interpolate(*ends, 1 - observed)
+        bracket = Bracket.of(designs)
+        return self._rho_between(df, bracket, applies * (1 - bracket.observed_share))
 
     def _result(self, fields: dict[str, Any], values: Values, data: Data) -> TestResult:
         later = deferred_estimates(

@@ -47,6 +47,7 @@ class Hypothesis(ABC):
     _one_group: ClassVar[bool] = False
     _takes_gaps: ClassVar[bool] = False
     _takes_covariates: ClassVar[bool] = False
+    _depends_on_order: ClassVar[bool] = False  # whether its law does, on the monotone order
 
     def test(
         self,
@@ -86,7 +87,8 @@ class Hypothesis(ABC):
             )
         if alone and not isinstance(source, Batch):
             values = procedure.test_alone(resampling, part_of(source))
-            return self._result(_fields(procedure, values, values["law"]), values, source)
+            fields = _fields(procedure, values, values["law"], procedure.constants)
+            return self._result(fields, values, source)
 
         def analysis_for(outline: Outline, one: bool) -> Analysis:
             own = prepare(self, outline, method, one)
@@ -95,7 +97,8 @@ class Hypothesis(ABC):
         found = analyse(source, analysis_for, _shapes(procedure))
         values = found.values | {"failed": report_failures(source, found)}
         law = functools.partial(self._law, method, resampling)
-        return self._result(_fields(procedure, values, law), values, source)
+        constants = functools.partial(self.constants, method=method)
+        return self._result(_fields(procedure, values, law, constants), values, source)
 
     def statistic(self, *data: Any, method: str | None = None) -> Any:
         """The test statistic alone: a float, or an array of a batch's shape.
@@ -140,20 +143,70 @@ class Hypothesis(ABC):
         resampling = Resampling.checked(n_resamples, rng, workers)
         return plain_float(self._law(self._checked_method(method), resampling, design).isf(levels))
 
-    def null_distribution(self, design: Design) -> Distribution:
-        """The exact law of the statistic under the hypothesis, like a frozen SciPy distribution.
+    def null_distribution(self, design: Design, method: str | None = None) -> Distribution:
+        """The exact null law of the statistic that the method reports, for normal data.
+
+        It is like a frozen SciPy distribution. For a method with a correction factor, such as
+        "bartlett", it is the law of the corrected statistic.
 
         Parameters
         ----------
         design : Design
+        method : str, optional
+
+        Raises
+        ------
+        MethodError
+            Where no exact law is known: for "tau", "phi", T^2 under dropout, and resampling.
         """
-        law = prepare(self, Outline.of(design), self.methods[0], True).formula
-        if not isinstance(law, Distribution):
+        procedure = self._for_design(design, method)
+        law = procedure.exact_law()
+        if law is None:
             raise MethodError(
-                f"{type(self).__name__} has no exact law for this design. Use critical_value(), "
-                "or simulate() for the whole distribution."
+                f"{type(self).__name__} has no exact law for this design with the method "
+                f"{procedure.name!r}. Use power() under the null for its true size, critical_value() "
+                "for a percentile, or simulate() for the whole distribution."
             )
         return law
+
+    def size(self, design: Design, alpha: ArrayLike = 0.05, method: str | None = None) -> Any:
+        """The true size: how often the method rejects normal data that satisfy the hypothesis.
+
+        It is computed from `null_distribution`, without simulation, and is refused where that is.
+
+        Parameters
+        ----------
+        design : Design
+        alpha : float or array_like
+            The nominal level.
+        method : str, optional
+
+        Returns
+        -------
+        float, or an array of alpha's shape
+        """
+        levels, law = probabilities(alpha, "alpha")[()], self.null_distribution(design, method)
+        return plain_float(law.sf(self.critical_value(design, levels, method)))
+
+    def constants(self, design: Design, method: str | None = None) -> dict[str, float]:
+        """The numbers that a method rests on, by name.
+
+        Parameters
+        ----------
+        design : Design
+        method : str, optional
+
+        Returns
+        -------
+        dict
+            Those of these that the method has. "df" is f, the degrees of freedom of its
+            chi-square. "rho" multiplies the statistic. With x the chi-square's percentile, an
+            expansion's is x + 2 "omega1" x / f + 2 "omega2" x (x + f + 2) / (f (f + 2)); after
+            Bartlett's correction the first term is 0. "satterthwaite" refers the statistic to
+            "scale" times a chi-square. An interpolation gives its "weight" to the design in which
+            every row is complete. The manual's page on the papers has the rest.
+        """
+        return dict(self._for_design(design, method).constants)
 
     def fit(self, *data: Any) -> Fits:
         """The maximum likelihood estimates, as ``.null`` and ``.alternative``.
@@ -247,6 +300,10 @@ class Hypothesis(ABC):
             )
         return method
 
+    def _for_design(self, design: Design, method: str | None) -> Procedure:
+        """No data are tested, so a method's warning about them is not given."""
+        return prepare(self, Outline.of(design), Hypothesis._checked_method(self, method), True)
+
     def _law(self, method: str, resampling: Resampling, design: Design) -> Tail:
         procedure = prepare(self, Outline.of(design), method, True)
         assert procedure.designs is not None
@@ -272,10 +329,12 @@ def prepare(hypothesis: Hypothesis, outline: Outline, method: str, fixed: bool) 
 def _shapes(procedure: Procedure) -> dict[str, tuple[int, ...]]:
     estimates = [each.name for each in procedure.method.statistics[1:]]
     numbers = ["statistic", "pvalue", "log_pvalue", "n_resamples", *estimates]
-    return {**dict.fromkeys(numbers, ()), "observed": procedure.outline.design.observed.shape}
+    m, p = procedure.outline.design.observed.shape
+    order = {"order": (p,)} if procedure.hypothesis._depends_on_order else {}
+    return {**dict.fromkeys(numbers, ()), "observed": (m, p), **order}
 
 
-def _fields(procedure: Procedure, values: Values, law: Any) -> dict[str, Any]:
+def _fields(procedure: Procedure, values: Values, law: Any, constants: Any) -> dict[str, Any]:
     alone, n_resamples = procedure.designs is not None, values["n_resamples"]
     most = n_resamples if alone else int(np.fmax.reduce(n_resamples, None, initial=0))
     return {
@@ -294,5 +353,7 @@ def _fields(procedure: Procedure, values: Values, law: Any) -> dict[str, Any]:
             observed=values.get("observed"),
             resampled=n_resamples > 0,
             is_robust=procedure.reference.needs_rows,
+            constants=constants,
+            orders=values.get("order"),
         ),
     }

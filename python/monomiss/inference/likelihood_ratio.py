@@ -10,14 +10,15 @@ import numpy as np
 from monomiss._types import FloatArray
 from monomiss.data.designs import Designs
 from monomiss.data.outline import Outline
-from monomiss.distributions.approximations import Expansion, Percentile, Tail
+from monomiss.distributions.approximations import Expansion, Percentile, Tail, interpolate
 from monomiss.distributions.classical import ScaledChi2
 from monomiss.distributions.cumulant import DesignTerms
 from monomiss.distributions.exact import exact_law
 from monomiss.distributions.series import ExactTails
 from monomiss.engine.request import Factors, Statistic, total, weighted_total
 from monomiss.inference.hypothesis import Hypothesis
-from monomiss.inference.method import Formula, Method, positive
+from monomiss.inference.interpolation import Bracket
+from monomiss.inference.method import Constants, Formula, Method, positive
 from monomiss.inference.resampled import Resampled, Simulated
 
 COMMON_METHODS = (
@@ -58,43 +59,56 @@ class LikelihoodRatio(Hypothesis):
         return None
 
     def _methods(self, outline: Outline) -> dict[str, Method]:
-        statistics, df = self._statistics(outline), self._df_of(outline)
-
-        def plain(reference: Any) -> Method:
-            return Method(statistics, reference, self._symbol(False))
-
-        def law(name: Callable[..., Tail]) -> Callable[[Designs], Tail]:
-            return functools.partial(name, df)
-
+        df = self._df_of(outline)
+        exact = functools.partial(self._exact, df)
+        words = "the exact null distribution for normal data"
+        plain = Method(
+            self._statistics(outline), Formula(exact, words), self._symbol(False), exact=exact
+        )
+        first, second = (functools.partial(self._omegas, order) for order in (1, 2))
+        after = functools.partial(self._after_bartlett, df)
+        bartlett = self._corrected(
+            plain, df, functools.partial(self._rho, df), "bartlett", "Bartlett's"
+        )
         return {
-            "exact": plain(
-                Formula(law(self._exact), "the exact null distribution for normal data")
+            "exact": plain,
+            "chi2": plain._replace(
+                reference=Formula(functools.partial(chi2, df), "chi-square approximation")
             ),
-            "chi2": plain(Formula(law(chi2), "chi-square approximation")),
-            "bartlett": self._corrected(outline, self._bartlett, "bartlett", "Bartlett's"),
-            "expansion1": plain(Formula(law(self._first), "Box's expansion to the first order")),
-            "expansion2": plain(Formula(law(self._second), "Box's expansion to the second order")),
+            "bartlett": bartlett,
+            "expansion1": expanded(plain, df, first, "Box's expansion to the first order"),
+            "expansion2": expanded(plain, df, second, "Box's expansion to the second order"),
             "bartlett-expansion": self._corrected(
-                outline, self._bartlett, "bartlett-expansion", "Bartlett's", self._after_bartlett
+                plain, df, after, "bartlett-expansion", "Bartlett's", True
             ),
-            "monte-carlo": plain(Simulated()),
-            "bootstrap": plain(Resampled(bootstrap=True, studentised=self._states_a_shape)),
+            "monte-carlo": plain._replace(reference=Simulated()),
+            "bootstrap": plain._replace(
+                reference=Resampled(bootstrap=True, studentised=self._states_a_shape)
+            ),
         }
 
     def _corrected(
         self,
-        outline: Outline,
-        correction: Callable[[int, Designs], Any],
+        plain: Method,
+        df: int,
+        constants: Constants,
         name: str,
         whose: str,
-        law: Callable[[int, Designs], Tail] | None = None,
+        expand: bool = False,
     ) -> Method:
-        df = self._df_of(outline)
-        rho = functools.partial(_checked, functools.partial(correction, df), name)
-        start = "chi-square approximation" if law is None else "Box's expansion"
+        """The method that multiplies the statistic by its constant "rho"."""
+        rho = functools.partial(_checked_rho, constants, name)
+        start = "Box's expansion" if expand else "chi-square approximation"
         words = functools.partial(_words, f"{start} after {whose} factor", rho)
-        reference = Formula(functools.partial(law or chi2, df), words)
-        return Method(self._statistics(outline), reference, self._symbol(True), rho)
+        law = (
+            functools.partial(_percentile, df, constants) if expand else functools.partial(chi2, df)
+        )
+        return plain._replace(
+            reference=Formula(law, words),
+            symbol=self._symbol(True),
+            correction=rho,
+            constants=constants,
+        )
 
     def _df_of(self, outline: Outline) -> int:
         return self._df(outline.design.n_groups, outline.design.n_variables)
@@ -109,29 +123,47 @@ class LikelihoodRatio(Hypothesis):
             return exact_law(found.of_design(0), extra is not None, extra or 0)
         return ExactTails(found, df, extra is not None, extra or 0)
 
-    def _bartlett(self, df: int, designs: Designs) -> Any:
-        return Expansion.of(self._terms_of(designs)).bartlett_correction(df)
+    def _rho(self, df: int, designs: Designs) -> dict[str, Any]:
+        return {"rho": Expansion.of(self._terms_of(designs)).bartlett_correction(df)}
 
-    def _first(self, df: int, designs: Designs) -> Tail:
-        return Percentile(df, 2 * Expansion.of(self._terms_of(designs)).omega1 / df, 0)
+    def _rho_between(self, df: int, bracket: Bracket, weight: Any) -> dict[str, Any]:
+        without, with_all = (self._rho(df, each)["rho"] for each in bracket[:2])
+        rho = interpolate(without, with_all, weight)
+        return {"rho": rho, "weight": weight, "rho_without": without, "rho_with": with_all}
 
-    def _second(self, df: int, designs: Designs) -> Tail:
+    def _omegas(self, order: int, designs: Designs) -> dict[str, Any]:
+        omegas = Expansion.of(self._terms_of(designs))
+        return dict(zip(omegas._fields[:order], omegas, strict=False))
+
+    def _after_bartlett(self, df: int, designs: Designs) -> dict[str, Any]:
         box = Expansion.of(self._terms_of(designs))
-        return Percentile(df, 2 * box.omega1 / df, box.omega2)
-
-    def _after_bartlett(self, df: int, designs: Designs) -> Tail:
-        box = Expansion.of(self._terms_of(designs))
-        return Percentile(
-            df, 0, (box.omega2 - box.omega1**2 / df) / box.bartlett_correction(df) ** 2
-        )
+        rho = box.bartlett_correction(df)
+        usable = positive(rho, "bartlett-expansion")
+        return {"rho": rho, "omega2": (box.omega2 - box.omega1**2 / df) / usable**2}
 
 
 def chi2(df: int, designs: Designs) -> Tail:
     return ScaledChi2(df)
 
 
-def _checked(correction: Callable[[Designs], Any], name: str, designs: Designs) -> Any:
-    return positive(correction(designs), name)
+def expanded(plain: Method, df: int, constants: Constants, words: str) -> Method:
+    """The method whose percentile follows from its constants "omega1" and "omega2"."""
+    law = functools.partial(_percentile, df, constants)
+    return plain._replace(reference=Formula(law, words), constants=constants)
+
+
+def rho_by_block(rho: FloatArray) -> dict[str, Any]:
+    """Each block's own correction factor, as the constants "rho1", "rho2" and so on."""
+    return {f"rho{block}": value for block, value in enumerate(rho, 1)}
+
+
+def _percentile(df: int, constants: Constants, designs: Designs) -> Tail:
+    found = constants(designs)
+    return Percentile(df, 2 * found.get("omega1", 0) / df, found.get("omega2", 0))
+
+
+def _checked_rho(constants: Constants, name: str, designs: Designs) -> Any:
+    return positive(constants(designs)["rho"], name)
 
 
 def _words(start: str, correction: Callable[[Designs], Any], designs: Designs) -> str:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from monomiss.errors import MethodError, Option
 
 FIXED_KEY = 0x6D6F6E6F6D697373
 RESAMPLING = 1  # the purpose of these streams, so that they are not those of simulate(rng=)
+
+
+Constants: TypeAlias = Callable[[Designs], dict[str, Any]]
 
 
 class Resampling(NamedTuple):
@@ -126,6 +129,10 @@ class Method(NamedTuple):
     """What reports call the corrected statistic."""
     correction: Callable[[Designs], Any] | None = None
     """What the statistic is multiplied by. It refuses a design that the method is not for."""
+    exact: Callable[[Designs], Tail | None] | None = None
+    """The exact law of the statistic before that correction, if one is known."""
+    constants: Constants | None = None
+    """For one design, what the method rests on besides the hypothesis's df."""
 
 
 def positive(correction: Any, method: str) -> Any:

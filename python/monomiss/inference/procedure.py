@@ -11,7 +11,9 @@ from monomiss._types import FloatArray
 from monomiss.data.designs import Designs
 from monomiss.data.outline import Outline
 from monomiss.distributions.approximations import Tail
+from monomiss.distributions.base import Distribution
 from monomiss.distributions.families import tails
+from monomiss.distributions.mapped import Scaled
 from monomiss.engine.observed import require_finite
 from monomiss.engine.parts import Analysis, Part, Values
 from monomiss.engine.request import Factors
@@ -49,6 +51,23 @@ class Procedure:
     def words(self) -> str:
         assert self.designs is not None
         return self.reference.words(self.designs)
+
+    @functools.cached_property
+    def constants(self) -> dict[str, float]:
+        assert self.designs is not None
+        own = self.method.constants(self.designs) if self.method.constants else {}
+        stated = {} if self.df is None else {"df": self.df}
+        return stated | {name: np.asarray(value).item() for name, value in own.items()}
+
+    def exact_law(self) -> Distribution | None:
+        """Of the corrected statistic. A method that resamples has none, as its size is random."""
+        assert self.designs is not None
+        if self.formula is None or self.method.exact is None:
+            return None
+        law = self.method.exact(self.designs)
+        if not isinstance(law, Distribution):
+            return None
+        return law if self.correction == 1 else Scaled(law, self.correction)
 
     def case(self, designs: Designs, part: Part | None, resampling: Resampling) -> Case:
         hypothesis: Hashable = self.hypothesis
@@ -100,9 +119,13 @@ class Procedure:
     def tested(self, resampling: Resampling, part: Part, factors: Factors) -> Values:
         observed = np.moveaxis(factors.observed, -1, 0)[..., self.outline.leading :]
         observed = np.broadcast_to(observed, (part.size, *observed.shape[1:]))
+        order = self.outline.order or range(observed.shape[-1])
+        shape = {"observed": observed}
+        if self.hypothesis._depends_on_order:
+            shape["order"] = np.broadcast_to(order, (part.size, len(order)))
         if part.alone:  # a data set of a batch, whose refusal is then raised
             alone = self.test_alone(resampling, part)
-            return {name: [value] for name, value in alone.items()} | {"observed": observed}
+            return {name: [value] for name, value in alone.items()} | shape
 
         def both_tails(part: Part, factors: Factors, x: FloatArray) -> Any:
             return tails(self.law(factors, part, resampling), x)
@@ -116,5 +139,5 @@ class Procedure:
             "pvalue": found[0],
             "log_pvalue": found[1],
             "n_resamples": np.zeros(len(x)) + resamples,
-            "observed": observed,
+            **shape,
         }

@@ -21,6 +21,11 @@ from monomiss.results.deferred import Deferred
 from monomiss.results.means import effect_size_field, mahalanobis
 from monomiss.results.test import TestResult
 
+_POOLINGS = {
+    "mle": "the maximum likelihood covariance",
+    "yagi-seo": "the covariance pooled from each group's own slopes",
+}
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class HotellingResult(TestResult):
@@ -30,6 +35,7 @@ class HotellingResult(TestResult):
 
     _pairs: IntArray
     _later: Deferred[Values]
+    _pooling: str
 
     @property
     def pairs(self) -> tuple[tuple[Hashable, Hashable], ...]:
@@ -120,6 +126,9 @@ class HotellingResult(TestResult):
         headings = [f"{names[one]} - {names[other]}" for one, other in self._pairs.tolist()]
         errors = self.difference_standard_error
         return [
+            f"T^2 uses {_POOLINGS[self._pooling]}, whose divisor is the rows, as in Yagi and Seo. "
+            "A textbook's divisor is the rows less the groups, so on complete data its T^2 is "
+            "smaller in that ratio, with the same exact p-value.",
             estimates_grid("Difference (SE)", headings, self.difference, errors, outline),
             LARGE_SAMPLE,
             effect_size_field(self.effect_size),

@@ -10,7 +10,9 @@ from monomiss.estimation.residuals import LEVEL, kurtosis
 from monomiss.results.deferred import Deferred
 
 
-def with_caution(fields: dict[str, Any], data: Data, common: str = "none") -> dict[str, Any]:
+def with_caution(
+    fields: dict[str, Any], data: Data, common: str = "none", verb: str = "makes"
+) -> dict[str, Any]:
     """A result's fields, with a note that is worked out when the result is printed."""
     if not isinstance(data, Sample) or fields["_context"].is_robust:
         return fields
@@ -30,7 +32,7 @@ def with_caution(fields: dict[str, Any], data: Data, common: str = "none") -> di
         effect = "small" if ratio > 1 else "large"
         return (
             f"Note: the residuals do not look normal. Their kurtosis is {ratio:.2f} times the "
-            f'normal\'s, which makes this p-value too {effect}. The method "bootstrap" needs no '
+            f'normal\'s, which {verb} this p-value too {effect}. The method "bootstrap" needs no '
             "normality."
         )
 

@@ -102,4 +102,7 @@ class SphericityResult(TestResult):
             "Greenhouse-Geisser epsilon": self.greenhouse_geisser,
             "Huynh-Feldt epsilon": self.huynh_feldt,
         }
-        return [*parts, {name: number(value, 4) for name, value in indices.items()}]
+        parts.append({name: number(value, 4) for name, value in indices.items()})
+        if outline.design.n_groups > 1:
+            parts.append("The Huynh-Feldt epsilon has Lecoutre's correction for several groups.")
+        return parts

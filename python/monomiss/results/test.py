@@ -1,6 +1,6 @@
 """What a test returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monomiss._arguments import probabilities
-from monomiss._types import FloatArray
+from monomiss._types import FloatArray, IntArray
 from monomiss.data.design import Design
-from monomiss.data.designs import each_design, per_design
+from monomiss.data.designs import each_design, equal_items
 from monomiss.data.outline import Outline
 from monomiss.distributions.approximations import Tail
 from monomiss.estimation.fit import Fit
@@ -34,11 +34,30 @@ class Context(NamedTuple):
     """Which p-values rest on resamples."""
     is_robust: bool
     """Whether the method needs no normality."""
+    constants: dict[str, float] | Callable[[Design], dict[str, float]]
+    """For a batch, those of each design."""
+    orders: FloatArray | None = None
+    """For a batch whose laws depend on it, each data set's monotone order, (..., p)."""
 
     @property
     def alone(self) -> Outline | None:
         """The outline, unless it is a batch."""
         return self.outline if self.observed is None else None
+
+    def designs(self) -> Iterator[tuple[Design, IntArray]]:
+        """A batch's designs, each with the flat positions of its data sets."""
+        assert self.observed is not None
+        for design, sets in each_design(self.observed):
+            if self.orders is None:
+                yield design, sets
+                continue
+            orders = self.orders.reshape(-1, design.n_variables)[sets].astype(int)
+            for alike in equal_items(orders):
+                order = tuple(orders[alike[0]].tolist())
+                own = self.outline._replace(
+                    design=design, order=None if order == tuple(sorted(order)) else order
+                )
+                yield own.labelled_design, sets[alike]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -84,7 +103,7 @@ class TestResult(Printable):
         observed = self._context.observed
         if observed is None:
             return self._context.outline.labelled_design
-        found = list(each_design(observed))
+        found = list(self._context.designs())
         if len(found) == 1:
             return found[0][0]
         designs = np.empty(observed.shape[:-2], dtype=object)
@@ -92,18 +111,38 @@ class TestResult(Printable):
             designs.reshape(-1)[sets] = design
         return designs
 
+    @property
+    def constants(self) -> dict[str, Any]:
+        """The numbers that the method rests on, as `Hypothesis.constants` names them.
+
+        For a batch each is an array, with NaN where a data set has no such number.
+        """
+        constants = self._context.constants
+        if not callable(constants):
+            return dict(constants)
+        found: dict[str, FloatArray] = {}
+        for design, sets in self._context.designs():
+            for name, value in constants(design).items():
+                if name not in found:
+                    found[name] = np.full(self.pvalue.shape, np.nan)
+                found[name].reshape(-1)[sets] = value
+        return found
+
     def critical_value(self, alpha: ArrayLike = 0.05) -> Any:
         """The value that the statistic must exceed for this method to reject at level alpha."""
         levels, law = probabilities(alpha, "alpha")[()], self._context.law
         if not callable(law):
             return plain_float(law.isf(levels))
-        assert self._context.observed is not None
-        return per_design(self._context.observed, lambda d: law(d).isf(levels), np.shape(levels))
+        values = np.full((self.pvalue.size, *np.shape(levels)), np.nan)
+        for design, sets in self._context.designs():
+            values[sets] = law(design).isf(levels)
+        return values.reshape(self.pvalue.shape + np.shape(levels))
 
     def to_dict(self) -> dict[str, Any]:
         """The result and the sample's description, in the types of JSON."""
         names = ("statistic", "pvalue", "log_pvalue", "df", "method", "n_resamples")
-        values = {name: getattr(self, name) for name in (*names, "standard_error", *self._reported)}
+        more = ("standard_error", "constants", *self._reported)
+        values = {name: getattr(self, name) for name in (*names, *more)}
         outline = self._context.alone
         facts = outline.facts() if outline else {"design": self.design}
         return dict(plain({"hypothesis": self._context.null, **values, **facts}))
