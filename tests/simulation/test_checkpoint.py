@@ -1,8 +1,10 @@
 """A study goes on from its file, and never mixes in or changes another's."""
 
 import json
+import os
 import shutil
 import signal
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -183,3 +185,109 @@ def test_a_cell_that_failed_is_tried_again(path):
 def test_a_path_that_cannot_be_written(tmp_path):
     with pytest.raises(mm.DataError, match="Cannot write"):
         run(tmp_path / "absent" / "study.jsonl")
+
+
+@pytest.mark.parametrize("ending", [b"\r", b"\r\n", b"\n\r", b" \n"])
+@pytest.mark.parametrize("cut", [0, 1, 30])
+def test_no_byte_is_erased_whatever_ends_the_lines(path, started, ending, cut):
+    run(path)
+    before = path.read_bytes().replace(b"\n", ending)[: -cut or None]
+    path.write_bytes(before)
+    run(path, grid={"rows": [25]})
+    assert path.read_bytes().startswith(before)
+    started.clear()
+    found = run(path, grid={"rows": [20, 25, 30]})
+    assert started == [{"rows": 30}] * (cut == 30)
+    assert found == run(None, grid={"rows": [20, 25, 30]})
+
+
+def test_a_torn_first_line_stays_before_another_studys(path, started):
+    run(path, rng=2)
+    path.write_bytes(torn := path.read_bytes()[:70])
+    assert run(path) == run(path)
+    assert len(started) == 4
+    assert path.read_bytes().startswith(torn + b"\n")
+
+
+def test_cells_after_a_damaged_first_line_are_refused(path):
+    run(path)
+    path.write_bytes(path.read_bytes().replace(b"]}}\n", b"\n", 1))
+    assert_refused(path, "Line 1 .* damaged")
+
+
+@pytest.mark.parametrize("name", ["study.jsonl", "link.jsonl"])
+def test_the_lock_holds_against_another_thread(path, name):
+    other, errors = path.with_name(name), []
+    path.with_name("link.jsonl").symlink_to(path)
+
+    def intrude():
+        with pytest.raises(mm.DataError, match="Another process or thread") as caught:
+            run(other)
+        errors.append(caught)
+
+    with checkpoint.opened(path):
+        for _ in range(2):  # a refusal must not release it
+            (thread := threading.Thread(target=intrude)).start()
+            thread.join()
+    assert len(errors) == 2
+    assert run(other) == run(None)
+
+
+INTRUDER = """
+import sys
+from simulation.test_checkpoint import run
+run(sys.argv[1])
+"""
+
+
+@pytest.mark.processes
+def test_the_lock_holds_after_its_own_process_reads_the_file(path):
+    with checkpoint.opened(path):
+        path.read_bytes()
+        assert "Another process" in run_python("-c", INTRUDER, str(path)).stderr
+
+
+FORKING = """
+import os, signal, sys, time
+from monomiss.simulation.checkpoint import opened
+with opened(sys.argv[1]):
+    ready, says = os.pipe()
+    if not (worker := os.fork()):
+        os.write(says, b".")
+        os.closerange(0, 3)
+        time.sleep(60)
+        os._exit(0)
+    os.read(ready, 1)
+    print(worker, flush=True)
+    os.kill(os.getpid(), signal.SIGKILL)
+"""
+
+
+@pytest.mark.processes
+def test_a_forked_worker_does_not_keep_the_lock_of_a_killed_study(path):
+    worker = int(run_python("-c", FORKING, str(path)).stdout)
+    try:
+        assert run(path) == run(None)
+    finally:
+        os.kill(worker, signal.SIGKILL)
+
+
+@pytest.mark.parametrize("room", [0, 100, 300, 450])
+def test_a_full_disk_stops_the_study_and_leaves_a_file_that_resumes(path, started, room):
+    resource = pytest.importorskip("resource")
+    grid, limits = {"rows": range(20, 60)}, resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+    try:
+        with pytest.raises(mm.DataError, match=r"Cannot write .* too large. .* Make room"):
+            run(path, grid=grid)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert len(started) < 5
+    before = path.read_bytes()
+    assert run(path) == run(None)
+    assert path.read_bytes().startswith(before)
+
+
+def test_only_a_regular_file_serves(tmp_path):
+    with pytest.raises(mm.DataError, match="not a regular file"):
+        run(tmp_path)

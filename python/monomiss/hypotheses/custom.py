@@ -8,6 +8,7 @@ from typing import Any, NoReturn, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from monomiss._fingerprint import are_alike
 from monomiss._matrices import cholesky_roots
 from monomiss._types import FloatArray
 from monomiss.data.moments import Moments
@@ -26,7 +27,7 @@ from monomiss.inference.method import FromData, Method
 from monomiss.inference.resampled import Simulated
 
 
-@dataclass(frozen=True, init=False, repr=False)
+@dataclass(frozen=True, init=False, repr=False, eq=False)
 class CustomTest(Hypothesis):
     """A test with your own statistic, for `test`, `power`, `simulate`, `sample_size` and `study`.
 
@@ -53,6 +54,7 @@ class CustomTest(Hypothesis):
     _cov: Given | None
 
     _least_groups = 1
+    _depends_on_order = True  # through null_mean, null_cov and the function itself
 
     def __init__(
         self,
@@ -76,6 +78,13 @@ class CustomTest(Hypothesis):
         vars(self).update(
             _function=statistic, _pvalue=pvalue, _mean=mean, _cov=cov, methods=methods
         )
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, CustomTest):
+            return NotImplemented
+        pairs = (self._function, other._function), (self._pvalue, other._pvalue)
+        nulls_agree = (self._mean, self._cov) == (other._mean, other._cov)
+        return nulls_agree and all(_are_interchangeable(*pair) for pair in pairs)
 
     def __hash__(self) -> int:
         return hash((_name(self._function), self._mean, self._cov))  # a callable may not hash
@@ -158,6 +167,14 @@ class _UsersLaw:
     def __reduce__(self) -> tuple[Any, ...]:
         """A result pickles without the function."""
         return _UsersLaw, (None, self._outline, self._factors)
+
+
+def _are_interchangeable(one: Any, other: Any) -> bool:
+    """A callable object's own == may ignore some of its state, or compare arrays."""
+    try:
+        return one is other or (bool(one == other) and are_alike(one, other))
+    except ValueError:
+        return False
 
 
 def _name(function: Any) -> str:

@@ -164,8 +164,8 @@ class Hypothesis(ABC):
         if law is None:
             raise MethodError(
                 f"{type(self).__name__} has no exact law for this design with the method "
-                f"{procedure.name!r}. Use power() under the null for its true size, critical_value() "
-                "for a percentile, or simulate() for the whole distribution."
+                f"{procedure.name!r}. Use power() under the null for its true size, "
+                "critical_value() for a percentile, or simulate() for the whole distribution."
             )
         return law
 
@@ -283,6 +283,11 @@ class Hypothesis(ABC):
     def _name(self) -> Wording:
         name = type(self).__name__
         return Wording(name, "-".join(re.findall("[A-Z][a-z]*", name)).lower())
+
+    @property
+    def _functions(self) -> list[Any]:
+        """The user's own, whose results must not be reused once they have changed."""
+        return [value for value in vars(self).values() if callable(value)]
 
     def _data(self, arguments: tuple[Any, ...]) -> Data:
         data = data_of(arguments, "keep" if self._takes_gaps else "raise")

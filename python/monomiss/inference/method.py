@@ -1,7 +1,7 @@
 """A method is one record: a statistic, its correction, the law it is referred to, and words."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -46,7 +46,7 @@ _DEFAULT = Resampling()
 class Case(NamedTuple):
     """What the law of some data sets' statistics may depend on."""
 
-    hypothesis: Hashable
+    hypothesis: Any
     null: tuple[Any, Any]
     """A mean and a covariance that satisfy it, in monotone order; None where any does."""
     statistic: Statistic

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -70,9 +70,8 @@ class Procedure:
         return law if self.correction == 1 else Scaled(law, self.correction)
 
     def case(self, designs: Designs, part: Part | None, resampling: Resampling) -> Case:
-        hypothesis: Hashable = self.hypothesis
         null = self.hypothesis._null_population()
-        return Case(hypothesis, null, self.statistic, self.outline, designs, part, resampling)
+        return Case(self.hypothesis, null, self.statistic, self.outline, designs, part, resampling)
 
     def law(self, designs: Designs, part: Part | None, resampling: Resampling) -> Tail:
         return self.formula or self.reference.law(self.case(designs, part, resampling))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from monomiss._cache import CACHE
+from monomiss._fingerprint import with_fingerprint
 from monomiss._limits import MOST_REPLICATES
 from monomiss._matrices import cholesky_roots
 from monomiss._types import FloatArray, IntArray
@@ -142,7 +143,9 @@ class Simulated(_Resampled):
         n = n or SIMULATIONS
         key: tuple[Any, ...] = (case.hypothesis, case.statistic.name, design, n, stream)
         if case.statistic.is_users:  # its function may behave otherwise by now
-            key += (self._resample(case, self._generator(case, designs, None), 8).fingerprint,)
+            trial = functools.partial(self._resample, case, self._generator(case, designs, None), 8)
+            few, code = with_fingerprint(case.hypothesis._functions, trial)
+            key += (few.fingerprint, code)
         law = CACHE.get(key)
         if law is None:
             law = self._resample(case, self._generator(case, designs, None), n)

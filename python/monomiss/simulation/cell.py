@@ -4,22 +4,18 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from monomiss._arguments import probability
 from monomiss._types import FloatArray
-from monomiss.data.design import Design
-from monomiss.data.designs import Designs
 from monomiss.engine.jobs import Harvest, Job, Probe, Tally
-from monomiss.engine.observed import MOMENTS
 from monomiss.engine.parts import Part
 from monomiss.engine.schedule import Resources, Work
-from monomiss.engine.sources import NEVER, NormalDraws, Replicates
+from monomiss.engine.sources import Source
 from monomiss.errors import DataError
 from monomiss.inference.hypothesis import Hypothesis
 from monomiss.report.values import listed
 from monomiss.simulation.checkpoint import digest, spelled
 from monomiss.simulation.estimate import Estimate
+from monomiss.simulation.evidence import are_close, evidence, fits_older_record
 from monomiss.simulation.experiment import Experiment
 from monomiss.simulation.table import Entry
 from monomiss.simulation.verdict import MANY, Verdict
@@ -47,7 +43,7 @@ class Cell:
         self.n, self.alpha = defaults["n"], defaults["alpha"]
         self.results: dict[str, dict[str, Any]] = {}
         self.fingerprint: str | None = None
-        self.samples: dict[str, list[float]] = {}
+        self._evidence: dict[str, dict[str, Any]] = {}
         self._verdicts: dict[str, Verdict] = {}
         try:
             keywords = defaults | _checked(scenario(**values))
@@ -72,8 +68,6 @@ class Cell:
         for name, (h, method) in fitting.items():
             try:
                 verdict = Verdict(experiment, h, method, alpha, n_resamples, measured=True)
-                if verdict.procedure.statistic.is_users:
-                    self.samples[name] = _sample(verdict, experiment)
                 self._verdicts[name] = verdict
             except Exception as error:
                 self._fail([name], error)
@@ -95,29 +89,65 @@ class Cell:
     def is_settled(self) -> bool:
         return len(self.results) == len(self._tests)
 
+    def gather_evidence(self) -> None:
+        """Of the user's functions, for a checkpoint."""
+        for name, verdict in list(self._verdicts.items()):
+            try:
+                if verdict.procedure.statistic.is_users:
+                    self._evidence[name] = evidence(verdict, self._source(), self.n)
+            except Exception as error:
+                self._fail([name], error)
+                del self._verdicts[name]
+
     def differs_from(self, record: dict[str, Any]) -> str | None:
         """How a checkpoint's record of this cell is from other settings, if it is."""
         if self.fingerprint is not None and record["scenario"] != self.fingerprint:
             return "the scenario now gives another design, population or setting"
-        for name, sample in self.samples.items():
-            if not np.allclose(record["samples"].get(name, sample), sample, rtol=1e-7, atol=0):
+        if not self._ran_as(record):
+            return None
+        for name in self._evidence:
+            if not self._gives_the_same(name, record):
                 return f"the test {name!r} now gives other values"
         return None
 
+    def _gives_the_same(self, name: str, record: dict[str, Any]) -> bool:
+        if "functions" in record:
+            return are_close(record["functions"][name]["sums"], self._evidence[name]["sums"])
+        stored = record["samples"][name], record["results"][name]
+        try:
+            return fits_older_record(
+                self._verdicts[name], self._experiment, self._source(), *stored
+            )
+        except Exception:  # it raised none then
+            return False
+
+    def _ran_as(self, record: dict[str, Any]) -> bool:
+        """False if a test that could not run then can run now."""
+        return self.fingerprint is not None and set(record["results"]).issuperset(self._verdicts)
+
     def restore(self, record: dict[str, Any]) -> None:
-        """Unless a test that could not run then can run now."""
-        if self.fingerprint is not None and set(record["results"]).issuperset(self._verdicts):
+        """Unless a user's function was edited, as it may then differ on rare data sets."""
+        stored = record.get("functions", self._evidence)
+        if self._ran_as(record) and all(
+            stored[name]["fingerprint"] == own["fingerprint"]
+            for name, own in self._evidence.items()
+        ):
             self.results = record["results"] | self.results
 
     def record(self) -> dict[str, Any]:
         """It leaves out a test that raised an error, so that a rerun tries that again."""
         results = {name: self.results[name] for name in self._verdicts}
+        functions = {"functions": self._evidence} if self._evidence else {}
         return {
             "cell": spelled(self.values),
             "scenario": self.fingerprint,
-            "samples": self.samples,
+            "samples": {},
+            **functions,
             "results": results,
         }
+
+    def _source(self) -> Source:
+        return self._experiment.source(self._draws_rows)
 
     def work(self, resources: Resources, finished: Callable[["Cell"], None]) -> Work | None:
         """`finished` is called once it has run to its end."""
@@ -133,7 +163,7 @@ class Cell:
         if not probes:
             return None
         try:
-            job = _ForgivingJob(self._experiment.source(self._draws_rows), probes)
+            job = _ForgivingJob(self._source(), probes)
         except DataError as error:
             self._fail(self._verdicts, error)
             return None
@@ -200,21 +230,6 @@ def _checked(keywords: Any) -> dict[str, Any]:
             f"got {found}."
         )
     return dict(keywords)
-
-
-def _sample(verdict: Verdict, experiment: Experiment) -> list[float]:
-    """What a user's functions give on a few fixed data sets, so that a change in them shows."""
-    procedure, (m, p) = verdict.procedure, experiment.population.means.shape
-    designs = Designs.of(Design([1] * p, [[5 * p + 20] + [3] * (p - 1)] * m))
-    source = Replicates(NormalDraws(designs, experiment.population), experiment.outline, 0)
-    part = source.part(0, 8, NEVER)
-    factors = part.factors(MOMENTS)
-    values = [procedure.statistic.evaluate(factors)]
-    if not procedure.reference.follows_from_design:
-        values.append(
-            procedure.reference.law(procedure.case(factors, part, verdict.resampling)).sf(values[0])
-        )
-    return [float(value) for value in np.nan_to_num(np.concatenate(values))]
 
 
 def _words(error: Exception) -> str:

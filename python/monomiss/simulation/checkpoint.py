@@ -2,24 +2,27 @@
 
 import contextlib
 import dataclasses
-import fcntl
+import errno
 import hashlib
+import io
 import json
 import numbers
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
-from monomiss.errors import DataError
+from monomiss.errors import DataError, InputWarning, warn
 from monomiss.hypotheses.given import Given
 from monomiss.report.values import listed
 
 FORMAT, VERSION = "monomiss study", 1
 _START = json.dumps({"format": FORMAT})[:-1].encode()
+_BOM = b"\xef\xbb\xbf"
 _CELL = b'{"cell"'
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)  # on some network file systems
 _ANOTHER = "Use another file for this study, or the settings that made this one."
 
 
@@ -72,31 +75,26 @@ def digest(value: Any) -> str:
 
 
 class Checkpoint:
-    """Lines are only ever added, each in one write, so a kill can tear only the last."""
+    """Lines are only ever added. One that a kill or a full disk tore is completed or left."""
 
-    def __init__(self, path: Path, file: BinaryIO) -> None:
+    def __init__(self, path: Path, file: io.FileIO) -> None:
         self._path, self._file = path, file
         self.header: dict[str, Any] | None = None
         self.cells: dict[str, dict[str, Any]] = {}
         file.seek(0)
-        start = file.read(len(_START) + 3).removeprefix(b"\xef\xbb\xbf")[: len(_START)]
+        start = file.read(len(_START) + len(_BOM)).removeprefix(_BOM)[: len(_START)]
         if not _START.startswith(start):
             raise DataError(f"{str(path)!r} is not a checkpoint of a study. Use another file.")
         file.seek(0)
-        *lines, last = file.read().split(b"\n")
-        self._keep, self._ending = file.tell(), b""
-        with contextlib.suppress(ValueError):  # an editor may have taken the last line's end
-            json.loads(last)
-            lines, last, self._ending = [*lines, last], b"", b"\n"
-        self._keep -= len(last)
+        text = file.readall().rstrip(b"\0")  # a power cut can leave zeros
+        self._size, lines = len(text), text.removeprefix(_BOM).splitlines()
+        self._unended = lines[-1] if lines and not text.endswith((b"\n", b"\r")) else b""
         for number, line in enumerate(lines, 1):
-            if line.strip():
+            if line.strip() and not _is_torn(line.strip(), _CELL if self.header else _START):
                 self._read(number, line)
-        torn = last.strip(b"\0 \t\r")[: len(_CELL)]  # a power cut can leave zeros
-        if self.header is not None and not _CELL.startswith(torn):
-            self._read(len(lines) + 1, last)
 
     def _read(self, number: int, line: bytes) -> None:
+        is_first = self.header is None
         try:
             record = json.loads(line)
             if self.header is None:
@@ -108,14 +106,14 @@ class Checkpoint:
                     raise ValueError
                 self.cells[text_of(record["cell"])] = record
         except (ValueError, KeyError, TypeError, AttributeError):
-            if number == 1 and self.header and self.header.get("version", VERSION) != VERSION:
+            if is_first and self.header and self.header.get("version", VERSION) != VERSION:
                 version = self.header["version"]
             else:
                 remedy = (
-                    "Use another file" if number == 1 else "Remove that line to run its cell again"
+                    "Use another file" if is_first else "Remove that line to run its cell again"
                 )
                 raise DataError(
-                    f"Line {number} of {str(self._path)!r} is damaged. {remedy}."
+                    f"Line {1 if is_first else number} of {str(self._path)!r} is damaged. {remedy}."
                 ) from None
         if version != VERSION:
             raise DataError(
@@ -133,8 +131,8 @@ class Checkpoint:
 
     def begin(self, settings: dict[str, Any]) -> None:
         """Once everything in the file is known to belong to this study."""
-        self._file.truncate(self._keep)
-        self._write(self._ending)
+        if self._file.seek(0, os.SEEK_END) > self._size:
+            self._file.truncate(self._size)
         if self.header is None:
             self._write(_line({"format": FORMAT, "version": VERSION, **settings}))
 
@@ -142,9 +140,29 @@ class Checkpoint:
         self._write(_line({**record, "check": digest(record)}))
 
     def _write(self, line: bytes) -> None:
-        self._file.write(line)
-        self._file.flush()
-        os.fsync(self._file.fileno())
+        """The same settings give the same line, so a torn one can usually be completed."""
+        rest = line.removeprefix(self._unended) if line.startswith(self._unended) else b"\n" + line
+        self._unended = b""
+        try:
+            while rest:
+                rest = rest[self._file.write(rest) :]
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            raise DataError(
+                f"Cannot write to {str(self._path)!r}: {error.strerror}. The cells that it holds "
+                "are safe. Make room or move the file, and call study again to go on from there."
+            ) from None
+
+
+def _is_torn(line: bytes, start: bytes) -> bool:
+    """Whether it begins as a line of ours does, and is not whole."""
+    if not start.startswith(line[: len(start)]):
+        return False
+    try:
+        json.loads(line)
+    except ValueError:
+        return True
+    return False
 
 
 def _difference(name: str, stored: Any, wanted: Any) -> str:
@@ -172,19 +190,42 @@ def opened(path: str | os.PathLike[str] | None) -> Iterator[Checkpoint | None]:
     path = Path(path).expanduser()
     with contextlib.ExitStack() as stack:
         try:
-            file = stack.enter_context(path.open("a+b"))
+            if path.exists() and not path.is_file():
+                raise OSError(0, "it is not a regular file")
+            file = stack.enter_context(io.FileIO(path, "a+"))
+            stack.enter_context(_locked(path))
         except OSError as error:
+            name = str(error.filename or path)
             raise DataError(
-                f"Cannot write to {str(path)!r}: {error.strerror}. Use another path."
+                f"Cannot write to {name!r}: {error.strerror}. Use another path."
             ) from None
-        try:
-            # Forked workers would inherit the lock of flock(), and keep it after a kill.
-            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):
-            raise DataError(
-                f"Another process is running a study in {str(path)!r}. Wait for it, or use "
-                "another file."
-            ) from None
-        except OSError:  # a file system without locks
-            pass
         yield Checkpoint(path, file)
+
+
+@contextlib.contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """The lock is on a file beside it, so that anyone may read the checkpoint meanwhile."""
+    import filelock
+
+    lock = filelock.FileLock(f"{path.resolve()}.lock", timeout=0, fallback_to_soft=False)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise DataError(
+            f"Another process or thread is running a study in {str(path)!r}. Wait for it, or use "
+            "another file."
+        ) from None
+    except PermissionError:
+        warn(
+            InputWarning(
+                f"Cannot write the lock {lock.lock_file!r}, so nothing keeps a second study out of "
+                "this checkpoint. Keep it in a folder that you may write to."
+            )
+        )
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+    try:
+        yield
+    finally:
+        lock.release()

@@ -55,7 +55,8 @@ def study(
         As for `power`.
     checkpoint : path, optional
         A file that keeps each finished cell, so that the same call goes on from there. A file made
-        with other settings is refused. With ``rng=None``, the file's own seed is used.
+        with other settings is refused, and a cell is run again if your own function was edited.
+        With ``rng=None``, the file's own seed is used.
 
     Returns
     -------
@@ -145,6 +146,7 @@ def _checked_grid(grid: Any) -> dict[str, tuple[Any, ...]]:
 
 def _restore(cells: list[Cell], file: Checkpoint) -> None:
     for cell in cells:
+        cell.gather_evidence()
         record = file.cells.get(text_of(cell.values))
         if record is not None:
             if difference := cell.differs_from(record):
