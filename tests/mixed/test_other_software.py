@@ -10,6 +10,7 @@ import monomiss as mm
 
 RECORDED = Path(__file__).parent / "recorded"
 R_MMRM = pd.read_csv(RECORDED / "r_mmrm.csv", dtype={"visit": str})
+TRIAL_MMRM = pd.read_csv(RECORDED / "trial_mmrm.csv").groupby(["values", "model", "method"])
 R_RESULTS = pd.read_csv(RECORDED / "r_results.csv").groupby(["case", "quantity"]).value.agg(list)
 FILES = {
     "antidepressant": ("PATIENT", "VISIT", "CHANGE", "THERAPY"),
@@ -41,6 +42,35 @@ def fitted(data_dir, case, **options):
 def synthetic(values, **options):
     columns = [f"{values}.{j}" for j in (1, 2, 3, 4)]
     return mm.read(RECORDED / "trial.csv", columns=columns, group="arm", gaps="keep", **options)
+
+
+MODELS = {
+    "by visit": {},
+    "constant": {"constant": ["age", "site"]},
+    "mixed": {"constant": ["site"]},
+    "separate": {"constant": ["site"], "covariance": "separate"},
+    "baseline": {"given": 1},
+}
+METHODS = {
+    "kenward-roger": {},
+    "satterthwaite": {"df": "satterthwaite"},
+    "ml": {"df": "satterthwaite", "reml": False},
+}
+
+
+@pytest.mark.parametrize(("values", "model", "method"), list(TRIAL_MMRM.groups))
+def test_r_mmrm_and_emmeans_on_our_own_trial(values, model, method):
+    sample = synthetic(values, covariates=["age", "site"])
+    result = mm.mmrm(sample, control="a", **MODELS[model], **METHODS[method])
+    expected = dict(list(TRIAL_MMRM.get_group((values, model, method)).groupby("quantity")))
+    assert_allclose(-2 * result.loglik, expected["-2 loglik"].value.item(), rtol=1e-10)
+    for name, found in (("mean", result.means), ("difference", result.differences)):
+        rows = expected[name].sort_values(["group", "visit"])
+        assert_allclose(found.estimate.ravel(), rows.value, rtol=1e-6)
+        assert_allclose(found.standard_error.ravel(), rows.standard_error, rtol=1e-6)
+        assert_allclose(found.df.ravel(), rows.df, rtol=1e-6)
+    joint, row = result.test(), expected["joint F"]
+    assert_allclose([joint.statistic, joint.df[1]], [row.value.item(), row.df.item()], rtol=1e-6)
 
 
 @pytest.mark.parametrize("case", R_MMRM.case.unique())
