@@ -41,6 +41,7 @@ from monomiss.hypotheses.equal_covariances import EqualCovariances
 from monomiss.hypotheses.equal_populations import EqualPopulations
 from monomiss.hypotheses.given_covariance import GivenCovariance, GivenPopulation
 from monomiss.hypotheses.hotelling import Hotelling
+from monomiss.hypotheses.independence import Independence
 from monomiss.hypotheses.means import EqualMeans, GivenMean
 from monomiss.hypotheses.sphericity import Sphericity
 from monomiss.inference.hypothesis import Hypothesis
@@ -87,6 +88,7 @@ __all__ = [
     "Hotelling",
     "HotellingResult",
     "Hypothesis",
+    "Independence",
     "InputWarning",
     "Interval",
     "JointTest",

@@ -52,6 +52,13 @@ def run(h, *data, method=None):
         return h.test(*data, method=method, n_resamples=199)
 
 
+def fits(h, *data):
+    """h.fit, without the warning that Yagi and Seo's pooling always gives."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"fit\(\) gives maximum likelihood")
+        return h.fit(*data)
+
+
 def each_hypothesis_where(applies):
     chosen = {name: case for name, case in hypotheses().items() if applies(*case)}
     assert chosen
@@ -85,7 +92,7 @@ ANALYSES = {
         for name, (h, m) in _KINDS.items()
     },
     **{
-        f"fit {name}": Analysis(m, lambda *data, h=h: h.fit(*data).null.loglik)
+        f"fit {name}": Analysis(m, lambda *data, h=h: fits(h, *data).null.loglik)
         for name, (h, m) in _KINDS.items()
     },
     **{

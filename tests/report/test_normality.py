@@ -80,3 +80,35 @@ def test_it_is_rare_on_normal_data():
     assert 1 <= sum(NOTE in str(result) for result in results) <= 15
     assert share_with_note(2500, 60, on_last=1) <= 0.05
     assert share_with_note(2500, 3, noise=mm.StudentT(5)) == 1
+
+
+def test_normality_test_is_what_the_note_reports():
+    data = mm.draw(mm.Design((2, 1), [(60, 20)] * 2), noise=mm.StudentT(4), rng=1)
+    found = mm.normality_test(mm.Sample(*data))
+    assert (found.pvalue, found.to_dict()["n_resamples"]) == (0.002, 999)
+    note = " ".join(str(mm.EqualCovariances().test(*data)).split())
+    assert f"kurtosis is {found.statistic:.2f} times" in note
+    finer = mm.normality_test(mm.Sample(*data), "covariance", n_resamples=4999, rng=1)
+    assert finer.pvalue == 0.0004
+    assert "a common covariance" in str(finer)
+
+
+def test_normality_test_on_complete_data_is_mardias():
+    rows = np.random.default_rng(0).normal(size=(4000, 3))
+    centred = rows - rows.mean(axis=0)
+    lengths = np.einsum("ij,jk,ik->i", centred, np.linalg.inv(np.cov(rows.T, ddof=0)), centred)
+    found = mm.normality_test(rows)
+    assert found.n_resamples is None
+    assert found.statistic == pytest.approx((lengths**2).mean() / (15 * 3999 / 4001), rel=1e-6)
+    simulated = mm.normality_test(rows, n_resamples=499, rng=1)
+    assert abs(simulated.pvalue - found.pvalue) < 4 * simulated.standard_error
+
+
+def test_normality_test_refuses_what_it_cannot_use():
+    rows = np.random.default_rng(0).normal(size=(30, 3))
+    for data, message in [(mm.summarize(rows), "needs the rows"), (rows[None], "a batch")]:
+        with pytest.raises(mm.DataError, match=message):
+            mm.normality_test(data)
+    rows[0, 1] = rows[1, 0] = np.nan
+    with pytest.raises(mm.DataError, match="cannot use gaps"):
+        mm.normality_test(mm.Sample(rows, gaps="keep"))

@@ -18,7 +18,9 @@ class Kind(NamedTuple):
 
 KINDS = {
     "equal-means": Kind(mm.EqualMeans, "the groups have the same mean", ("given",)),
-    "equal-covariances": Kind(mm.EqualCovariances, "the groups have the same covariance"),
+    "equal-covariances": Kind(
+        mm.EqualCovariances, "the groups have the same covariance", ("unbiased",)
+    ),
     "equal-populations": Kind(mm.EqualPopulations, "the groups have the same mean and covariance"),
     "hotelling": Kind(
         mm.Hotelling,
@@ -33,6 +35,7 @@ KINDS = {
     "sphericity": Kind(
         mm.Sphericity, "the covariance is a multiple of the identity", ("unbiased", "pooled")
     ),
+    "independence": Kind(mm.Independence, "sets of variables are independent", ("sets",)),
     "given-mean": Kind(mm.GivenMean, "one group has a given mean", ("mean", "given")),
     "given-covariance": Kind(
         mm.GivenCovariance, "one group has a given covariance", ("cov", "modified")
@@ -68,11 +71,23 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     ),
     "unbiased": (
         "--unbiased",
-        {"action": "store_true", "help": "use n - 1 in place of each count n, as Mauchly does"},
+        {
+            "action": "store_true",
+            "help": "use n - 1 in place of each count n, as Mauchly and Box's M do",
+        },
     ),
     "pooled": (
         "--pooled",
         {"action": "store_true", "help": "assume a common covariance, as Mauchly's test does"},
+    ),
+    "sets": (
+        "--set",
+        {
+            "action": NameRows,
+            "metavar": "VARIABLE",
+            "help": "the variables of one set, by label or position from 0; repeat it for each set "
+            "(default: each variable on its own)",
+        },
     ),
     "at": (
         "--at",
@@ -177,6 +192,8 @@ def make_hypothesis(args: argparse.Namespace, groups: Axis, visits: Axis) -> mm.
         if any(len(pair) != 2 for pair in given["pairs"]):
             raise UsageError("--pair takes two groups. Repeat the flag for each pair.")
         given["pairs"] = [[groups.typed(name) for name in pair] for pair in given["pairs"]]
+    if "sets" in given:
+        given["sets"] = [[visits.typed(name) for name in each] for each in given["sets"]]
     return kind.hypothesis(**given)
 
 

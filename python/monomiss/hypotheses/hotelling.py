@@ -15,6 +15,7 @@ import numpy as np
 from monomiss._arguments import flag, one_of
 from monomiss._limits import MOST_PAIRS, require_at_most
 from monomiss._types import FloatArray, IntArray
+from monomiss.data.axis import already_warned
 from monomiss.data.batch import Data
 from monomiss.data.designs import Designs
 from monomiss.data.outline import Outline
@@ -26,7 +27,7 @@ from monomiss.engine.request import Factors, Invariance, Request, Statistic, tot
 from monomiss.errors import DataError, InputWarning, MethodError, Option, Wording, warn
 from monomiss.estimation.fit import Estimation, estimation, estimator
 from monomiss.estimation.merged import shared_means
-from monomiss.inference.hypothesis import Hypothesis
+from monomiss.hypotheses.cautious import Cautious
 from monomiss.inference.interpolation import Bracket
 from monomiss.inference.method import Formula, Method
 from monomiss.inference.resampled import Simulated
@@ -37,7 +38,7 @@ from monomiss.results.test import TestResult
 
 
 @dataclass(frozen=True)
-class Hotelling(Hypothesis):
+class Hotelling(Cautious):
     """The groups have the same mean, judged by the largest T^2 over pairs of groups.
 
     It assumes a common covariance. `test` returns a `HotellingResult`, which gives simultaneous
@@ -84,10 +85,16 @@ class Hotelling(Hypothesis):
         if self.pairs is not None and (self.control is not None or not self.pairs):
             raise DataError("Give either control or at least one pair in pairs, not both.")
 
+    def _warn(self, outline: Outline) -> None:
+        named = [group for pair in self.pairs or () for group in pair] or [self.control]
+        for group in named:
+            if group is not None and outline.design.n_groups > 1:  # one group has its own error
+                outline.position(group)
+
     def _null(self, outline: Outline) -> str:
         names = outline.group_names()
         if self.control is not None:
-            who = f"every group has the mean of {names[outline.position(self.control)]}"
+            who = f"every group has the mean of {names[_position(outline, self.control)]}"
         elif self.pairs is not None:
             pairs = self._bound(outline)._pairs(len(names)).tolist()
             who = (
@@ -135,14 +142,14 @@ class Hotelling(Hypothesis):
     def _bound(self, outline: Outline) -> Self:
         super()._bound(outline)
         if self.control is not None:
-            return dataclasses.replace(self, control=outline.position(self.control))
+            return dataclasses.replace(self, control=_position(outline, self.control))
         if self.pairs is None:
             m = outline.design.n_groups
             require_at_most(
                 m * (m - 1) // 2, MOST_PAIRS, "pairs of groups", "Use ", Option("control"), "."
             )
             return self
-        pairs = [(outline.position(a), outline.position(b)) for a, b in self.pairs]
+        pairs = [(_position(outline, a), _position(outline, b)) for a, b in self.pairs]
         if len({frozenset(pair) for pair in pairs if pair[0] != pair[1]}) < len(pairs):
             raise DataError(
                 Wording("pairs", "--pair"),
@@ -227,6 +234,11 @@ class Hotelling(Hypothesis):
                 Wording("Use corrected=False.", "Leave it out."),
             ),
         )
+
+
+def _position(outline: Outline, group: Hashable) -> int:
+    with already_warned():
+        return outline.position(group)
 
 
 def _complete_law(designs: Designs, rows: FloatArray) -> Tail:

@@ -159,15 +159,7 @@ class Hypothesis(ABC):
         MethodError
             Where no exact law is known: for "tau", "phi", T^2 under dropout, and resampling.
         """
-        procedure = self._for_design(design, method)
-        law = procedure.exact_law()
-        if law is None:
-            raise MethodError(
-                f"{type(self).__name__} has no exact law for this design with the method "
-                f"{procedure.name!r}. Use power() under the null for its true size, "
-                "critical_value() for a percentile, or simulate() for the whole distribution."
-            )
-        return law
+        return _exact_law(self._for_design(design, method))
 
     def size(self, design: Design, alpha: ArrayLike = 0.05, method: str | None = None) -> Any:
         """The true size: how often the method rejects normal data that satisfy the hypothesis.
@@ -185,8 +177,10 @@ class Hypothesis(ABC):
         -------
         float, or an array of alpha's shape
         """
-        levels, law = probabilities(alpha, "alpha")[()], self.null_distribution(design, method)
-        return plain_float(law.sf(self.critical_value(design, levels, method)))
+        levels, procedure = probabilities(alpha, "alpha")[()], self._for_design(design, method)
+        law = _exact_law(procedure)
+        assert procedure.formula is not None
+        return plain_float(law.sf(procedure.formula.isf(levels)))
 
     def constants(self, design: Design, method: str | None = None) -> dict[str, float]:
         """The numbers that a method rests on, by name.
@@ -229,6 +223,9 @@ class Hypothesis(ABC):
     @abstractmethod
     def _estimations(self) -> tuple[Estimation, Estimation]:
         """Under the null and under the alternative."""
+
+    def _warn(self, outline: Outline) -> None:  # noqa: B027 (most have nothing to say)
+        """Of whatever may not be as the user meant. It is not cached, as `_bound` is."""
 
     def _labels(self) -> Labels | None:
         """The variables' labels, if its own parameters have any."""
@@ -307,10 +304,13 @@ class Hypothesis(ABC):
 
     def _for_design(self, design: Design, method: str | None) -> Procedure:
         """No data are tested, so a method's warning about them is not given."""
-        return prepare(self, Outline.of(design), Hypothesis._checked_method(self, method), True)
+        outline = Outline.of(design)
+        procedure = prepare(self, outline, Hypothesis._checked_method(self, method), True)
+        self._warn(outline)
+        return procedure
 
     def _law(self, method: str, resampling: Resampling, design: Design) -> Tail:
-        procedure = prepare(self, Outline.of(design), method, True)
+        procedure = self._for_design(design, method)
         assert procedure.designs is not None
         return procedure.law(procedure.designs, None, resampling)
 
@@ -329,6 +329,17 @@ def prepare(hypothesis: Hypothesis, outline: Outline, method: str, fixed: bool) 
             ', or "bootstrap", which needs no normality.',
         )
     return Procedure(bound, hypothesis._null(outline), method, methods[method], outline, fixed)
+
+
+def _exact_law(procedure: Procedure) -> Distribution:
+    law = procedure.exact_law()
+    if law is None:
+        raise MethodError(
+            f"{type(procedure.hypothesis).__name__} has no exact law for this design with the "
+            f"method {procedure.name!r}. Use power() under the null for its true size, "
+            "critical_value() for a percentile, or simulate() for the whole distribution."
+        )
+    return law
 
 
 def _shapes(procedure: Procedure) -> dict[str, tuple[int, ...]]:
