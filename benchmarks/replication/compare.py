@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from replication.papers import SOURCES
+from replication.papers import SOURCES, Exact
 from replication.tables import Row
 
 STANDARD_ERRORS = 4.5
@@ -53,8 +53,14 @@ class Comparison(NamedTuple):
 
 
 def formulas(row):
-    found = SOURCES[row.file].formulas(row)
-    return [Comparison(row, name, found[name]) for name in found if name not in row.misprints]
+    source = SOURCES[row.file]
+    return [
+        Comparison(row, name, ours.value, ours.spread / math.sqrt(source.replicates))
+        if isinstance(ours, Exact)
+        else Comparison(row, name, ours)
+        for name, ours in source.formulas(row).items()
+        if name not in row.misprints
+    ]
 
 
 def simulations(rows, seed, n=None):

@@ -119,6 +119,20 @@ def custom():
     return Race(work, "our EqualPopulations", 1 / 2, ours, headline().ours(500_000), check)
 
 
+def covariance_tests():
+    def check(ours, theirs):
+        assert min(ours, theirs) > 0.1, (ours, theirs)  # every hypothesis is false here
+
+    sets = [range(first, 12, 3) for first in range(3)]
+    for name, h in [
+        ("Box's M", mm.EqualCovariances(unbiased=True)),
+        ("Independence of 3 interleaved sets", mm.Independence(sets)),
+        ("Independence of every variable", mm.Independence()),
+    ]:
+        ours, peer = headline()._replace(h=h).ours(10**6), headline().ours(10**6)
+        yield Race(f"The same for {name}", "our EqualPopulations", 1 / 1.3, ours, peer, check)
+
+
 def hotelling():
     study = Study.of(mm.Hotelling(control=0), (2, 2, 2), (20, 10, 10), (0, 0.2, 0.4), (0.5,) * 3)
     work = "`power`, Hotelling(control=0), 3 groups, p = 6"
@@ -143,4 +157,5 @@ def wide():
     return against_numpy(work, 5, study, numpy_peers.equal_populations, 2_000)
 
 
-RACES = [populations, numba, rows, threads, custom, hotelling, sphericity, covariance, wide]
+RACES = [populations, numba, rows, threads, custom, covariance_tests]
+RACES += [hotelling, sphericity, covariance, wide]

@@ -1,4 +1,4 @@
-"""Every formula value of the papers' tables, and a seeded sample of their simulated rows."""
+"""Every value of the papers' tables that needs no simulation, and a seeded sample of the rest."""
 
 import random
 
@@ -35,18 +35,21 @@ def test_the_files_hold_every_row():
 
 
 @pytest.mark.parametrize(
-    ("file", "count"),
+    ("file", "formulas", "exact"),
     [
-        ("populations", 245),
-        ("hotelling", 504),
-        ("control", 384),
-        ("generalized_variance", 80),
-        ("sphericity", 306),
+        ("populations", 245, 1225),
+        ("hotelling", 504, 0),
+        ("control", 384, 0),
+        ("covariance_size", 0, 24),
+        ("generalized_variance", 80, 84),
+        ("submean", 0, 839),
+        ("sphericity", 306, 714),
     ],
 )
-def test_formula_values(file, count):
+def test_formula_values_and_those_of_the_exact_laws(file, formulas, exact):
     comparisons = [each for row in tables.read(file) for each in compare.formulas(row)]
-    assert len(comparisons) == count
+    assert len(comparisons) == formulas + exact
+    assert sum(each.standard_error is None for each in comparisons) == formulas
     assert not unexplained(comparisons)
 
 
