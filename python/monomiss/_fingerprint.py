@@ -25,6 +25,7 @@ _Parts: TypeAlias = Iterable[tuple[Any, Any]]
 
 _MOST_PARTS = 100_000
 _LONG = 64  # items, beyond which a list of plain values counts as one
+_IMMUTABLE = 1 << 8  # the flag of a built-in class
 _PLAIN = {type(None), type(...), bool, int, float, complex, str, bytes, range}
 _UNSEEN = {"__dict__", "__doc__", "__module__", "__weakref__", "__annotations__", "_abc_impl"}
 _UNSEEN |= {"__firstlineno__", "__dataclass_fields__", "__dataclass_params__", "__slotnames__"}
@@ -162,12 +163,10 @@ def _read(
 
 
 def _class(kind: type) -> tuple[str, _Parts]:
-    file = getattr(sys.modules.get(kind.__module__), "__file__", None)
+    module = sys.modules.get(kind.__module__)
     # A class that was made at run time may name a module that does not have it.
-    is_there = file is None or hasattr(
-        sys.modules[kind.__module__], kind.__qualname__.split(".")[0]
-    )
-    if _is_installed(file, kind.__module__) and is_there and "<locals>" not in kind.__qualname__:
+    is_there = kind.__flags__ & _IMMUTABLE or vars(module or sys).get(kind.__qualname__) is kind
+    if is_there and _is_installed(getattr(module, "__file__", None), kind.__module__):
         return _named(kind.__module__, kind.__qualname__), ()
     own = [(name, part) for name, part in vars(kind).items() if name not in _UNSEEN]
     return "class", [("bases", kind.__bases__), *own]
@@ -184,7 +183,10 @@ def _instance(value: Any) -> tuple[str, _Parts]:
         return kind.__name__, ()  # SciPy's distributions hold that generator, seeded afresh
     attributes = getattr(value, "__dict__", None)
     is_library = not _class(kind)[1]
-    if is_library and callable(value) and hasattr(value, "__wrapped__"):  # compiled or cached
+    wraps = (
+        is_library and (callable(value) or kind is classmethod) and hasattr(value, "__wrapped__")
+    )
+    if wraps and not isinstance(value, functools.partial):  # compiled or cached
         return kind.__name__, [("wrapped", value.__wrapped__)]
     parts = [("class", kind)]
     try:

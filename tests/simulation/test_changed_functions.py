@@ -72,11 +72,17 @@ def variants(limit, monkeypatch):
     exec(f"def statistic(s): return capped(s, {limit})", edited)
     exec("def importing(s):\n import own_settings\n return capped(s, own_settings.limit)", edited)
     exec("import os\ndef reading(s): return capped(s, float(os.environ['OWN_LIMIT']))", edited)
+    exec(f"class Own: limit = {limit}", edited)
     array, nested, frozen = np.array([limit]), {"limits": [limit]}, stats.norm(limit)
     remembered = functools.cache(lambda: limit)
 
     class Settings:
         value = limit
+
+    class Method:
+        @classmethod
+        def limit(cls):
+            return limit
 
     return {
         "closure": lambda s: capped(s, limit),
@@ -87,6 +93,9 @@ def variants(limit, monkeypatch):
         "import": edited["importing"],
         "environment": edited["reading"],
         "partial": functools.partial(capped, limit=limit),
+        "named partial": functools.update_wrapper(functools.partial(capped, limit=limit), capped),
+        "class method": lambda s: capped(s, Method.limit()),
+        "class of no module": lambda s, own=edited["Own"]: capped(s, own.limit),
         "method": slotted.statistic,
         "object": lambda s, own=Blind(limit): own(s),  # noqa: B008
         "module": lambda s: capped(s, module.limit),

@@ -84,7 +84,10 @@ class GeneralizedVariance(Printable):
         interval = self.confidence_interval()
         ends = (from_log(end, 6) for end in (interval.log_low, interval.log_high))
         fields["Exact 95% interval"] = " to ".join(ends)
-        return "Generalized variance", [*self._source.report(), fields]
+        whose = (
+            "It is the determinant of the maximum likelihood covariance, whose divisor is the rows."
+        )
+        return "Generalized variance", [*self._source.report(), fields, whose]
 
 
 def generalized_variance(data: Any) -> GeneralizedVariance:
