@@ -27,6 +27,8 @@ def test_every_hypothesis_has_a_name():
             {"method": "permutation", "n_resamples": 200, "rng": 0},
         ),
         ("equal-covariances", "--method bartlett", mm.EqualCovariances(), {"method": "bartlett"}),
+        ("equal-covariances", "--unbiased", mm.EqualCovariances(unbiased=True), {}),
+        ("independence", "--set m12,m0 --set 1", mm.Independence([["m12", "m0"], ["m6"]]), {}),
         ("equal-populations", "", mm.EqualPopulations(), {}),
         ("sphericity", "--unbiased", mm.Sphericity(unbiased=True), {}),
         (
@@ -39,6 +41,15 @@ def test_every_hypothesis_has_a_name():
 )
 def test_groups(shell, sample, name, flags, h, options):
     assert shell.json(f"test {name} {WIDE} {flags}") == h.test(sample, **options).to_dict()
+
+
+def test_normality(shell, sample):
+    found = shell.json(f"test normality {WIDE} --common covariance --n-resamples 99 --seed 1")
+    assert found == mm.normality_test(sample, "covariance", 99, 1).to_dict()
+
+
+def test_sets_that_leave_a_variable_out(shell, trial):
+    assert "--set must hold every" in shell.error(f"test independence {WIDE} --set m0 --set m6")
 
 
 @pytest.mark.parametrize(
