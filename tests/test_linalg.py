@@ -147,3 +147,36 @@ def test_a_stack_too_large_for_one_call():
     stack[18, 7, 7] = -1
     with pytest.raises(mm.SingularError, match=r"a\[18\].*variable 7"):
         mm.linalg.logdet(stack)
+
+
+TAKE_A_MATRIX = [
+    mm.linalg.cholesky,
+    mm.linalg.logdet,
+    lambda a: mm.linalg.schur(a, len(a)),
+    lambda a: mm.linalg.logdet(np.array([np.eye(len(a))] * 10 + [a], a.dtype)),
+    lambda a: mm.random.normal(0, a),
+    lambda a: mm.random.wishart(50, a),
+    lambda a: mm.draw(mm.Design([len(a)], [[3], [3]]), cov=[np.eye(len(a), dtype=a.dtype), a]),
+    lambda a: mm.GivenPopulation(0, a),
+    lambda a: mm.CustomTest(len, null_cov=a),
+    mm.GivenCovariance,
+]
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("p", [3, 6, 25])
+def test_the_covariance_of_as_many_subjects_as_variables_is_refused(p, dtype):
+    rng = np.random.default_rng(p)
+    for _ in range(40):
+        rows = rng.normal(size=(p, p)) * 10 ** rng.uniform(-6, 6, p)
+        for call in TAKE_A_MATRIX:
+            with pytest.raises(mm.SingularError, match="outnumber"):
+                call(np.cov(rows, rowvar=False).astype(dtype))
+
+
+def test_a_sound_matrix_is_taken_in_any_units():
+    correlation = 1 - 1e-9 * (1 - np.eye(30))
+    sd = np.logspace(-140, 140, 30)
+    root = mm.linalg.cholesky(correlation * sd * sd[:, None])
+    np.testing.assert_allclose(root / sd[:, None], np.linalg.cholesky(correlation), rtol=1e-4)
+    assert mm.linalg.logdet(np.diag([1e-298, 1e298])) == pytest.approx(0, abs=1e-10)

@@ -1,4 +1,6 @@
+import io
 import pickle
+from xml.etree import ElementTree
 
 import matplotlib
 import matplotlib.pyplot as plt
@@ -266,3 +268,37 @@ def test_study_draws_the_table_even_after_pickling():
     assert texts(legend.get_texts()) == ["t, effect = 0", "t, effect = 0.5"]
     with pytest.raises(mm.DataError, match="rows"):
         plot.study(table, x="size")
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")
+@pytest.mark.parametrize(
+    "name", ["Xanomeline High Dose, 81 mg a day " * 4, "Long_Name_" * 7, "a\x1b\uffff"]
+)
+def test_any_label_gives_a_valid_svg_with_every_text_inside(name):
+    arms, visits = [f"{name} {g}" for g in "ab"], [f"{name} {j}" for j in "xyz"]
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 3)), columns=visits)
+    frame.iloc[:8, 2] = np.nan
+    sample = mm.Sample.from_frame(frame.assign(arm=arms * 20), visits, "arm")
+    fitted, means = mm.mmrm(sample, given=1), mm.EqualMeans(given=1)
+    plan = mm.sample_size(
+        means, retention=[1, 0.8], mean=dict(zip(arms, [[0, 0], [0, 1]], strict=True)), n=99
+    )
+    table = mm.study({name: means}, lambda **_: {"design": sample.design}, {name: arms}, n=9)
+    for draw in [
+        lambda: plot.pattern(sample),
+        lambda: plot.profiles(fitted),
+        lambda: plot.residuals(sample),
+        lambda: plot.forest(fitted),
+        lambda: plot.forest(mm.Hotelling().test(sample, method="chi2")),
+        lambda: plot.null_distribution(means.test(sample)),
+        lambda: plot.tipping_point(mm.sensitivity(sample, control=0)),
+        lambda: plot.study(table),
+        lambda: plot.power_curve(plan, sizes=[10, 20]),
+    ]:
+        ax = draw()
+        ax.figure.savefig(svg := io.BytesIO(), format="svg")
+        ElementTree.fromstring(svg.getvalue())
+        ax.figure.draw_without_rendering()
+        for text in ax.figure.findobj(lambda t: isinstance(t, plt.Text) and len(t.get_text()) > 9):
+            box, (width, height) = text.get_window_extent(), ax.figure.bbox.max
+            assert min(box.x0, box.y0, width - box.x1, height - box.y1) > -1, text

@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "linalg/ldl.hpp"
+#include "linalg/rank_check.hpp"
 #include "linalg/transpose.hpp"
 #include "linalg/unpack.hpp"
 
@@ -30,12 +31,57 @@ void pack(const LanePointers<T>& matrices, Index n, T* spread, T* packed, Fail f
   }
 }
 
+// The thorough RankCheck would double the work, so it runs only where two cheap screens fail.
+template <class T>
+class ScreenedRankCheck {
+ public:
+  explicit ScreenedRankCheck(Index n) : check_(n), probe_(n) {}
+
+  // spread[i] is the root of s_ii times kSymmetryTolerance.
+  template <class Fail>
+  void run(const T* s, const T* spread, const Ldl<T>& ldl, Fail fail) {
+    // The least eigenvalue of a correlation matrix exceeds its determinant over e.
+    T reciprocal = broadcast<T>(1.0);
+    for (Index i = 0; i < ldl.size(); ++i) {
+      const T variance = absolute(s[triangle(i + 1) - 1]);
+      for_each_lane(lanes_not_less(variance * kRankTolerance + kSmallestPivot, ldl.pivot(i)),
+                    [&](int lane) { fail(lane, i); });
+      reciprocal *= variance * ldl.inverse_pivot(i);
+    }
+    if (lanes_not_less(reciprocal, broadcast<T>(0.1 / kRankTolerance)) != 0 &&
+        magnifies_a_probe(spread, ldl)) {
+      // These entries are not sums of squares that might have underflowed, so they need no floor.
+      check_.set_noise(s, ldl.size(), [](Index) { return -1e10 * kSmallestPivot; });
+      check_.run(ldl, true, fail);
+    }
+  }
+
+ private:
+  // With R the correlations, x' R^-1 x is large unless x is all but orthogonal to the null vector.
+  bool magnifies_a_probe(const T* spread, const Ldl<T>& ldl) {
+    double x = 0.3;
+    for (Index i = 0; i < ldl.size(); ++i) {
+      x = 4 * x * (1 - x);  // chaotic, so that no regular pattern is orthogonal to it
+      probe_[i] = spread[i] * (x < 0.5 ? x - 1.5 : x + 0.5);
+    }
+    ldl.solve(probe_.data(), ldl.size());
+    const T length = ldl.weighted_squares(probe_.data(), 0, ldl.size());
+    return lanes_not_less(length, broadcast<T>(kProbeLimit * kSymmetryTolerance)) != 0;
+  }
+
+  // A singular matrix gives about 1e16 times the squared product of x and its null vector.
+  static constexpr double kProbeLimit = 1e5;
+  RankCheck<T> check_;
+  std::vector<T> probe_;
+};
+
 // Factorises each matrix's leading q x q part, and calls finish(packed, factor, first, used).
 template <class T, class Finish>
 std::optional<Refusal> factorise_packs(Stack a, Index q, Finish finish) {
   std::vector<T> packed(triangle(a.n));
   std::vector<T> spread(a.n);
   Ldl<T> factor(q);
+  ScreenedRankCheck<T> rank(q);
   std::optional<Refusal> refusal;
   for (Index first = 0; first < a.count && !refusal; first += kWidth<T>) {
     const int used = static_cast<int>(std::min<Index>(kWidth<T>, a.count - first));
@@ -51,11 +97,8 @@ std::optional<Refusal> factorise_packs(Stack a, Index q, Finish finish) {
     pack(matrices, a.n, spread.data(), packed.data(),
          [&](int lane, Index row) { refuse(lane, row, false); });
     factor.factorise(packed.data(), q);
-    for (Index i = 0; i < q; ++i) {
-      const T rounding = absolute(packed[triangle(i + 1) - 1]) * (8 * kEpsilon) + kSmallestPivot;
-      for_each_lane(lanes_not_less(rounding, factor.pivot(i)),
-                    [&](int lane) { refuse(lane, i, true); });
-    }
+    rank.run(packed.data(), spread.data(), factor,
+             [&](int lane, Index row) { refuse(lane, row, true); });
     finish(packed.data(), factor, first, used);
   }
   return refusal;

@@ -17,7 +17,7 @@ struct Stack {
 struct Refusal {
   std::ptrdiff_t matrix;
   std::ptrdiff_t row;
-  bool symmetric;  // true: symmetric and finite, but pivot `row` is not positive
+  bool symmetric;  // true: symmetric and finite, but pivot `row` is not above rounding
 };
 
 // out (count, n, n): the lower Cholesky factors.

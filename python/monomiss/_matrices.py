@@ -49,10 +49,20 @@ def apply_to_stack(kernel: _Kernel, stack: FloatArray, name: str) -> FloatArray:
     if symmetric:
         raise SingularError(
             f"{name} is not positive definite: variable {row} has no variance left, given those "
-            "before it. Check the variances and correlations, or leave that variable out."
+            "before it. Check the variances and correlations, or leave that variable out. An "
+            "estimate is singular unless its subjects outnumber its variables."
         )
     finite_array(flat[matrix], name)
     raise DataError(f"{name} is not symmetric: row {row} differs from column {row}. Correct it.")
+
+
+def require_rank_in_own_precision(value: Any, stack: FloatArray, name: str) -> None:
+    """A singular matrix in single precision can pass for definite once it is held in doubles."""
+    dtype = getattr(value, "dtype", None)
+    if isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize < 8 and stack.size:
+        p = stack.shape[-1]
+        rounding = (2 + math.sqrt(p)) * float(np.finfo(dtype).eps)
+        apply_to_stack(core.logdet, stack * (1 - rounding * np.eye(p)), name)
 
 
 def cholesky_roots(cov: Any, name: str) -> FloatArray:

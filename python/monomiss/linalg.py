@@ -1,7 +1,7 @@
 """Linear algebra on batches of symmetric positive definite matrices, one per vector lane.
 
 Each function takes an array of shape ``(..., p, p)``. A matrix that is not symmetric, finite and
-positive definite raises `DataError`, which names the first such matrix.
+positive definite by more than its rounding raises `DataError`, which names the first such matrix.
 """
 
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from monomiss._arguments import whole_number
-from monomiss._matrices import apply_to_stack, square_stack
+from monomiss._matrices import apply_to_stack, require_rank_in_own_precision, square_stack
 from monomiss._native import core
 from monomiss._types import FloatArray
 
@@ -27,7 +27,7 @@ def cholesky(a: ArrayLike) -> FloatArray:
     -------
     ndarray, shape (..., p, p)
     """
-    return apply_to_stack(core.cholesky, square_stack(a, "a"), "a")
+    return apply_to_stack(core.cholesky, _checked(a), "a")
 
 
 def logdet(a: ArrayLike) -> Any:
@@ -41,7 +41,7 @@ def logdet(a: ArrayLike) -> Any:
     -------
     float or ndarray, shape (...)
     """
-    return apply_to_stack(core.logdet, square_stack(a, "a"), "a")[()]
+    return apply_to_stack(core.logdet, _checked(a), "a")[()]
 
 
 def schur(a: ArrayLike, q: int) -> FloatArray:
@@ -62,4 +62,11 @@ def schur(a: ArrayLike, q: int) -> FloatArray:
     """
     stack = square_stack(a, "a")
     q = whole_number(q, "q", most=stack.shape[-1])
+    require_rank_in_own_precision(a, stack[..., :q, :q], "a")
     return apply_to_stack(lambda flat: core.schur(flat, q), stack, "a")
+
+
+def _checked(a: ArrayLike) -> FloatArray:
+    stack = square_stack(a, "a")
+    require_rank_in_own_precision(a, stack, "a")
+    return stack

@@ -1,5 +1,6 @@
 """The commands of the mixed model, and the others on data with gaps and covariates."""
 
+import json
 import re
 
 import numpy as np
@@ -95,7 +96,9 @@ def test_describe(shell, trial, gappy):
 
 @pytest.mark.parametrize("gaps", ["keep", "truncate"])
 def test_a_plan_from_a_pilot_with_gaps(shell, gappy, gaps):
-    found = shell.json(f"{PLAN} --control placebo --compare high --gaps {gaps}")
+    code, out, err = shell.run(f"{PLAN} --control placebo --compare high --gaps {gaps} --json")
+    assert (code, "misjudges the dropout" in err) == (0, gaps == "truncate")
+    found = json.loads(out)
     assert found["groups"] == ["high", "low", "placebo"]
     assert found["pilot"]["rows_with_gaps"] == (3 if gaps == "keep" else 0)
 

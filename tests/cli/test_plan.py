@@ -1,6 +1,7 @@
 """monomiss plan turns its flags into the arguments of sample_size."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import monomiss as mm
@@ -8,6 +9,24 @@ import monomiss as mm
 QUICK = "--replicates 2000 --workers 1"
 MEANS = "--retention 1,0.9,0.8 --mean 0 --mean 0,-2,-4"
 PILOT = "--pilot trial.csv --columns m0,m6,m12"
+
+
+@pytest.mark.usefixtures("trial")
+def test_a_pilot_warns_of_what_it_lost_and_of_its_order(shell):
+    y = np.random.default_rng(0).normal(size=(80, 3)).cumsum(axis=1)
+    y[1::2, 1:] += 2
+    y[:20, 2] = np.nan
+    frame = pd.DataFrame(y, columns=["start", "interim", "final"]).assign(arm=[1, 0] * 40)
+    frame.to_csv("pilot.csv", index=False)
+    plan = "plan difference --pilot pilot.csv --group arm --replicates 200 --columns"
+    assert "look like dropout" in shell.run(f"{plan} start,final,interim --gaps keep")[2]
+    frame.iloc[30:34, 1] = np.nan
+    frame.to_csv("pilot.csv", index=False)
+    assert (
+        "Read the data with --gaps keep"
+        in shell.run(f"{plan} start,interim,final --gaps truncate")[2]
+    )
+    assert not shell.run(f"{plan} start,interim,final --gaps keep")[2]
 
 
 def test_one_variable_gives_the_t_tests_size(shell):

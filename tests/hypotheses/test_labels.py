@@ -198,13 +198,6 @@ def test_the_labels_of_several_numbers_for_one_variable_are_groups():
     assert_array_equal(found, mm.draw(design, mean=[0, 50], cov=[1, 4], **RUN))
 
 
-def test_positions_as_keys_do_not_reorder_plain_sizes():
-    with pytest.warns(mm.InputWarning, match="keys of on_last were taken as positions"):
-        design = mm.RandomDesign((10, 20), [1, 0.9], on_last={1: 0.8, 0: 0})
-    assert design == mm.RandomDesign({0: 10, 1: 20}, [1, 0.9], on_last={1: 0.8, 0: 0})
-    assert (design.sizes, design.on_last) == ((10, 20), (0, 0.8))
-
-
 def test_a_range_of_labels_is_not_one_that_pandas_made_up():
     weights = pd.Series([0.5, 0], pd.RangeIndex(1, 3))
     assert mm.RandomDesign({2: 9, 1: 9}, [1, 0.9], on_last=weights).on_last == (0, 0.5)

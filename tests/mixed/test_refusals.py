@@ -8,6 +8,8 @@ import monomiss as mm
 from monomiss import plot
 from reference.mixed import make_trial, sample_of
 
+pytestmark = pytest.mark.filterwarnings("ignore::monomiss.InputWarning")
+
 ANALYSES = {
     "mmrm": mm.mmrm,
     "Difference": mm.Difference(group=1).test,

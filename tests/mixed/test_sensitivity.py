@@ -18,6 +18,8 @@ pytestmark = pytest.mark.large
 COVARIATES, MODEL = ["age", "site"], {"given": 1, "constant": ["site"]}
 STRATEGIES = ["mar", "jump-to-reference", "copy-reference", "copy-increments"]
 
+pytestmark = pytest.mark.filterwarnings("ignore:The first group, 0, was taken as the control")
+
 
 def numbers(result):
     return [result.estimate, result.standard_error]

@@ -7,12 +7,13 @@ import numpy as np
 
 import monomiss as mm
 from monomiss._types import FloatArray
-from monomiss.cli.hypotheses import make_hypothesis
+from monomiss.cli.hypotheses import make_hypothesis, visit_or_weights
 from monomiss.cli.parser import NumberRows, Numbers, UsageError, number
 from monomiss.cli.reading import add_reading_flags, reading_keywords
 from monomiss.cli.shapes import matrix, vector
 from monomiss.data.axis import Axis
 from monomiss.errors import Option
+from monomiss.mixed.visits import visit_weights
 from monomiss.report.values import listed
 
 
@@ -90,6 +91,11 @@ def read_pilot(args: argparse.Namespace) -> mm.Sample | None:
         start = "A plan needs the variables in the order of dropout. Pass "
         raise mm.DataError(start, Option("columns", order), ".")
     pilot._outline.require_plain("A plan", gaps=True, is_analysis=False)
+    pilot._outline.warn_of_order("A plan")
+    pilot._outline.warn_of_given(getattr(args, "null_given", None) or 0)
+    if args.kind.hypothesis is mm.Difference:  # the plan knows nothing of the visits that it lost
+        at = visit_or_weights(args, pilot._outline.visit_axis)
+        visit_weights(at, min(args.null_given or 0, len(pilot.columns) - 1), pilot._outline)
     return pilot
 
 
@@ -103,6 +109,8 @@ def assume(args: argparse.Namespace, pilot: mm.Sample | None) -> Assumptions:
     cov = _covariances(args, p)
     if pilot is not None:
         observed = pilot.design.observed
+        if not retention:
+            pilot._outline.lost.check_dropout("The pilot's retention")
         retention = retention or list(observed / observed[:, :1])
         if not (mean and cov):
             fit = _fit(args, pilot)

@@ -137,6 +137,8 @@ class Axis(NamedTuple):
         alike = [i for i, x in enumerate(self.labels) if str(x).casefold() == text.casefold()]
         if found is not None or len(alike) == 1:
             return self.labels[alike[0] if found is None else found]
+        if _matches(text, self.left_out):
+            self.position(text)  # which refuses it
         if self.size == 1 and self.stated is None and self.noun == "group":
             raise DataError(
                 f"There is no group {text!r}: the data are one group. Add ", Option("group"), "."
@@ -146,6 +148,13 @@ class Axis(NamedTuple):
     @property
     def _is_numbered(self) -> bool:
         return bool(self.codes) or any(isinstance(_spelled(x), float) for x in self.stated or ())
+
+
+def may_be_mistaken(value: Any, labels: Labels | None) -> bool:
+    """A quick test of whether `position` could warn, for labels without codes."""
+    if labels is None or value is None or value in labels:
+        return False
+    return not all([type(label) is str and label[:1].isalpha() for label in labels])
 
 
 def are_positions(keys: Labels) -> bool:
@@ -168,6 +177,8 @@ def _matches(value: Any, labels: Labels) -> list[int]:
 
 def _spelled(label: Any) -> float | str:
     """The number that it is or spells, or else its text."""
+    if type(label) is str and label[:1].isalpha():
+        return label
     if not _is_flag(label) and isinstance(label, str | numbers.Number):
         with contextlib.suppress(ValueError, TypeError, OverflowError):
             if math.isfinite(number := float(label)) and "_" not in str(label):  # type: ignore[arg-type]

@@ -203,9 +203,15 @@ class Outline(NamedTuple):
                 "subject has, or use only the rows that have them.",
             )
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether there are no codes, no doubt of the order, and nothing that reading left out."""
+        doubts = self.likelier_order or self.column_codes or self.group_codes
+        return not doubts and self.lost.left_out == _NONE_LEFT_OUT
+
     def warn_of_given(self, given: int) -> None:
         """The first `given` columns should be the first in time."""
-        if 0 < given < self.design.n_variables:
+        if not self.is_plain and 0 < given < self.design.n_variables:
             if given > self.has_baseline:
                 self.lost.check_given(self.columns[:given])
             if self.order is None and max((self.likelier_order or (0,))[:given]) >= given:

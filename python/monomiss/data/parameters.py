@@ -7,10 +7,12 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from monomiss._arguments import finite_array
+from monomiss._matrices import require_rank_in_own_precision
 from monomiss._types import FloatArray
 from monomiss.data.axis import Axis, are_positions, caution
 from monomiss.data.axis import Labels as Labels
 from monomiss.data.frames.columns import is_frame
+from monomiss.data.frames.times import contradiction
 from monomiss.errors import DataError
 from monomiss.report.values import listed
 
@@ -25,6 +27,8 @@ class Parameter(NamedTuple):
     """The labels of its first axis, if that runs over groups and has some."""
     made_up: bool = False
     """Whether `labels` are only the positions that pandas gives by default."""
+    keys: Labels | None = None
+    """`labels` as they were listed. Those that are positions have since been sorted."""
 
     @property
     def names(self) -> Labels | None:
@@ -83,9 +87,9 @@ class Parameter(NamedTuple):
         values = self.values.reshape(-1, *(1,) * self.axes)
         if len(values) == 1 or self.labels is None:
             return self._replace(values=values)
-        return self._replace(
-            values=values, labels=None, groups=None if self.made_up else self.labels
-        )
+        keys = self.keys or self.labels
+        values = values[[self.labels.index(key) for key in keys]]
+        return self._replace(values=values, labels=None, groups=None if self.made_up else keys)
 
 
 def stated_groups(*parameters: Parameter) -> Labels | None:
@@ -93,18 +97,17 @@ def stated_groups(*parameters: Parameter) -> Labels | None:
     return next(filter(None, (each.group_names for each in parameters)), None)
 
 
-def groups_made_by(sizes: Parameter, *others: Parameter) -> Axis:
-    """The groups of a new design. Any keys of its sizes are labels, and give the order."""
-    in_order = sizes.groups == tuple(range(len(sizes.groups or ())))
-    labels = (None if in_order else sizes.groups) or stated_groups(*others) or sizes.groups
-    if labels is None and (keyed := [each for each in others if each.groups]):
-        labels = tuple(range(len(keyed[0].values)))
-        plain = [each.name for each in (sizes, *others) if _differs_by_position(each)]
-        if plain and (moved := [each.name for each in keyed if each.groups != labels]):
+def groups_made_by(*parameters: Parameter) -> Axis:
+    """The groups of a new design, in the order of the first parameter that names them."""
+    labels = stated_groups(*parameters)
+    if labels is None and (keyed := [each for each in parameters if each.groups]):
+        labels = keyed[0].groups or ()
+        plain = [each.name for each in parameters if _differs_by_position(each)]
+        if plain and keyed[0] is not parameters[0] and labels != tuple(range(len(labels))):
             caution(
-                f"The keys of {listed(moved)} were taken as positions, so the values of "
-                f"{listed(plain)} are for the groups {listed(labels)}, in that order. To be sure, "
-                f"give {sizes.name} as a mapping."
+                f"The keys of {keyed[0].name} put the groups in the order {listed(labels)}, and "
+                f"the values of {listed(plain)} were taken in that order. To be sure, give those "
+                "as a mapping too."
             )
     return Axis("group", len(labels or ()), labels)
 
@@ -112,6 +115,16 @@ def groups_made_by(sizes: Parameter, *others: Parameter) -> Axis:
 def _differs_by_position(each: Parameter) -> bool:
     values = each.values
     return not each.groups and values.ndim == each.axes + 1 and bool((values != values[:1]).any())
+
+
+def warn_of_time(labels: Labels | None, subject: str) -> None:
+    """Labels that are to give the order of time are checked as the columns of data are."""
+    if labels and not are_positions(labels) and contradiction(labels, are_times=True):
+        caution(
+            f"The labels of {subject} give the order of time, and "
+            f"{listed(map(repr, labels), 30)} contradicts the labels themselves. Unless that order "
+            "is meant, list the variables from the first visit to the last."
+        )
 
 
 def require_every_group(m: int, *parameters: Parameter) -> None:
@@ -175,10 +188,14 @@ def parameter(value: Any, name: str, axes: int) -> Parameter:
         values = rows.matched_to(labels).T
     if labels and axes == 2 and len(values) != len(labels):
         raise DataError(f"{name} must be square; got shape {values.shape}.")
+    keys = labels
     if labels and are_positions(labels):
         values = Parameter(name, values, axes, labels).matched_to(None)
         labels = (*range(len(labels)),)
-    return _with_groups(Parameter(name, values, axes, labels, made_up=made_up), groups)
+    if axes == 2 and values.ndim > 1 and values.size and values.shape[-1] == values.shape[-2]:
+        first = value[0] if values.ndim > 2 else value  # a list has no precision of its own
+        require_rank_in_own_precision(first, values, name)
+    return _with_groups(Parameter(name, values, axes, labels, None, made_up, keys), groups)
 
 
 def per_group(value: Any, name: str) -> Parameter:

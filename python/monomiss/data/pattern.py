@@ -15,7 +15,7 @@ from monomiss.data.losses import Discarded, Losses
 from monomiss.data.outline import Outline
 from monomiss.data.rows import Rows
 from monomiss.data.table import Table
-from monomiss.errors import DataError, NotMonotoneError, Option
+from monomiss.errors import DataError, NotMonotoneError, Option, Wording
 from monomiss.report.values import counted, listed
 
 _FEW_GAPS = 2  # rows, which say nothing about the order of the columns if gaps are expected
@@ -172,7 +172,8 @@ def _not_monotone(table: Table) -> NotMonotoneError:
         names = [_row(table, *place) for place in found[:6]] + [""] * (len(found) - 6)
         message += f"In all, {counted(len(found), 'row')} have such gaps: {listed(names, 6)}. "
     return NotMonotoneError(
-        f"{message}Use ",
+        message,
+        Wording("Read the data, or make a Sample of them, with ", "Use "),
         Option("gaps", "keep"),
         " to keep every value for mmrm or fit, ",
         Option("gaps", "truncate"),

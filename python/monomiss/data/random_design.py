@@ -17,6 +17,7 @@ from monomiss.data.parameters import (
     parameter,
     per_group,
     require_every_group,
+    warn_of_time,
 )
 from monomiss.errors import DataError, Phrase, keyword
 from monomiss.report.values import listed, plain
@@ -91,6 +92,7 @@ class RandomDesign:
         arrays = {each.name: _rows(each.for_groups(groups)) for each in stated}
         if retention is not None:
             checked_retention(dropout.values, labels)
+            warn_of_time(labels, "retention")
         m = agreed_groups({name: len(array) for name, array in arrays.items()}) or 1
         values: dict[str, Any] = {
             "retention": None,

@@ -88,6 +88,7 @@ def mcar_test(*data: Any, common: str = "none") -> McarResult:
 
     found = analyse(source, analysis_for, dict.fromkeys(_FIELDS, ()))
     report_failures(source, found)
+    source._outline.lost.check_dropout("Little's test")
     if shape_of_batch(source):
         return McarResult(**found.values, _outline=None)
     values = {name: float(value) for name, value in found.values.items()}

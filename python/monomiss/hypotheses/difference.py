@@ -9,7 +9,7 @@ import numpy as np
 
 from monomiss._arguments import finite_number, given_count, one_of
 from monomiss._types import FloatArray
-from monomiss.data.axis import already_warned, are_positions, caution
+from monomiss.data.axis import already_warned, are_positions, caution, may_be_mistaken
 from monomiss.data.batch import Data
 from monomiss.data.outline import Outline
 from monomiss.distributions.approximations import Tail
@@ -23,6 +23,7 @@ from monomiss.hypotheses.cautious import Cautious
 from monomiss.inference.method import FromData, Method
 from monomiss.mixed.visits import (
     At,
+    LabelledWeights,
     adjusted_names,
     baseline_as_visit,
     checked_at,
@@ -100,15 +101,21 @@ class Difference(Cautious):
         return group, control
 
     def _warn(self, outline: Outline) -> None:
-        groups = outline.groups
-        if len(groups) < 2 or self.given >= outline.design.n_variables:
-            return  # these are refused later
-        outline.warn_of_given(self.given)
-        if self.control is not None or self.group is not None:
+        at, groups, is_plain = self.at, outline.group_labels, outline.is_plain
+        counted = at != -1 and type(at) is not tuple and may_be_mistaken(at, outline.column_labels)
+        if counted or not is_plain or type(at) is LabelledWeights:
+            outline.check_given(self.given)
+            outline.warn_of_given(self.given)
+            visit_weights(at, self.given, outline)
+        if groups is None or len(groups) < 2:
+            return
+        if (
+            not is_plain
+            or may_be_mistaken(self.control, groups)
+            or may_be_mistaken(self.group, groups)
+        ):
             self._pair(outline)
-        if self.at != -1 or outline.likelier_order or outline.lost.left_out.empty_columns:
-            visit_weights(self.at, self.given, outline)
-        if self.control is None and groups[0] != 0 and are_positions(groups):
+        if self.control is None and groups[0] != 0 and 0 in groups and are_positions(groups):
             caution(
                 f"The control is the group that was given first, {groups[0]!r}, and not the group "
                 "labelled 0. Name it with ",

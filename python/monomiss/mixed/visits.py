@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from monomiss._types import FloatArray
-from monomiss.data.axis import Axis, Labels, are_positions
+from monomiss.data.axis import Axis, Labels, are_positions, caution
 from monomiss.data.outline import Outline, covariate_in_words
 from monomiss.data.parameters import parameter
 from monomiss.errors import DataError, Option
@@ -46,10 +46,16 @@ def visit_weights(at: At, given: int, outline: Outline) -> FloatArray:
     axis = outline.visit_axis._replace(noun="visit")
     if isinstance(at, LabelledWeights):
         keys, at = at
-        if are_positions(keys) and len(keys) == len(visits) and given:
+        if are_positions(keys) and axis.stated:  # as pandas labels a plain list
             later = axis._replace(size=len(visits), stated=visits, codes=None)
-            if all(axis.find(key) is None for key in keys):  # they count from the first visit
-                return np.array(at)[later.order_of(keys, "The weights are labelled")]
+            if all(later.find(key) is None for key in keys):
+                if len(keys) == len(visits):
+                    return np.array(at)[later.order_of(keys, "The weights are labelled")]
+                if 1 < len(keys) < len(visits) and not given:
+                    caution(
+                        f"The {len(keys)} weights were taken for the first of the "
+                        f"{len(visits)} visits, and the others get 0. Label them by visit."
+                    )
         positions = axis.positions(keys, Option("at"), from_end=True)
         if min(positions) < given:
             raise _not_a_visit(keys[positions.index(min(positions))], visits)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from monomiss._extras import require
 from monomiss.errors import DataError
+from monomiss.report.document import escaped
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
 WIDTH, HEIGHT = 6.4, 4.0  # inches
 _MOST_HEIGHT = 24.0
+_LONGEST_WORD = 36
 GREY = "0.5"
 
 
@@ -63,9 +66,13 @@ def shades(name: str, count: int) -> list[Any]:
     return list(require("matplotlib", "plot").colormaps[name](np.linspace(0.2, 0.75, count)))
 
 
-def literal(label: object, width: int = 28) -> str:
-    """A label, wrapped, that matplotlib will not read as mathematics."""
-    text = textwrap.fill(str(label), width)
+def literal(label: object, width: int = 28, most_lines: int = 3) -> str:
+    """A label, wrapped and cut short, with no control character and nothing read as mathematics."""
+    words = re.sub(rf"\S{{{_LONGEST_WORD}}}(?=\S)", r"\g<0> ", escaped(str(label)))
+    lines = textwrap.wrap(words, width)
+    if len(lines) > most_lines:  # its end is what tells it from its like
+        lines[most_lines - 1 :] = ["… " + " ".join(lines)[2 - width :]]
+    text = "\n".join(lines)
     return text.replace("$", r"\$") if setting("text.parse_math") else text
 
 
@@ -106,4 +113,5 @@ def legend(ax: Axes, handles: Sequence[Artist], **options: Any) -> None:
 
 
 def title(ax: Axes, text: str) -> None:
-    ax.set_title(literal(text, max(int(room(ax)[0]), 30)), fontsize="medium")
+    """Long labels narrow the axes only once the figure is laid out, so it may wrap again then."""
+    ax.set_title(literal(text, max(int(room(ax)[0]), 30), 5), fontsize="medium", wrap=True)

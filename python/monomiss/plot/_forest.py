@@ -53,7 +53,12 @@ def forest(
     # A wrapped label takes the room of its lines.
     heights = np.array([label.count("\n") + 1.3 for label in labels])
     centres = np.cumsum(heights) - heights / 2
-    ax = canvas.axes(ax, height=max(2.4, 1.1 + 0.16 * heights.sum()))
+    subject = pairs[0] if len(pairs) == 1 else "" if headings else intervals.contrasts[0]
+    xlabel = canvas.literal(f"Difference in means: {subject}".removesuffix(": "), 50)
+    widest = max(len(line) for label in labels for line in label.split("\n"))
+    wrapped = xlabel.count("\n") + min(len(title) // 60, 5)
+    width, height = canvas.WIDTH + 0.09 * max(widest - 16, 0), max(2.4, 1.1 + 0.16 * heights.sum())
+    ax = canvas.axes(ax, width, height + 0.25 * wrapped)
 
     ax.axvline(0, color=canvas.GREY, linewidth=1)
     y = centres[rows].reshape(intervals.estimate.shape)
@@ -71,8 +76,7 @@ def forest(
     texts = ax.get_yticklabels()
     for row in headings:
         texts[row].set_fontweight("bold")
-    subject = pairs[0] if len(pairs) == 1 else "" if headings else intervals.contrasts[0]
-    ax.set_xlabel(canvas.literal(f"Difference in means: {subject}".removesuffix(": "), 50))
+    ax.set_xlabel(xlabel, wrap=True)
     canvas.title(ax, title)
     return ax
 

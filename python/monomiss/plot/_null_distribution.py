@@ -93,7 +93,7 @@ def null_distribution(result: TestResult, *, ax: Axes | None = None) -> Axes:
     symbol = result._context.symbol
     for spelled, sign in _SIGNS.items():
         symbol = symbol.replace(spelled, sign)
-    ax.set_xlabel(symbol)
+    ax.set_xlabel(canvas.literal(symbol, 60))
     canvas.title(ax, f"H0: {result._context.null}")
     canvas.legend(ax, handles, loc="upper right")
     return ax

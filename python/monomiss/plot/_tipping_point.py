@@ -78,8 +78,8 @@ def tipping_point(
     if tips:
         ax.contour(x, y, pvalues, [alpha], colors=[ink], linewidths=1.5)
     ax.plot(own[g], own[control], "o", color=ink)
-    ax.set_xlabel(canvas.literal(f"Delta for those who leave {names[g]}", 60))
-    ax.set_ylabel(canvas.literal(f"Delta for those who leave {names[control]}", 45))
+    ax.set_xlabel(canvas.literal(f"Delta for those who leave {names[g]}", 50), wrap=True)
+    ax.set_ylabel(canvas.literal(f"Delta for those who leave {names[control]}", 30))
     line = f"the line is p = {alpha:g}" if tips else "there is no tipping point in this range"
     canvas.title(ax, f"{names[g]} − {names[control]} under {result.strategy}: {line}")
     return ax

@@ -11,7 +11,9 @@ _WIDTH = 88
 _MOST_ROWS = 30
 _MOST_COLUMNS = 9
 # Control characters, overrides of the writing direction, and bytes that could not be decoded.
-_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_UNPRINTABLE = re.compile(
+    r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+)
 
 
 class Grid(NamedTuple):

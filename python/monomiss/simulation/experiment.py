@@ -12,7 +12,7 @@ from monomiss.data.design import Design
 from monomiss.data.designs import Designs
 from monomiss.data.noise import Noise, checked_noise
 from monomiss.data.outline import Outline
-from monomiss.data.parameters import Labels, Parameter, parameter, stated_groups
+from monomiss.data.parameters import Labels, Parameter, parameter, stated_groups, warn_of_time
 from monomiss.data.random_design import RandomDesign
 from monomiss.engine.parts import LANES
 from monomiss.engine.population import Population
@@ -22,6 +22,7 @@ from monomiss.engine.sources import NormalDraws, Replicates, Source
 from monomiss.engine.trials import Trials
 from monomiss.errors import DataError
 from monomiss.hypotheses.cautious import Cautious
+from monomiss.hypotheses.difference import Difference
 from monomiss.inference.hypothesis import Hypothesis, prepare
 from monomiss.inference.procedure import Procedure
 from monomiss.report.document import Fields, Grid, Section
@@ -70,6 +71,9 @@ class Experiment(NamedTuple):
                     "orders. List the variables in the order of time everywhere."
                 )
         if labels and len(labels) == outline.design.n_variables:
+            has_dropout = isinstance(design, RandomDesign) or len(outline.design.blocks) > 1
+            if not outline.column_labels and (has_dropout or any(map(depends_on_time, hypotheses))):
+                warn_of_time(labels, "the mean and the covariance")
             outline = outline.with_labels(outline.column_labels or labels, outline.group_labels)
         if groups and len(groups) == outline.design.n_groups:
             outline = outline.with_labels(outline.column_labels, outline.group_labels or groups)
@@ -161,6 +165,10 @@ def stated_labels(hypotheses: Sequence[Hypothesis], truth: list[Parameter]) -> L
     """The variables in the order in which they are simulated, if anything names them."""
     stated = [h._labels() for h in hypotheses] + [each.names for each in truth]
     return next(filter(None, stated), None)
+
+
+def depends_on_time(h: Hypothesis) -> bool:
+    return isinstance(h, Difference) or bool(getattr(h, "given", 0))
 
 
 def checked_hypothesis(h: object) -> Hypothesis:

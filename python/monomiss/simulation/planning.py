@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from monomiss._arguments import probability, stream_key, whole_number
 from monomiss._limits import MOST_REPLICATES
 from monomiss._types import FloatArray, Seed
-from monomiss.data.axis import Axis
+from monomiss.data.axis import Axis, already_warned
 from monomiss.data.design import Labelling
 from monomiss.data.noise import Noise, checked_noise
 from monomiss.data.parameters import (
@@ -21,15 +21,23 @@ from monomiss.data.parameters import (
     parameter,
     per_group,
     require_every_group,
+    warn_of_time,
 )
 from monomiss.data.random_design import agreed_groups, checked_retention, is_retention
 from monomiss.engine.schedule import Resources
-from monomiss.errors import DataError, keyword
+from monomiss.errors import DataError, InputWarning, keyword, warn
 from monomiss.inference.hypothesis import Hypothesis
 from monomiss.report.document import Printable, Section
 from monomiss.report.values import listed, plain
 from monomiss.simulation.estimate import Estimate
-from monomiss.simulation.experiment import checked_hypothesis, stated_labels, stated_truth
+from monomiss.simulation.experiment import (
+    Experiment,
+    checked_hypothesis,
+    depends_on_time,
+    stated_labels,
+    stated_truth,
+)
+from monomiss.simulation.null import remedy_for_size
 from monomiss.simulation.search import Scenario, search
 
 _FIXED_SEED = 20_010_205
@@ -48,13 +56,25 @@ class Plan(Printable):
         The power that it reaches. A replicate that could not be analysed counts as not rejecting.
     target : float
         The power that was asked for.
+    size : Estimate
+        How often the test rejects in that design once the hypothesis is made true, with the other
+        assumptions kept.
     """
 
     design: Any
     power: Estimate
     target: float
     _scenario: Scenario
+    size: Estimate
 
+    @property
+    def is_inflated(self) -> bool:
+        """Whether `size` exceeds the level by over a tenth, and by more than chance explains."""
+        alpha = self._scenario.alpha
+        error = max((alpha * (1 - alpha) / self.size.n) ** 0.5, self.size.standard_error)
+        return bool(self.size.value > 1.1 * alpha + 3 * error)
+
+    @already_warned()
     def to_dict(self) -> dict[str, Any]:
         """The plan in the types of JSON."""
         scenario = self._scenario
@@ -68,11 +88,20 @@ class Plan(Printable):
                     "n_rows": self.design.n_rows,
                     "design": self.design,
                     "power": self.power,
+                    "size": self.size,
+                    "is_inflated": self.is_inflated,
                     "noise": scenario.noise,
                 }
             )
         )
 
+    def _inflation(self) -> str:
+        return (
+            "This test rejects too often under these assumptions: its true size is "
+            f"{self.size.value:.3g} at level {self._scenario.alpha:g}, so some power is false."
+        )
+
+    @already_warned()
     def _report(self) -> tuple[str, list[Section]]:
         scenario, rows = self._scenario, self.design.n_rows
         experiment = scenario.experiment(self.design)
@@ -82,7 +111,10 @@ class Plan(Printable):
             "Test": f"{scenario.method}, at level {scenario.alpha:g}",
             "Power": repr(self.power)
             + ", which count as not rejecting" * bool(self.power.n_failed),
+            "Size": f"{self.size.value:.3g} if H0 is true",
         }
+        if self.is_inflated:
+            fields["Caution"] = self._inflation()
         title = f"Enrol {sum(rows):,} subjects{split} for a power of {self.target:g}"
         return title, [fields, *experiment.report(scenario.h)]
 
@@ -128,7 +160,7 @@ def sample_size(
         The groups' relative sizes; by default equal. A mapping also gives the groups labels.
     method : str, optional
         An approximate method can reach the target in a very small study just by rejecting too
-        often. Check its true size with ``power(h, plan.design, method=method)``.
+        often. The plan checks its true size, and warns if that is inflated.
     n : int
         The replicates for each size that is tried.
     n_resamples : int, optional
@@ -179,8 +211,15 @@ def sample_size(
         n_resamples=n_resamples,
         key=stream_key(_FIXED_SEED if rng is None else rng),
     )
-    size, reached = search(scenario, target, Resources.checked(workers, executor, progress))
-    return Plan(scenario.design(size), reached, target, scenario)
+    resources = Resources.checked(workers, executor, progress)
+    Experiment.of([h], scenario.design(1), mean, cov, noise, 1, 0)  # warns once of its input
+    size, reached = search(scenario, target, resources)
+    design = scenario.design(size)
+    plan = Plan(design, reached, target, scenario, scenario.size(design, resources))
+    if plan.is_inflated:
+        remedy = remedy_for_size(scenario.experiment(design), h, scenario.method)
+        warn(InputWarning(plan._inflation(), " ", *remedy))
+    return plan
 
 
 def _groups(
@@ -198,6 +237,10 @@ def _groups(
         for each in truth:
             each.require_unlike(groups)
     shares = checked_retention(stated.for_groups(groups).matched_to(labels), labels)
+    if (shares < 1).any() or slopes or depends_on_time(h):
+        warn_of_time(
+            labels, "retention" if labels == stated.names else "the mean and the covariance"
+        )
     weights = split.for_groups(groups).values
     if weights.ndim != 1 or not weights.size or not weights.min() > 1e-6 * weights.max():
         raise DataError(

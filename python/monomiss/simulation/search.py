@@ -10,14 +10,17 @@ from typing import Any
 import numpy as np
 
 from monomiss._types import FloatArray
+from monomiss.data.axis import already_warned
 from monomiss.data.design import Design, Labelling, design_from_observed
 from monomiss.data.noise import Noise
 from monomiss.data.random_design import RandomDesign
 from monomiss.engine.schedule import Resources
-from monomiss.errors import DataError, MethodError, TooFewRowsError, Wording
+from monomiss.errors import DataError, MethodError, Option, Phrase, TooFewRowsError, Wording
+from monomiss.hypotheses.difference import Difference
 from monomiss.inference.hypothesis import Hypothesis
 from monomiss.simulation.estimate import Estimate
 from monomiss.simulation.experiment import Experiment
+from monomiss.simulation.null import under_null
 from monomiss.simulation.verdict import Verdict, tallied
 
 _MOST_SUBJECTS = 10**7  # in a group
@@ -55,29 +58,38 @@ class Scenario:
         )
         return design
 
+    @already_warned()
     def experiment(self, design: Design | RandomDesign) -> Experiment:
         return Experiment.of([self.h], design, self.mean, self.cov, self.noise, self.n, self.key)
 
     @property
+    @already_warned()
     def draws_rows(self) -> bool:
         experiment = self.experiment(self.design(1))
         method = self.h._bound(experiment.outline)._methods(experiment.outline).get(self.method)
         return experiment.draws_rows() or bool(method and method.reference.needs_rows)
 
     def power(self, design: Design | RandomDesign, resources: Resources) -> Estimate | None:
-        """A failed replicate does not reject. None if the design is too small for the test."""
+        """None if the design is too small for the test."""
         try:
-            experiment = self.experiment(design)
-            verdict = Verdict(experiment, self.h, self.method, self.alpha, self.n_resamples)
-            source = experiment.source(experiment.draws_rows([verdict.procedure]))
-            tally = tallied(verdict, source, self.n, resources)
-            if tally.n_failed == self.n:
-                verdict.check(source, tally)
+            return self._rejections(self.experiment(design), resources)
         except (TooFewRowsError, MethodError):
             completers = np.array(design.n_rows) * self.retention[:, -1]
             if completers.min() > 10 * design.n_variables + 100:
                 raise  # more rows will not help
             return None
+
+    def size(self, design: Design | RandomDesign, resources: Resources) -> Estimate:
+        return self._rejections(under_null(self.experiment(design), self.h), resources)
+
+    @already_warned()
+    def _rejections(self, experiment: Experiment, resources: Resources) -> Estimate:
+        """A failed replicate does not reject."""
+        verdict = Verdict(experiment, self.h, self.method, self.alpha, self.n_resamples)
+        source = experiment.source(experiment.draws_rows([verdict.procedure]))
+        tally = tallied(verdict, source, self.n, resources)
+        if tally.n_failed == self.n:
+            verdict.check(source, tally)
         n_failed, tally.n_failed = tally.n_failed, 0
         return dataclasses.replace(verdict.measures(tally)["rejection_rate"], n_failed=n_failed)
 
@@ -107,6 +119,8 @@ def search(scenario: Scenario, target: float, resources: Resources) -> tuple[int
         if found is None:
             names = Wording("retention and allocation", "--retention and --allocation")
             raise DataError(start, "leave too few complete rows. Check ", names, ".")
+        if wrong := _wrong_side(scenario.h, scenario.experiment(scenario.design(high))):
+            raise DataError(f"{start}give {found.value:.3f}. ", *wrong)
         raise DataError(
             f"{start}give {found.value:.3f}. Check that ",
             Wording("mean and cov", "the means and covariances"),
@@ -116,6 +130,24 @@ def search(scenario: Scenario, target: float, resources: Resources) -> tuple[int
     reached = power_at(n, size)
     assert reached is not None
     return size, reached
+
+
+def _wrong_side(h: Hypothesis, experiment: Experiment) -> tuple[Phrase, ...]:
+    """What to say if the truth is on the side where a one-sided test does not reject."""
+    if not isinstance(h, Difference) or h.alternative == "two-sided":
+        return ()
+    truth = h._truth(experiment.outline, experiment.population)
+    side = "less" if truth < h.margin else "greater"
+    if truth == h.margin or side == h.alternative:
+        return ()
+    names, (group, control, _) = experiment.outline.group_names(), h._chosen(experiment.outline)
+    return (
+        f"The true difference, {names[group]} less {names[control]}, is {truth:.4g}, but ",
+        Option("alternative", h.alternative),
+        f" looks for one {'above' if side == 'less' else 'below'} {h.margin:g}. Use ",
+        Option("alternative", side),
+        ", or check the means and which group is the control.",
+    )
 
 
 def _bracket(reaches: Callable[[int], bool], size: int, step: int, largest: int) -> tuple[int, int]:

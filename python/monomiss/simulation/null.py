@@ -1,0 +1,60 @@
+"""An experiment with its hypothesis made true, by which a plan checks its test's size."""
+
+import numpy as np
+
+from monomiss.data.axis import already_warned
+from monomiss.data.random_design import RandomDesign
+from monomiss.engine.population import Population
+from monomiss.errors import Option, Phrase
+from monomiss.hypotheses.custom import CustomTest
+from monomiss.hypotheses.difference import Difference
+from monomiss.hypotheses.equal_covariances import EqualCovariances
+from monomiss.hypotheses.equal_populations import EqualPopulations
+from monomiss.hypotheses.hotelling import Hotelling
+from monomiss.hypotheses.means import EqualMeans, GivenMean
+from monomiss.inference.hypothesis import Hypothesis
+from monomiss.mixed.visits import in_monotone_order
+from monomiss.simulation.experiment import Experiment
+
+_OF_MEANS = Difference, EqualMeans, GivenMean, Hotelling
+
+
+@already_warned()
+def under_null(experiment: Experiment, h: Hypothesis) -> Experiment:
+    """It keeps what the hypothesis does not speak of, such as the spreads in a test of means."""
+    outline, (means, roots) = experiment.outline, experiment.population
+    null = h._bound(outline)._null_population()
+    own = Population.of(outline, None, None, null=null)
+    if isinstance(h, CustomTest):
+        return experiment._replace(population=own)
+    if isinstance(h, Difference):
+        group, _, weights = h._chosen(outline)
+        weights, means = in_monotone_order(weights, outline), means.copy()
+        excess = h._truth(outline, experiment.population) - h.margin
+        means[group, h.given :] -= excess * weights / (weights @ weights)
+    else:
+        means = np.broadcast_to(means[0], means.shape) if null[0] is None else own.means
+    if null[1] is not None:
+        roots = own.roots
+    elif isinstance(h, EqualCovariances | EqualPopulations):
+        roots = roots[:1]
+    elif not isinstance(h, _OF_MEANS):  # a multiple of the identity has any structure
+        roots = own.roots * roots[0, 0, 0]
+    return experiment._replace(population=Population(means, roots))
+
+
+def remedy_for_size(experiment: Experiment, h: Hypothesis, method: str) -> tuple[Phrase, ...]:
+    """For a test that rejects too often, by the likeliest cause."""
+    design, rows = experiment.design, experiment.design.n_rows
+    if isinstance(design, RandomDesign) and any(design.on_missed):
+        return ("Dropout that is not at random can do this, and more subjects make it worse.",)
+    if isinstance(h, _OF_MEANS) and len(experiment.population.roots) > 1:
+        cause = "It assumes a common covariance, and those of the groups are unequal. "
+        if min(rows) == max(rows):
+            return (cause, "Give more subjects to the groups that vary or drop out more.")
+        return cause, "Equal groups lessen that: leave out ", Option("allocation"), "."
+    if experiment.noise is not None and method != "bootstrap" and "bootstrap" in h.methods:
+        return "It assumes normal data. Use ", Option("method", "bootstrap"), "."
+    if method != h.methods[0] and experiment.noise is None:
+        return "The method is approximate. Use ", Option("method", h.methods[0]), "."
+    return ("Plan for another test, or for a lower level.",)
