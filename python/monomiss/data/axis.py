@@ -154,7 +154,7 @@ def may_be_mistaken(value: Any, labels: Labels | None) -> bool:
     """A quick test of whether `position` could warn, for labels without codes."""
     if labels is None or value is None or value in labels:
         return False
-    return not all([type(label) is str and label[:1].isalpha() for label in labels])
+    return not all(type(label) is str and label[:1].isalpha() for label in labels)
 
 
 def are_positions(keys: Labels) -> bool:
