@@ -23,10 +23,17 @@ def test_the_remedies_for_derived_rows_can_be_pasted(shell, trial):
 
 
 def test_where_alone_overrules_a_suspected_summary(shell, trial):
-    trial.loc[59, ["m0", "m6"]] = trial[["m0", "m6"]][:59].sum()
-    trial.to_csv("trial.csv", index=False)
+    trial.assign(id=[*range(59), "Total"]).to_csv("trial.csv", index=False)
     assert "pass --where with no condition" in shell.error(WIDE)
     assert "taken as a subject" in shell.json(f"{WIDE} --where")["notes"][0]
+
+
+def test_header_can_be_stated_or_denied(shell, trial):
+    trial[["m0", "m6"]].to_csv("trial.csv", index=False, header=[0, 6])
+    assert re.search("--header 1.*--header none", shell.error("describe trial.csv"))
+    assert shell.json("describe trial.csv --header 1")["columns"] == ["0", "6"]
+    assert shell.json("describe trial.csv --header none")["columns"] == ["1", "2"]
+    assert "neither" in shell.error("describe trial.csv --header first", code=2)
 
 
 @pytest.mark.parametrize("flags", ["--group arm", "--group absent", "--where 'arm=\x1b[31mhigh'"])

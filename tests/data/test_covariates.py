@@ -76,17 +76,24 @@ def test_an_unusable_covariate_is_named(values, message):
         table_from_long(LONG.assign(c=(list(values) * 2)[:10]), **ROLES, covariates="c")
 
 
+def test_nothing_is_asked_of_a_subject_without_a_value():
+    for last in (["unknown", "unknown"], [40, 41]):
+        ages = pd.Series([54, 61, 47, 58, last[0], 54, 61, 47, 58, last[1]], dtype=object)
+        table = table_from_long(LONG.assign(c=ages), **ROLES, covariates="c")
+        assert_array_equal(table.covariate_arrays[0][:4, 0], [54, 61, 47, 58])
+
+
 def test_a_covariate_has_no_other_role():
     for names, message in [
-        *(({"covariates": name}, f"already the {role} column") for role, name in ROLES.items()),
-        ({"covariates": "arm", "group": "arm"}, "already the group column"),
-        ({"covariates": ["age", "age"]}, "already listed"),
+        *(({"covariates": name}, f"{role}= and covariates= both") for role, name in ROLES.items()),
+        ({"covariates": "arm", "group": "arm"}, "group= and covariates= both"),
+        ({"covariates": ["age", "age"]}, "repeats 'age'"),
         ({"covariates": {"age", "site"}}, "has no order"),
         ({"covariates": "age", "categorical": "site"}, "'site', which is not a covariate"),
     ]:
         with pytest.raises(DataError, match=message):
             table_from_long(LONG, **ROLES, **names)
-    with pytest.raises(DataError, match="already a variable"):
+    with pytest.raises(DataError, match="columns= and covariates= both"):
         table_from_frame(WIDE, ["week 2", "age"], covariates="age")
 
 

@@ -70,6 +70,17 @@ def test_single_precision_is_recorded(df):
     assert_array_equal(table.arrays[0], [[0.5], [NAN]])
 
 
+def test_single_precision_counts_in_labels_and_covariates():
+    dose = np.float32([0.1, 0.3, 0.1])
+    for df in (
+        pd.DataFrame({"g": pd.Categorical(dose), "x": [1.5, 2, 4]}),
+        pa.table({"g": pa.array(dose).dictionary_encode(), "x": [1.5, 2, 4]}),
+    ):
+        assert table_from_frame(df, group="g").groups == (0.1, 0.3)
+    df = pd.DataFrame({"c": dose, "x": [1.5, 2, 4]})
+    assert table_from_frame(df, covariates="c").epsilon == 2.0**-23
+
+
 def test_decimals_round_like_their_text(frame):
     table = table_from_frame(frame({"x": [Decimal("0.30"), None, Decimal("1234.57")]}))
     assert_array_equal(table.arrays[0], [[0.3], [NAN], [1234.57]])
@@ -193,8 +204,8 @@ def test_pandas_labels_need_not_be_text():
     [
         ({"columns": ["X"]}, "no column 'X'.*Did you mean 'x'"),
         ({"columns": ["x"], "group": "arms"}, "group= names. Did you mean 'arm'"),
-        ({"columns": ["x", "arm"], "group": "arm"}, "'arm' is the group"),
-        ({"columns": ["x", "x"]}, "names 'x' twice"),
+        ({"columns": ["x", "arm"], "group": "arm"}, "group= and columns= both name 'arm'"),
+        ({"columns": ["x", "x"]}, "repeats 'x'"),
         ({"columns": []}, "is empty"),
         ({"columns": {"x", "y"}}, "has no order"),
         ({"columns": ["x"], "group": ["arm"]}, "takes a column's name"),

@@ -80,6 +80,8 @@ def test_events_of_different_arms_are_one_time(suffixes):
 def test_a_row_number_is_not_a_subject():
     with pytest.raises(DataError, match=r"one row only.*subject="):
         table_from_long(LONG.assign(PATIENT=range(8)), **ROLES)
+    table = table_from_long(LONG.assign(PATIENT=range(8)), **ROLES, columns=["week 2", "week 10"])
+    assert table.arrays[0].shape == (8, 2)
 
 
 @pytest.mark.parametrize(
@@ -141,6 +143,7 @@ def one_subject(times, library=pd.DataFrame):
         ["12/31/2023", "1/2/2024"],
         ["15DEC2023", "01FEB2024", "01APR2024"],
         ["8:30", "9:00", "10:15"],
+        ["-0:30", "0:15", "1:00:00", "24:00", "168:00"],
         ["only"],
         ["baseline_arm_1", "week_2_arm_1", "week_10_arm_1"],
     ],

@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from monomiss.data.files.read import read_table
 from monomiss.data.frames.long import table_from_long
 from monomiss.data.frames.wide import table_from_frame
-from monomiss.errors import DataError
+from monomiss.errors import DataError, InputWarning
 
 ROLES = {"subject": "USUBJID", "time": "AVISIT", "value": "AVAL"}
 ADAM = pd.DataFrame(
@@ -77,36 +77,69 @@ def test_a_bad_condition_is_named(where, message):
         table_from_long(ADAM, **ROLES, where=where)
 
 
-@pytest.mark.parametrize("rows", [["sum"], ["mean"], ["std"], ["sem"], ["mean", "std", "count"]])
-def test_a_summary_is_known_by_its_values(read, rows):
-    df = pd.concat([SCORES, SCORES.agg(rows).round(2)], ignore_index=True)
-    with pytest.raises(DataError, match=r"Line 12 is the .* of other rows.*where={}"):
-        read(df)
-    assert "Line 12" in read(df, where={}).notes[0]
-    long = df.reset_index().melt("index")
-    with pytest.raises(DataError, match="Row 10 is the"):
-        table_from_long(
-            long.replace({"x": 1, "y": 2}), subject="index", time="variable", value="value"
-        )
+@pytest.mark.parametrize("rows", [["sum"], ["mean"], ["mean", "std", "count"]])
+def test_values_that_sum_up_the_others_are_only_noted(read, rows):
+    table = read(pd.concat([SCORES, SCORES.agg(rows).round(2)], ignore_index=True))
+    assert table.notes == (f"Line 12 is the {rows[0]} of the rows above, but was used.",)
 
 
-def test_a_summary_of_one_group_is_found():
-    df = pd.concat([SCORES, SCORES.agg(["mean"]), SCORES + 1], ignore_index=True)
-    with pytest.raises(DataError, match="Row 10 is the mean"):
-        table_from_frame(df.assign(g=[1] * 11 + [2] * 10), group="g")
+MARKERS = ["SD", "Avg", "N", "Min", "max", "S.E.M.", "Mean A", "Total:", "Std Dev", "Drug mean"]
 
 
-def test_a_word_counts_only_beside_the_values_or_in_a_column_in_use(read):
-    ids = [f"m{i}" for i in range(10)]
-    rounded = pd.DataFrame({"id": [*ids, "Mean"], "x": [*SCORES["x"], SCORES["x"].mean().round()]})
-    with pytest.raises(DataError, match="marked 'Mean' and is the mean"):
-        read(rounded, columns="x")
-    other = rounded.assign(x=[*SCORES["x"], 22.3])
-    assert "marked 'Mean', but was taken as a subject" in read(other, columns="x").notes[0]
-    with pytest.raises(DataError, match="marked 'Mean', so"):
-        read(other, group="id")
-    rated = pd.DataFrame({"x": [1, 3, 2], "rating": ["good", "poor", "average"]})
-    assert read(rated, columns="x").notes == ()
+@pytest.mark.parametrize("word", MARKERS)
+def test_a_marker_among_the_subjects_is_refused(read, word):
+    df = SCORES.assign(id=[*range(5), word, *range(6, 10)], g=list("ab") * 5)
+    long = df.melt(["id", "g"]).replace({"x": 1, "y": 2})
+    for call in (
+        lambda **more: read(df[["id", "g", "x"]], columns="x", group="g", **more),
+        lambda **more: read(df, columns="x", **more),
+        lambda **more: table_from_frame(df.set_index("id"), ["x"], **more),
+        lambda **more: table_from_frame(pl.from_pandas(df.astype({"id": str})), ["x"], **more),
+        lambda **more: table_from_long(long, subject="id", time="variable", value="value", **more),
+    ):
+        with pytest.raises(DataError, match=f"is marked '{word}'.*where={{}}"):
+            call()
+        assert "was taken as a subject" in call(where={}).notes[-1]
+    with pytest.warns(InputWarning, match="is marked"):
+        read(df, columns="x", where={"g": "b"})
+
+
+@pytest.mark.parametrize("word", MARKERS)
+def test_a_marker_among_the_groups_is_refused(read, word):
+    with pytest.raises(DataError, match="Line 11 is marked"):
+        read(SCORES.assign(g=[*"AAAAABBBB", word]), group="g")
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["Rex", "Bello", "Luna", "Min", "Kira", "Sam", "Rocky", "Nala", "Ben", "Max"],
+        ["AB", "CK", "SD", "TM", "JS", "RK", "LM", "PO", "WE", "SE"],
+        list("YYYNYYYYYY"),
+        ["PR", "CR", "SD", "PR", "PD", "PR", "CR", "PD", "PR", "PR"],
+        ["Total knee"] * 5 + ["Partial knee"] * 5,
+        ["good", "average"] * 5,
+        [f"N {i}" for i in range(10)],
+    ],
+    ids=str,
+)
+def test_a_word_that_is_like_the_other_labels_is_no_marker(read, labels):
+    df = pd.concat([pd.Series(labels, name="c"), SCORES], axis=1)
+    assert read(df, columns=["x", "y"]).notes == ()
+
+
+def test_a_marker_outside_the_labels_of_rows_is_a_note_at_most(read):
+    df = pd.DataFrame({"x": [1, 3, 2], "rating": ["good", "poor", "average"]})
+    assert read(df, columns="x").notes == (
+        "Line 4 is marked 'average', but was taken as a subject.",
+    )
+
+
+def test_no_subgroup_of_a_real_trial_holds_a_summary(data_dir):
+    rows = pd.read_csv(data_dir / "adas_long.csv").query("ANL01FL == 'Y' and DTYPE.isna()")
+    roles = {"subject": "USUBJID", "time": "AVISITN", "value": "CHG"}
+    for part in (rows[rows["RACE"] != "WHITE"], *(own for _, own in rows.groupby("SITEGR1"))):
+        assert "rows above" not in str(table_from_long(part, **roles).notes)
 
 
 def test_ordinary_rows_are_not_summaries():

@@ -6,6 +6,9 @@ import zipfile
 import numpy as np
 import openpyxl
 import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pyreadstat
 import pytest
 from numpy.testing import assert_array_equal
@@ -110,6 +113,149 @@ def test_merged_hidden_and_far_cells(tmp_path):
     table = read_table(workbook(tmp_path, edit, data=rows), group="arm")
     assert_array_equal(table.arrays[0], [[1.5, 2], [2.5, np.nan]])
     assert "Hidden in the sheet, but read all the same: 'row 4'." in table.notes
+
+
+def rewritten(path, pattern, replacement):
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, data in parts.items():
+            archive.writestr(name, re.sub(pattern, replacement, data))
+    return path
+
+
+VISITS = [
+    ["id", "arm", "age", "t", "y"],
+    *([i, i // 2, 40 + i, t, i + t / 4] for i in range(4) for t in (1, 2)),
+]
+LONG = {"subject": "id", "time": "t", "value": "y"}
+
+
+@pytest.mark.parametrize("cell", ["A3", "B3", "C3", "D3", "E3"])
+@pytest.mark.parametrize("saved", [b"><f>1+1</f><v/>", b' t="str"><f>1+1</f>'])
+def test_a_formula_without_a_result_is_refused_in_every_role(tmp_path, cell, saved):
+    start = f'<c r="{cell}"'.encode()
+    path = rewritten(workbook(tmp_path, data=VISITS), start + b".*?</c>", start + saved + b"</c>")
+    with pytest.raises(DataError, match="without a saved result"):
+        read_table(path, **LONG, group="arm", covariates="age")
+
+
+def test_a_formula_that_gave_empty_text_is_missing(tmp_path):
+    cell = b'<c r="E3" t="str"><f>""</f><v></v></c>'
+    path = rewritten(workbook(tmp_path, data=VISITS), b'<c r="E3".*?</c>', cell)
+    assert_array_equal(read_table(path, **LONG).arrays[0][0], [0.25, np.nan])
+
+
+def test_a_merged_number_holds_for_each_row_unless_it_is_measured(tmp_path):
+    def edit(sheet):
+        for span in ("A2:A3", "B2:B5", "B6:B9", "C2:C3", "E8:E9"):
+            sheet.merge_cells(span)
+
+    table = read_table(workbook(tmp_path, edit, data=VISITS), **LONG, group="arm", covariates="age")
+    assert_array_equal(table.arrays, [[[0.25, 0.5], [1.25, 1.5]], [[2.25, 2.5], [3.25, np.nan]]])
+    assert "A merged measurement counts for its first cell only: 'E8:E9'." in table.notes
+
+
+def test_every_hidden_column_in_use_is_noted(tmp_path):
+    path = workbook(tmp_path, lambda x: x.column_dimensions.group("B", "E", hidden=True), a=VISITS)
+    assert read_table(path, **LONG).notes[1].endswith("same: 'column D', 'column E'.")
+
+
+def test_an_escaped_character_is_that_character(tmp_path):
+    rows = [["sex_x000D_", "x"], ["F_x000D_", 1.5], ["F", 2.5]]
+    assert read_table(workbook(tmp_path, data=rows), group="sex").groups == ("F",)
+
+
+def test_workbooks_that_cannot_be_read_have_a_remedy(tmp_path):
+    usual = rb"schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006/"
+    with pytest.raises(DataError, match="not as Strict Open XML"):
+        read_table(rewritten(workbook(tmp_path, data=VISITS), usual, rb"purl.oclc.org/ooxml/\1/"))
+    path = workbook(tmp_path, data=[[f"v{j}" for j in range(1500)], [0.5] * 1500])
+    with pytest.raises(DataError, match="1,500 variables, and the limit is 1,000"):
+        read_table(path)
+    assert read_table(path, columns=["v1499"]).columns == ("v1499",)
+
+
+def test_header_names_a_row_of_a_worksheet(tmp_path):
+    path = workbook(tmp_path, data=[["x", "y"], [], [0, 6], [1.5, 2]])
+    assert_array_equal(read_table(path, header=3).arrays, [[[1.5, 2]]])
+
+
+@pytest.mark.parametrize(
+    ("extension", "form", "hour"),
+    [("xpt", "TIME8.", 3600), ("sav", "DTIME11", 3600), ("dta", "%tcHH:MM", 3_600_000)],
+)
+@pytest.mark.parametrize("hours", [[0, 1, 8], [1, 8, 24, 48], [-0.5, 0, 2], [0]])
+def test_a_duration_keeps_its_days_and_its_sign(tmp_path, extension, form, hour, hours):
+    df = pd.DataFrame({"id": 1, "t": hour * np.array(hours, float), "y": hours})[::-1]
+    WRITERS[extension](df, path := tmp_path / f"a.{extension}", variable_format={"t": form})
+    table = read_table(path, **LONG)
+    assert_array_equal(table.arrays[0], [hours])
+    is_clock = hours[0] >= 0 and hours[-1] < 24
+    expected = datetime.time(hours[-1]) if is_clock else datetime.timedelta(hours=hours[-1])
+    assert table.columns[-1] == expected
+
+
+def short_transport_file(df, path, length):
+    """As SAS writes numbers under `LENGTH x 4`: their last bytes are cut off."""
+    pyreadstat.write_xport(df, path, file_format_version=5)
+    data = bytearray(path.read_bytes())
+    names, rows = (data.index(b"HEADER RECORD*******" + x) + 80 for x in (b"NAMESTR", b"OBS"))
+    for j in range(df.shape[1]):
+        data[names + 140 * j + 4 : names + 140 * j + 6] = length.to_bytes(2)
+        data[names + 140 * j + 84 : names + 140 * j + 88] = (length * j).to_bytes(4)
+    body = b"".join(data[rows + 8 * i :][:length] for i in range(df.size))
+    path.write_bytes(data[:rows] + body + b" " * (-len(body) % 80))
+    return path
+
+
+@pytest.mark.parametrize("length", [3, 4, 6])
+def test_a_short_number_has_few_digits_in_every_role(tmp_path, length):
+    df = pd.DataFrame({"dose": [0.1, 0.1, 1.3, 2.7], "x": [20.1, -99.9, 23.4, 19.0]})
+    path = short_transport_file(df, tmp_path / "a.xpt", length)
+    table = read_table(path, group="dose", missing=-99.9, where={"dose": [0.1, 1.3]})
+    assert (table.groups, table.epsilon) == ((0.1, 1.3), 2.0 ** (12 - 8 * length))
+    np.testing.assert_allclose(table.arrays[0], [[20.1], [np.nan]], rtol=table.epsilon)
+    with pytest.raises(DataError, match="holds 9999"):
+        read_table(short_transport_file(df.replace(-99.9, 9999), path, length), group="dose")
+
+
+@pytest.mark.parametrize("long_strings", [[], ["ARM"]])
+def test_stata_takes_a_right_encoding(tmp_path, long_strings):
+    df, path = TRIAL.assign(ARM=["Плацебо", "é"] * 2), tmp_path / "a.dta"
+    df.to_stata(path, write_index=False, version=118, convert_strl=long_strings)
+    assert read_table(path, group="ARM", encoding="utf-8").groups == ("é", "Плацебо")
+
+
+@pytest.mark.parametrize("levels", [[10, 20, 30], [0.5, 1.5, 2.5]])
+def test_parquet_keeps_a_category_of_numbers(tmp_path, levels):
+    df, path = (
+        pd.DataFrame({"c": pd.Categorical(levels), "x": [1.5, 0.5, 4]}),
+        tmp_path / "a.parquet",
+    )
+    for table in (pa.Table.from_pandas(df), pa.Table.from_pandas(df).replace_schema_metadata()):
+        pq.write_table(table, path)
+        assert read_table(path, covariates="c").covariates[0].levels == tuple(levels)
+
+
+def test_parquet_declares_an_order_only_with_its_dictionary(tmp_path):
+    visits, path = ["start", "interim", "final"], tmp_path / "a.parquet"
+    df = pd.DataFrame({"id": 1, "t": pd.Categorical(visits[::-1], visits, True), "y": [3.5, 2, 1]})
+    df.to_parquet(path, row_group_size=2)
+    assert read_table(path, **LONG).columns == tuple(visits)
+    df.to_parquet(path, use_dictionary=False)
+    with pytest.raises(DataError, match="cannot be told"):
+        read_table(path, **LONG)
+    assert_array_equal(read_table(path, **LONG, columns=visits).arrays, [[[1, 2, 3.5]]])
+    pl.DataFrame(df.to_dict("list"), schema_overrides={"t": pl.Enum(visits)}).write_parquet(path)
+    assert read_table(path, **LONG).columns == tuple(visits)
+
+
+@pytest.mark.parametrize("extension", WRITERS)
+def test_a_summary_is_found_in_every_format(tmp_path, extension):
+    WRITERS[extension](TRIAL.assign(ID=["1", "2", "3", "SD"]), path := tmp_path / f"a.{extension}")
+    with pytest.raises(DataError, match="is marked 'SD'"):
+        read_table(path, columns="X")
 
 
 def test_a_transport_file_cut_at_a_whole_record_is_refused(tmp_path):

@@ -124,7 +124,9 @@ def test_the_rest_of_the_file_may_show_the_decimal_mark(read, content):
         ("arm,x\nAA,1.5\nAa,2.5\n", "'AA' in line 2 and 'Aa' in line 3"),
         ("arm,x\n6,1.5\n06,2.5\n", "6 in line 2 and '06' in line 3"),
         (CLEAN + "Total,4350.5,5.25\n", "Line 6 is marked 'Total'"),
-        ("arm,x\n" + "a,1.5\n" * 8 + "a,12\n", "Line 10 is the sum"),
+        (CLEAN + "1," * 10**6, "Line 6 is longer than the limit of 1,000,000 characters"),
+        (CLEAN + "a,1," + "2" * 200_000, "Line 6 .*field limit.*huge cell"),
+        (CLEAN + 'a,"1.5"7,2', "Line 6 .*quotation mark"),
         (bytes(range(256)), "not text"),
         ("arm,x\n1,2\n3,4\n5,6,7,8,9\n", "Line 4 .* has 5 fields"),
         (b"PK\x03\x04" + b"trial.csv" * 9, "compressed"),
@@ -146,6 +148,11 @@ def test_what_cannot_be_read_is_named(read, content, message):
         ({"delimiter": "tab"}, "one character"),
         ({"decimal": ";"}, "decimal= must be"),
         ({"missing": [None]}, "numbers and text"),
+        ({"header": 0}, "counted from 1"),
+        ({"header": True}, "counted from 1"),
+        ({"header": "2"}, "counted from 1"),
+        ({"header": 9}, "empty from its header on"),
+        ({"missing": {"m9": 1}}, "no column 'm9'"),
         ({"sheet": "a"}, "for Excel workbooks"),
         ({"subject": "arm"}, "add time= and value="),
     ],
@@ -157,8 +164,8 @@ def test_bad_options_are_named(read, options, message):
 
 def test_only_local_files_are_read(tmp_path):
     for path, message in [
-        (tmp_path / "absent.csv", "no such file"),
-        (tmp_path, "is a folder"),
+        (tmp_path / "absent.csv", "No such file"),
+        (tmp_path, "Is a directory"),
         ((tmp_path / "a.csv").as_uri(), "not a URL"),
         (3, "takes a file's path"),
     ]:
@@ -183,6 +190,49 @@ def test_letter_case_in_labels_is_merged_and_noted(read):
 
 def test_a_code_page_does_not_matter_in_unused_columns(read):
     assert read("x,name\n1.5,Zoë\n".encode("cp1252"), columns="x").columns == ("x",)
+
+
+def test_header_overrules_the_guess(read):
+    content = "Trial 12\n\n0,6\n4,2\n7,1\n"
+    with pytest.raises(DataError, match=r"seem to have no names.*header=3.*header=False"):
+        read(content)
+    assert read(content, header=3).columns == ("0", "6")
+    with pytest.raises(DataError, match="names a blank line"):
+        read(content, header=2)
+    table = read("a,4,2\nb,7,1\n", header=False, group=1, columns=[2, 3])
+    assert_array_equal(table.arrays, [[[4, 2]], [[7, 1]]])
+    table = read('"Trial; 12\nbefore,after\nx,y\n4,2\n', header=3)
+    assert (table.columns, table.rows) == (("x", "y"), ([4],))
+
+
+def test_ditto_marks_do_not_swallow_a_row(read):
+    content = 'x,y,note\n1.5,2,late\n2.5,3,"\n3.5,1,"\n0.5,7,"Tall" he said\n'
+    with pytest.raises(DataError, match=r'join lines 3 to 4.*delimiter=","'):
+        read(content, columns=["x", "y"])
+    assert read(content, columns=["x", "y"], delimiter=",").rows == ([2, 3, 5],)
+    assert read(content.replace('"\n', "\n"), columns=["x", "y"]).rows == ([2, 3, 4, 5],)
+
+
+def test_labels_that_look_alike_can_be_declared_different(read):
+    content = "g,x\nAA,1.5\nAa,2.5\naa,0.5\nAa,4\n"
+    with pytest.raises(DataError, match="categorical="):
+        read(content, group="g")
+    assert read(content, group="g", categorical="g").groups == ("AA", "Aa", "aa")
+    assert read(content, covariates="g", categorical="g").covariates[0].levels == ("AA", "Aa", "aa")
+    assert read(content, where={"g": "Aa"}, categorical="g").rows == ([3, 5],)
+
+
+def test_a_label_that_reads_as_missing_can_be_stated(read):
+    content = "g,x\nNA,1.5\nEU,2.5\n"
+    with pytest.raises(DataError, match=r'where={"g": \["EU"]}. If .NA.'):
+        read(content, group="g")
+    table = read(content, group="g", where={"g": ["EU", "NA"]})
+    assert (table.groups, table.left_out.groups) == (("EU", "NA"), ())
+
+
+def test_a_code_may_be_missing_in_one_column_and_real_in_another(read):
+    table = read("x,y\n4,5\n7,3\n5,8\n999,999\n", missing={"x": [], "y": 999})
+    assert_array_equal(table.arrays[0][-1], [999, np.nan])
 
 
 def test_an_extreme_value_can_be_declared_real(read):
@@ -239,10 +289,17 @@ REGULAR = {
     "quoted": '"S,900","a","1.5", 2',
     "other case": "S900,b ,1e1,02",
     "a code": "S900,a,-999,2",
-    "a total": "Total,a,1,2",
+    "doubled quotes": '"S ""900"" x",a,1.5,2',
     "empty lines at the end": "S900,a,1.5,2\n\n",
 }
 IRREGULAR = {
+    "a total": "Total,a,1,2",
+    "a quoted summary": '"SD",a,1,2',
+    "words after a quote": '"S" 900,a,1.5,2',
+    "digits after a quote": 'S900,a,"1.5"7,2',
+    "inches": 'S900 5",a,1.5,2',
+    "ditto marks": '",a,1.5,2\n",a,2.5,3',
+    "huge field": "S" * 200_000 + ",a,1.5,2",
     "blank": ",,,\nS900,a,1.5,2",
     "empty": "\nS900,a,1.5,2",
     "two lines": '"S\n900",a,1.5,2',

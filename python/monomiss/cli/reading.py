@@ -18,6 +18,12 @@ def _sheet(text: str) -> str | int:
     return int(text) if text.isdecimal() and len(text) <= 2 else text
 
 
+def _header(text: str) -> int:
+    if text != "none" and not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a line's number nor 'none'")
+    return text != "none" and int(text)
+
+
 class _Conditions(argparse.Action):
     """COLUMN=VALUE[,VALUE...], in which an empty value is a blank."""
 
@@ -52,7 +58,8 @@ _KEYWORDS: dict[str, dict[str, Any]] = {
     "categorical": {
         "action": Names,
         "metavar": "NAME",
-        "help": "the covariates whose numbers stand for categories, such as site codes",
+        "help": "the covariates whose numbers stand for categories, such as site codes; or "
+        "any column whose look-alike labels, such as Aa and AA, are different",
     },
     "where": {
         "action": _Conditions,
@@ -86,6 +93,11 @@ _KEYWORDS: dict[str, dict[str, Any]] = {
         "help": "the decimal mark, '.' or ',' (default: detected)",
     },
     "sheet": {"type": _sheet, "help": "a worksheet's name, or its position from 0"},
+    "header": {
+        "type": _header,
+        "metavar": "LINE",
+        "help": "the line or row of the column names, from 1, or 'none' (default: detected)",
+    },
 }
 KEYWORDS = tuple(_KEYWORDS)
 

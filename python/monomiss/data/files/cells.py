@@ -5,9 +5,8 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
-from monomiss.errors import DataError, Option
-
 MISSING_MARKERS = frozenset({"", "na", "n/a", "nan", "#n/a", "<na>", "null", ".", "*"})
+UNSAVED = "a formula without a saved result"
 
 # Full-width forms become ASCII. Compatibility normalisation would also turn 10² into 102.
 _TYPOGRAPHY = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {
@@ -75,18 +74,3 @@ def decimal_evidence(texts: Iterable[str]) -> tuple[dict[str, str], dict[str, st
             elif marks:
                 doubtful.setdefault("." if "." in text else ",", text)
     return certain, doubtful
-
-
-def is_undecoded(cell: Any) -> bool:
-    """Whether text holds bytes that were not UTF-8."""
-    return isinstance(cell, str) and not cell.isascii() and bool(re.search("[\udc80-\udcff]", cell))
-
-
-def require_decoded(text: Any, where: str) -> None:
-    if is_undecoded(text):
-        western = text.encode(errors="surrogateescape").decode("cp1252", errors="replace")
-        raise DataError(
-            f"{where} is not UTF-8, and no encoding is stated. If {western!r} is right, pass ",
-            Option("encoding", "cp1252"),
-            "; if not, pass the file's code page, such as cp1250, cp1251, cp932, cp949 or gbk.",
-        )

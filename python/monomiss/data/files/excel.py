@@ -1,4 +1,7 @@
-"""Excel workbooks, through openpyxl, which tells error cells from empty ones."""
+"""Excel workbooks, through openpyxl's parser.
+
+Its worksheets would invent every absent cell, and omit merges, hiding and unsaved formulas.
+"""
 
 import itertools
 import re
@@ -7,94 +10,118 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 from monomiss._extras import require
-from monomiss.data.files.cells import is_blank, is_number
-from monomiss.data.files.layout import Records, columns_of, from_header, name_of
+from monomiss._limits import MOST_VARIABLES
+from monomiss.data.files import layout
+from monomiss.data.files.cells import UNSAVED, is_blank, is_number
+from monomiss.data.files.layout import Options, Records, answering, columns_in_use, folded
 from monomiss.data.frames.labels import listing
-from monomiss.data.frames.roles import Roles
 from monomiss.data.frames.source import Columns
 from monomiss.errors import DataError, Option
 
+_TAG = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
 
-def read_excel(file: BinaryIO, roles: Roles, sheet: str | int | None) -> Columns:
+
+def read_excel(file: BinaryIO, options: Options) -> Columns:
     """Read the named worksheet, or the only one that holds the table."""
+    openpyxl = require("openpyxl", "cli")
+    rows: dict[int, dict[int, Any]] = {}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
-        book = require("openpyxl", "cli").load_workbook(file, read_only=True)
-        worksheet = _choose(book.worksheets, roles, sheet)
-        parser = _parser(worksheet, data_only=True)
-        rows = dict(_rows(worksheet, parser))
-    notes = [f"Sheet {worksheet.title!r} was read."] * (len(book.worksheets) > 1)
-    for span in parser.merged_cells.mergeCell if parser.merged_cells else ():
-        text = rows.get(span.min_row, {}).get(span.min_col)
-        if isinstance(text, str) and not is_number(text):  # a name or a label holds for each row
-            for number in filter(rows.__contains__, range(span.min_row, span.max_row + 1)):
-                rows[number][span.min_col] = text
+        book = openpyxl.reader.excel.ExcelReader(file, read_only=True)
+        for step in (book.read_manifest, book.read_strings, book.read_workbook):
+            step()
+        openpyxl.styles.stylesheet.apply_stylesheet(book.archive, book.wb)
+        sheets = [pair for pair in book.parser.find_sheets() if "chartsheet" not in pair[1].Type]
+        sheet, part = _choose(book, sheets, options)
+        for number, row in _rows(parser := _parser(book, part)):
+            if len(row) > MOST_VARIABLES + len(options.names()) + 1 and len(rows) < 10:
+                columns_in_use(list(row.values()), options)  # refuses before the rest is parsed
+            rows[number] = row
     filled = sorted({column for row in rows.values() for column in row})
     blank = [number for number in range(1, max(rows, default=0)) if number not in rows]
-    records = Records(
-        [list(map(row.get, filled)) for row in rows.values()], list(rows), "row", blank
-    )
-    records = from_header(records, roles)
+    cells = {number: list(map(row.get, filled)) for number, row in rows.items()}
+    spans = parser.merged_cells.mergeCell if parser.merged_cells else ()
+    merged = {x: rows[x.min_row][x.min_col] for x in spans if x.min_col in rows.get(x.min_row, ())}
+
+    def spread(span: Any) -> None:
+        j, cell = filled.index(span.min_col), merged.pop(span)
+        for number in filter(cells.__contains__, range(span.min_row, span.max_row + 1)):
+            cells[number][j] = cell
+
+    for span in [x for x, cell in merged.items() if isinstance(cell, str) and not is_number(cell)]:
+        spread(span)  # a name or a word holds for each row
+    records = layout.from_header(Records(list(cells.values()), list(cells), "row", blank), options)
+    header = records.rows[0]
+    used = [filled[j] for j in columns_in_use(header, options)[0]]
+    labels = [filled[j] for j in answering(header, options.names("columns", "value"))]
+    for span in [x for x in merged if x.min_col in labels]:
+        spread(span)  # so does a number, unless it is a measurement
     hidden = [
-        f"row {n}" for n in records.numbers if _is_hidden(parser.row_dimensions.get(str(n), {}))
+        f"column {openpyxl.utils.get_column_letter(j)}"
+        for own in filter(_is_hidden, parser.column_dimensions.values())
+        for j in used
+        if int(own["min"]) <= j <= int(own["max"])
     ]
-    if roles.columns is None and not roles.is_long:
-        hidden += [f"column {c}" for c, own in parser.column_dimensions.items() if _is_hidden(own)]
-    if hidden:
-        notes.append(f"Hidden in the sheet, but read all the same: {listing(hidden, 5)}.")
-    return columns_of(records, notes)
+    hidden += [f"row {n}" for n in records.numbers if _is_hidden(parser.row_dimensions.get(str(n)))]
+    once = [x.coord for x in merged if x.min_col in used and x.min_row > records.numbers[0]]
+    notes = [f"Sheet {sheet.name!r} was read."] * (len(sheets) > 1)
+    notes += [f"Hidden in the sheet, but read all the same: {listing(hidden)}."] * bool(hidden)
+    notes += [f"A merged measurement counts for its first cell only: {listing(once)}."] * bool(once)
+    return layout.columns_of(records, notes)
 
 
-def _is_hidden(attributes: dict[str, str]) -> bool:
-    return attributes.get("hidden") in ("1", "true")
+def _is_hidden(attributes: dict[str, str] | None) -> bool:
+    return (attributes or {}).get("hidden") in ("1", "true")
 
 
-def _parser(worksheet: Any, data_only: bool) -> Any:
-    """openpyxl's parser: its worksheets invent every absent cell, and omit merges and hiding."""
-    book, parser = worksheet.parent, require("openpyxl.worksheet._reader", "cli").WorkSheetParser
-    dates: Any = book.epoch, book._date_formats, getattr(book, "_timedelta_formats", set())
-    return parser(worksheet._get_source(), worksheet._shared_strings, data_only, *dates)
+def _parser(book: Any, part: Any) -> Any:
+    """A formula that was never calculated is neither missing nor zero."""
+    dates = book.wb.epoch, book.wb._date_formats, book.wb._timedelta_formats
+    kind = require("openpyxl.worksheet._reader", "cli").WorkSheetParser
+    parser = kind(book.archive.open(part.target), book.shared_strings, True, *dates)
+    workbook = book.archive.read(book.parser.workbook_part_name)
+    stale = re.search(b'fullCalcOnLoad="(1|true)', workbook)  # then a zero is only a placeholder
+    parse, unescape = parser.parse_cell, require("openpyxl.utils.escape", "cli").unescape
+
+    def parse_cell(element: Any) -> tuple[int, Any]:
+        value = (cell := parse(element))["value"]
+        if (formula := element.find(f"{_TAG}f")) is not None:
+            is_text = element.get("t") == "str" and element.find(f"{_TAG}v") is not None
+            if (value is None and not is_text) or (stale and element.findtext(f"{_TAG}v") == "0"):
+                value = f"{UNSAVED} (={formula.text or '...'})"
+        return cell["column"], unescape(value) if isinstance(value, str) else value
+
+    parser.parse_cell = parse_cell
+    return parser
 
 
-def _rows(worksheet: Any, parser: Any) -> Iterator[tuple[int, dict[int, Any]]]:
-    """The cells that hold something. A formula never calculated is neither missing nor zero."""
-    archive = worksheet.parent._archive
-    books = [archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")]
-    unsaved = (None, 0) if re.search(b'fullCalcOnLoad="(1|true)', b"".join(books)) else (None,)
-    pairs = zip(parser.parse(), _parser(worksheet, data_only=False).parse(), strict=True)
-    for (number, stored), (_, typed) in pairs:
-        row = {}
-        for cell, entry in zip(stored, typed, strict=True):
-            value = cell["value"]
-            if entry["data_type"] == "f" and value in unsaved and cell["data_type"] != "str":
-                value = f"a formula without a saved result ({entry['value']})"
-            if not is_blank(value):
-                row[cell["column"]] = value
-        if row:
+def _rows(parser: Any) -> Iterator[tuple[int, dict[int, Any]]]:
+    for number, cells in parser.parse():
+        if row := {column: value for column, value in cells if not is_blank(value)}:
             yield number, row
 
 
-def _choose(worksheets: list[Any], roles: Roles, sheet: str | int | None) -> Any:
+def _choose(book: Any, sheets: list[Any], options: Options) -> Any:
     """The sheet named, or the one visible sheet with rows of numbers and the wanted names."""
-    if sheet is not None:
-        for i, worksheet in enumerate(worksheets):
-            if i == sheet:
-                return worksheet
-        for worksheet in worksheets:
-            if worksheet.title.strip().casefold() == str(sheet).strip().casefold():
-                return worksheet
-        titles = listing(worksheet.title for worksheet in worksheets)
+    if not sheets:
+        raise DataError("No worksheet can be read. Save it as plain .xlsx, not as Strict Open XML.")
+    if (sheet := options.sheet) is not None:
+        named = [x for x in sheets if folded([x[0].name]) == folded([sheet])]
+        if found := [x for i, x in enumerate(sheets) if i == sheet] or named:
+            return found[0]
+        titles = listing(x[0].name for x in sheets)
         raise DataError(f"There is no sheet {sheet!r}. The sheets are {titles}.")
-    names = {name_of(name).casefold() for name in roles.names()}
-    visible = [worksheet for worksheet in worksheets if worksheet.sheet_state == "visible"]
-    tables, matching = [], []
-    for worksheet in visible if len(visible) > 1 else ():
-        top = [row for _, row in itertools.islice(_rows(worksheet, _parser(worksheet, True)), 200)]
-        if sum(any(map(is_number, row.values())) for row in top) >= 2:
-            tables.append(worksheet)
-            if names <= {name_of(cell).casefold() for row in top for cell in row.values()}:
-                matching.append(worksheet)
+    visible, tables, matching = [x for x in sheets if x[0].state == "visible"], [], []
+    for pair in visible if len(visible) > 1 else ():
+        numeric, wanted = 0, folded(options.names())
+        for _, row in itertools.islice(_rows(_parser(book, pair[1])), 200):
+            numeric += any(map(is_number, row.values()))
+            wanted -= folded(row.values())
+            if numeric >= 2 and not wanted:
+                matching.append(pair)
+                break
+        tables += [pair] * (numeric >= 2)
     if len(found := matching or tables or visible) != 1:
-        titles = listing(worksheet.title for worksheet in found or worksheets)
+        titles = listing(x[0].name for x in found or sheets)
         raise DataError(f"The workbook has the sheets {titles}. Choose with ", Option("sheet"), ".")
     return found[0]

@@ -2,8 +2,7 @@
 
 import math
 import re
-from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -16,32 +15,34 @@ from monomiss.data.files.cells import (
     decimal_evidence,
     is_number,
     parse_number,
-    require_decoded,
     tidy,
 )
-from monomiss.data.files.layout import answering, name_of
-from monomiss.data.files.spelling import as_label, read_labels
+from monomiss.data.files.layout import Options, answering, name_of
+from monomiss.data.files.spelling import as_label, read_labels, require_legible
 from monomiss.data.frames.labels import Category, listing, plain_label
 from monomiss.data.frames.roles import as_list
-from monomiss.data.frames.source import Columns, Input, Measurements, as_number
+from monomiss.data.frames.source import Cells, Columns, Input, as_number, epsilon_of
 from monomiss.errors import DataError, Option, Wording
 
 _USUAL_CODES = (-99999, -9999, -999, -99, 999, 9999, 99999)
-_SUMMARY = re.compile(
-    r"((grand|sub) ?)?totals?|sum|summe|gesamt|mean|average|median|std\.? ?dev\.?", re.IGNORECASE
-)
+_UNSTATED = MISSING_MARKERS, ()
 
 
 class FileInput(Input):
     """Files may hold numbers as text, and their names match in any letter case."""
 
-    def __init__(self, columns: Columns, missing: Any, decimal: str | None) -> None:
-        super().__init__(columns._replace(names=list(map(name_of, columns.names))))
-        self._decimal = decimal
+    def __init__(self, columns: Columns, options: Options) -> None:
+        self._decimal, missing = options.decimal, options.missing
         self._spellings: dict[int, Hashable] = {}
-        self._codes_stated = missing is not None
-        self._markers, self._codes = _missing_codes(missing, decimal)
-        given = f". The decimal mark was given as {decimal!r}." if decimal else "."
+        super().__init__(columns._replace(names=list(map(name_of, columns.names))), options)
+        if isinstance(missing, Mapping):
+            stated = {self.find(name, "missing"): own for name, own in missing.items()}
+        else:
+            stated = (
+                {} if missing is None else dict.fromkeys(range(len(self.names)), as_list(missing))
+            )
+        self._missing = {j: _missing_codes(own, self._decimal) for j, own in stated.items()}
+        given = f". The decimal mark was given as {self._decimal!r}." if self._decimal else "."
         self.remedy = "Correct it or, if it means missing, add it to ", Option("missing"), given
 
     def key(self, label: Any) -> Any:
@@ -54,27 +55,20 @@ class FileInput(Input):
         return super().matches(name_of(name)) or answering(self.names, [name])
 
     def find(self, name: Any, keyword: str) -> int:
-        if not str(name).isascii() and not self.matches(name):
+        if not self.matches(name) and not str(name).isascii():
             for own in self.names:
-                require_decoded(own, "The header")
+                require_legible(own, "The header")
         column = super().find(name, keyword)
-        self._spellings[column] = plain_label(tidy(name)) if name_of(name) else ""
+        self._spellings.setdefault(column, plain_label(tidy(name)) if name_of(name) else "")
         return column
 
     def name(self, column: int) -> Hashable:
         """The caller's spelling, so that one call labels a CSV and its SAS file alike."""
-        require_decoded(self.names[column], "The header")
+        require_legible(self.names[column], "The header")
         return self._spellings.get(column, self.names[column])
 
     def glance(self, column: int) -> Category:
-        category, labels = super().glance(column), self.columns.value_labels.get(column, {})
-        if labels and not any(isinstance(level, str) for level in category.levels):
-            declared = [code for code in labels if not isinstance(code, str)]
-            category = category._replace(levels=category.levels + declared).relabel(plain_label)
-            category = category.sorted()._replace(order="ordered")
-            if self.coded.get(column, True):
-                category = category.relabel(lambda code: labels.get(code, code))
-        return category.relabel(as_label)
+        return super().glance(column).relabel(as_label)
 
     def is_categorical(self, column: int) -> bool:
         if labels := self.columns.value_labels.get(column):
@@ -86,44 +80,34 @@ class FileInput(Input):
         if self.names[column] != "" or not isinstance(cells := self.cells(column), Category):
             return super().is_index(column)
         names = list(map(name_of, cells.levels))
-        if not any(names) or any(self.names[:column]) or len(set(names)) < self.size:
+        if not any(names) or any(self.names[:column]) or len(set(names)) < len(cells.codes):
             return not any(names)
         rising = all(map(str.isdecimal, names)) and names == sorted(names, key=float)
         if found := rising or not any(map(is_number, names)):
             self.notes.append("The first column has no name, and was taken as row names.")
         return found
 
-    def marked_rows(self) -> dict[int, str]:
-        tail, marks = self.columns.tail, {}
-        for row, cells in enumerate(tail, start=len(self.columns.rows) - len(tail)):
-            for j, cell in enumerate(cells):
-                word = cell.strip(" :") if isinstance(cell, str) else ""
-                if _SUMMARY.fullmatch(word) and not any(map(is_number, cells[:j])):
-                    marks[row] = word
-        # A word that fills much of a column is a label, such as the "Total" of a rating scale.
-        counts = Counter(marks.values())
-        rare = [row for row, word in marks.items() if counts[word] <= max(1, len(tail) // 50)]
-        kept = np.arange(len(self.columns.rows))[self.kept] if rare else np.arange(0)
-        return {int(i): marks[kept[i]] for i in np.flatnonzero(np.isin(kept, rare))}
-
-    def numbers(self, column: int) -> Measurements:
-        values, epsilon = super().numbers(column)
-        for code in self._codes:  # in single precision, -999.9 is not quite -999.9
+    def _cleaned(self, column: int, values: FloatArray, kinds: set[Any]) -> FloatArray:
+        epsilon = self.columns.epsilons.get(column) or epsilon_of(kinds)
+        self.epsilon = max(self.epsilon, epsilon)
+        for code in self._missing.get(column, _UNSTATED)[
+            1
+        ]:  # with few digits, -9.9 is not quite -9.9
             values = np.where(np.abs(values - code) <= epsilon * abs(code), np.nan, values)
-        labels = self.columns.value_labels.get(column, {})
         labels = {
-            x: label for x, label in labels.items() if as_number(x) is not None and x in values
+            x: own for x, own in self.columns.value_labels.get(column, {}).items() if x in values
         }
-        if not self._codes_stated:
-            self._refuse_unstated_code(column, values, labels)
+        if column not in self._missing:
+            self._refuse_codes(column, values, labels)
         if labels:
             pairs = listing((f"{code:g} = {label}" for code, label in labels.items()), 5)
             self.notes.append(f"Labelled codes in {self.title(column)} count as numbers: {pairs}.")
-        return Measurements(values, epsilon)
+        return values
 
     def _parse(self, column: int, cells: Category) -> list[float | None]:
         tidied = cells._replace(levels=list(map(tidy, cells.levels)))
-        present = [x for x in tidied.levels if type(x) is str and x.casefold() not in self._markers]
+        markers = self._missing.get(column, _UNSTATED)[0]
+        present = [x for x in tidied.levels if type(x) is str and x.casefold() not in markers]
         decimal = self._decimal or self._decimal_mark(column, present, tidied)
         number = {text: parse_number(text, decimal) for text in present}
         return [number.get(x, math.nan) if type(x) is str else as_number(x) for x in tidied.levels]
@@ -163,9 +147,7 @@ class FileInput(Input):
         top = {cell for row in self.columns.head for cell in row if isinstance(cell, str)}
         return set(decimal_evidence(map(tidy, top))[0])
 
-    def _refuse_unstated_code(
-        self, column: int, values: FloatArray, labels: dict[Any, str]
-    ) -> None:
+    def _refuse_codes(self, column: int, values: FloatArray, labels: dict[Any, str]) -> None:
         """Refuse a value such as -999, or one with a label, that lies far from all the others."""
         coded = np.isin(values, [*_USUAL_CODES, *labels])
         if not coded.any() or len(rest := values[~coded & np.isfinite(values)]) < 3:
@@ -183,28 +165,33 @@ class FileInput(Input):
                 Wording("missing=[].", "--missing with no code."),
             )
 
+    def _category(self, column: int, cells: Cells) -> Category:
+        """Value labels stand for their numbers, in the order of those, unless two share one."""
+        codes, labels = super()._category(column, cells), self.columns.value_labels.get(column)
+        if epsilon := self.columns.epsilons.get(column):
+            codes = codes.relabel(lambda x: _restored(x, epsilon) if type(x) is float else x)
+        if not labels:
+            return codes
+        codes = codes._replace(levels=[*codes.levels, *labels]).relabel(plain_label)
+        codes = codes.sorted()._replace(order="ordered")
+        used = codes.without_unused().levels
+        behind = {plain_label(labels.get(x, x)): x for x in used}
+        if len(behind.keys() - {None}) < len(used):
+            return codes
+        return codes.relabel(lambda x: plain_label(labels.get(x, x)))._replace(behind=behind)
+
     def _labels(self, column: int, cells: Category) -> Category:
-        """Value labels follow their codes, unless those are text or share a label."""
-        labels = self.columns.value_labels.get(column)
-        if labels and not any(isinstance(level, str) for level in cells.levels):
-            codes = cells.relabel(plain_label).sorted()._replace(order="ordered")
-            cells = codes.relabel(lambda code: plain_label(labels.get(code, code)))
-            distinct = len(cells.levels) == len(codes.levels)
-            self.coded[column] = (
-                dict(zip(cells.levels, codes.levels, strict=True)) if distinct else {}
-            )
-            cells = cells if distinct else codes
-            for level in cells.levels:
-                require_decoded(level, "A value label")
         if cells.order == "ordered":
-            return cells.relabel(plain_label)
+            for level in cells.behind:
+                require_legible(level, "A value label")
+            return cells.relabel(plain_label).without_unused()
         return read_labels(self, column, cells, self._decimal)
 
 
 def _missing_codes(missing: Any, decimal: str | None) -> tuple[set[str], list[float]]:
     """The texts and the numbers that stand for a missing measurement."""
     markers, codes = set(MISSING_MARKERS), []
-    for code in [] if missing is None else as_list(missing):
+    for code in as_list(missing):
         if isinstance(code, str):
             markers.add(tidy(code).casefold())
             code = parse_number(tidy(code), decimal or ".")
@@ -213,6 +200,12 @@ def _missing_codes(missing: Any, decimal: str | None) -> tuple[set[str], list[fl
         if code is not None and math.isfinite(code):
             codes.append(float(code))
     return markers, codes
+
+
+def _restored(x: float, epsilon: float) -> float:
+    """The shortest decimal that gives x when its last bytes are cut off."""
+    typed = (float(f"{x:.{digits}g}") for digits in range(1, 18))
+    return x if x.is_integer() else next((y for y in typed if abs(y - x) <= epsilon * abs(x)), x)
 
 
 def _looks_grouped(texts: list[str]) -> bool:

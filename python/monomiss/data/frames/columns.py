@@ -7,7 +7,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from monomiss.data.frames.labels import Category, factorize, plain_label, stored
-from monomiss.data.frames.source import Cells, Columns, Input
+from monomiss.data.frames.source import Cells, Columns
 from monomiss.errors import DataError
 
 _FRAME_CLASSES = {
@@ -32,20 +32,16 @@ def _library(obj: object) -> str | None:
     return None
 
 
-def frame_source(df: Any) -> Input:
-    """Wrap a frame; a lazy one is collected, once."""
+def frame_columns(df: Any) -> Columns:
+    """Open a frame; a lazy one is collected, once."""
     library = _library(df)
-    if library == "narwhals":
-        return frame_source(df.to_native())
-    if library == "dask.dataframe":
-        return frame_source(df.compute())
+    if library in ("narwhals", "dask.dataframe"):
+        return frame_columns(df.to_native() if library == "narwhals" else df.compute())
     if library == "pandas":  # read directly: narwhals allows neither an index nor repeated labels
         names = [name if isinstance(name, str) else plain_label(name) for name in df.columns]
         rows = df.index if df.index.is_unique else np.arange(len(df))
         index = [name for name in df.index.names if name is not None and name not in names]
-        return Input(
-            Columns(names, lambda j: _pandas_cells(df.iloc[:, j]), rows, index_names=index)
-        )
+        return Columns(names, lambda j: _pandas_cells(df.iloc[:, j]), rows, index_names=index)
     if library == "polars":
         df = df.lazy().collect()
         names, series, index = df.columns, df.get_columns(), []
@@ -58,9 +54,7 @@ def frame_source(df: Any) -> Input:
             f"{type(df).__name__}. Convert it to one; pass arrays to "
             "Sample(...), and a file's path to read(...)."
         )
-    return Input(
-        Columns(names, lambda j: typed_cells(series[j]), np.arange(len(df)), index_names=index)
-    )
+    return Columns(names, lambda j: typed_cells(series[j]), np.arange(len(df)), index_names=index)
 
 
 def stored_index(schema: Any) -> list[Any]:
@@ -72,7 +66,8 @@ def _pandas_cells(series: Any) -> Cells:
     if hasattr(series.dtype, "pyarrow_dtype"):
         return typed_cells(series.array.__arrow_array__())
     if hasattr(series, "cat"):
-        codes, levels = series.cat.codes.to_numpy(np.int64), series.cat.categories.tolist()
+        codes, levels = series.cat.codes.to_numpy(np.int64), series.cat.categories
+        levels = list(levels.to_numpy()) if levels.dtype.kind == "f" else levels.tolist()
         return Category(codes, levels, "ordered" if series.cat.ordered else "listed")
     dtype = getattr(series.dtype, "numpy_dtype", getattr(series.dtype, "subtype", series.dtype))
     if dtype.kind == "f":
@@ -92,14 +87,15 @@ def typed_cells(column: Any) -> Cells:
         whole = column.combine_chunks()
         codes = whole.indices.cast("int64").fill_null(-1).to_numpy()
         order: Any = "ordered" if column.type.ordered else "unlisted"
-        return Category(codes, whole.dictionary.to_pylist(), order)
+        short, own = str(column.type.value_type) in ("float", "halffloat"), whole.dictionary
+        return Category(codes, list(own.to_numpy(False)) if short else own.to_pylist(), order)
     series = nw.from_native(column, series_only=True)
     dtype = series.dtype
     fits = dtype.is_integer() and dtype not in (nw.Int128, nw.UInt128) and not series.null_count()
     if fits or dtype.is_float() or str(getattr(column, "type", "")) == "halffloat":
         return np.asarray(series.to_numpy())
     if isinstance(dtype, nw.Enum):  # the categories come first, and so set the order
-        codes, levels, _ = factorize([*dtype.categories, *series.to_list()])
+        codes, levels, *_ = factorize([*dtype.categories, *series.to_list()])
         return Category(codes[len(levels) :], levels, "ordered")
     category = stored(series.to_list())
     return category._replace(order="unlisted") if dtype == nw.Categorical else category

@@ -1,7 +1,7 @@
-"""Numeric columns that are probably not measurements."""
+"""Columns that are probably not measurements."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -17,8 +17,7 @@ _GROUPING = re.compile(r"group|grp|arm|armn|treatment|treat|trt|trt\d*[pa]n|site
 
 def suspicion(name: Hashable, values: FloatArray, n_groups: int) -> str | None:
     """Why a column should not become a variable unless it is named, or None."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
-    words = " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
+    words = _words(name)
     if name == "":
         return "has no name"
     if _IDENTIFIER.fullmatch(words):
@@ -28,6 +27,17 @@ def suspicion(name: Hashable, values: FloatArray, n_groups: int) -> str | None:
     if _counts_rows(values, n_groups):
         return "looks like a running number"
     return None
+
+
+def label_columns(names: Sequence[Hashable]) -> list[int]:
+    """Where a wide table names its rows: in front, or in the first column of identifiers."""
+    named = (j for j, name in enumerate(names) if _IDENTIFIER.fullmatch(_words(name)))
+    return sorted({*range(len(names))[:2], next(named, 0)})
+
+
+def _words(name: Hashable) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
 def _counts_rows(values: FloatArray, n_groups: int) -> bool:

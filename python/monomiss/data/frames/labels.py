@@ -3,7 +3,7 @@
 import datetime
 import math
 import re
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -24,6 +24,11 @@ class Category(NamedTuple):
     codes: NDArray[np.signedinteger[Any]]
     levels: list[Any]
     order: Order = "none"
+    behind: Mapping[Any, Any] = {}
+    """If the levels are value labels, the number behind each."""
+
+    def numbers(self, labels: Iterable[Any]) -> tuple[Hashable, ...] | None:
+        return tuple(self.behind.get(x, x) for x in labels) if self.behind else None
 
     def select(self, positions: Sequence[int]) -> "Category":
         """Keep the levels at these positions, in this order."""
@@ -31,7 +36,7 @@ class Category(NamedTuple):
             return self
         recode = np.full(len(self.levels) + 1, -1, np.int32)
         recode[list(positions)] = np.arange(len(positions))
-        return Category(recode[self.codes], [self.levels[i] for i in positions], self.order)
+        return self._replace(codes=recode[self.codes], levels=[self.levels[i] for i in positions])
 
     def without_unused(self) -> "Category":
         used = np.zeros(len(self.levels) + 1, bool)
@@ -40,10 +45,10 @@ class Category(NamedTuple):
 
     def relabel(self, rename: Callable[[Any], Hashable]) -> "Category":
         """Rename the levels, merging those that become equal; None is no label."""
-        recode, levels, _ = factorize([rename(level) for level in self.levels])
+        recode, levels, *_ = factorize([rename(level) for level in self.levels])
         if len(levels) == len(self.levels):
             return self._replace(levels=levels)
-        return Category(np.append(recode, -1).astype(np.int32)[self.codes], levels, self.order)
+        return self._replace(codes=np.append(recode, -1).astype("i4")[self.codes], levels=levels)
 
     def sorted(self) -> "Category":
         """Put the levels in an order that does not depend on the order of the rows."""
@@ -81,10 +86,16 @@ class Category(NamedTuple):
 
 def factorize(values: Sequence[Hashable]) -> Category:
     """Code values by first appearance; None is no label."""
-    levels = [value for value in dict.fromkeys(values) if value is not None]
-    code: dict[Hashable, int] = {level: i for i, level in enumerate(levels)}
-    code[None] = -1
-    return Category(np.fromiter(map(code.__getitem__, values), np.int64, len(values)), levels)
+    code: dict[Hashable, int] = {None: -1}
+    codes = np.fromiter((code.setdefault(x, len(code) - 1) for x in values), np.int64, len(values))
+    return Category(codes, list(code)[1:])
+
+
+def as_category(cells: "NDArray[Any] | Category") -> Category:
+    if isinstance(cells, Category):
+        return cells
+    levels, codes = np.unique(cells, return_inverse=True)
+    return Category(codes, list(levels) if levels.dtype in ("f2", "f4") else levels.tolist())
 
 
 def stored(cells: list[Any]) -> Category:

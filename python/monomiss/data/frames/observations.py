@@ -1,75 +1,72 @@
 """Which rows are observations: those that where= keeps, unless derived or summaries of others."""
 
-import math
-from typing import Any
+import re
+from collections import Counter
 
 import numpy as np
 
 from monomiss._types import BoolArray, FloatArray, IntArray
-from monomiss.data.frames.labels import listing, show
-from monomiss.data.frames.roles import DERIVATION, Roles, as_list
+from monomiss.data.frames.identifiers import label_columns
+from monomiss.data.frames.labels import Category, listing, show, stored
+from monomiss.data.frames.roles import DERIVATION
 from monomiss.data.frames.source import Input
-from monomiss.errors import DataError, Option, Wording
+from monomiss.errors import DataError, InputWarning, Option, Wording, warn
 from monomiss.report.values import counted
 
-_LAST_ROWS = 6  # a block of summaries is rarely longer
-_REFUSED, _NOTED = 1e-5, 1e-4  # chances that a subject's values agree with a summary by accident
+# The labels of summaries, such as "Total", "Mean A" or "Placebo SD", in a syntax that Arrow knows.
+_PLAIN = (
+    "(sub)?totals?|sum|summe|gesamt|mean|average|avg|median|mittelwert|minimum|maximum|variance"
+    "|(std?|standard)[. ]*(dev|deviation|err|error)|std|count"
+)
+_SHORT = r"s\.?d|s\.?e|s\.?e\.?m|cv|n|min|max"
+SUMMARY = rf"(?i:[ (]*(\w+ )?(({_PLAIN})([ :(.].*)?|({_SHORT})[ .:=]*([ (][a-z(].*)?))"
+_is_summary = re.compile(SUMMARY).fullmatch
 
 
-def choose_rows(source: Input, roles: Roles) -> dict[int, BoolArray]:
+def choose_rows(source: Input) -> dict[int, BoolArray]:
     """Keep the rows that meet where=. For each column that it names, return those that meet it."""
-    if not roles.where:
-        return {}
-    columns = [source.find(name, "where") for name in roles.where]
     met: dict[int, BoolArray] = {}
     conditions = []
-    for column, values in zip(columns, map(as_list, roles.where.values()), strict=True):
+    for column, values in source.where.items():
         category = source.categories(column)
-        code = {source.key(level): i for i, level in enumerate(category.levels)} | {None: -1}
+        find, chosen = source.lookup(category), []
         for value in values:
-            if not getattr(value, "__hash__", None) or source.key(value) not in code:
+            if (found := -1 if source.key(value) is None else find(value)) is None:
                 raise DataError(
                     Option("where"),
                     f" asks for {show(value)} in column {source.title(column)}, which holds only "
                     f"{listing(category.sorted().levels, 30) or 'blanks'}. Correct the value.",
                 )
-        chosen = [code[source.key(value)] for value in values]
-        met[column] = met.get(column, True) & np.isin(category.codes, chosen)
+            chosen.append(found)
+        met[column] = np.isin(category.codes, chosen)
         shown = " or ".join("blank" if i < 0 else show(category.levels[i]) for i in chosen)
         conditions.append(f"{source.name(column)} is {shown or 'in an empty list'}")
-    rule, kept = " and ".join(conditions), np.logical_and.reduce(list(met.values()))
-    if not kept.any():
-        raise DataError(f"There is no row in which {rule}. Check ", Option("where"), ".")
-    left = counted(source.size - int(kept.sum()), "row")
-    source.notes.append(f"Only rows in which {rule} were used, which leaves out {left}.")
-    source.keep(kept)
+    if met:
+        rule, source.kept = " and ".join(conditions), np.logical_and.reduce(list(met.values()))
+        if not np.any(source.kept):
+            raise DataError(f"There is no row in which {rule}. Check ", Option("where"), ".")
+        left = counted(int(np.sum(np.logical_not(source.kept))), "row")
+        source.notes.append(f"Only rows in which {rule} were used, which leaves out {left}.")
     return met
 
 
-def lost_subjects(source: Input, met: dict[int, BoolArray], subject: int, value: int) -> int:
+def lost_subjects(source: Input, met: dict[int, BoolArray]) -> int:
     """Those with values who lost every row to conditions that are about rows, not subjects."""
-    if not met:
-        return 0
-    subjects = source.glance(subject)
-    owners, lost = subjects.codes, np.ones(len(subjects.levels) + 1, bool)
-    lost[owners[source.kept]] = lost[-1] = False
-    first = np.append(subjects.first_rows(), 0)[owners]
+    subjects = source.glance(source.column["subject"])
+    owners, first = subjects.codes, np.append(subjects.first_rows(), 0)[subjects.codes]
+    lost = ~np.isin(owners, [-1, *np.unique(owners[source.kept])])
     for column, meets in met.items():
-        if (
-            lost.any()
-            and ((codes := source.glance(column).codes) == codes[first])[owners >= 0].all()
-        ):
-            lost[owners[~meets]] = False
-    if not lost.any():
-        return 0
-    return len(np.unique(owners[lost[owners] & (source.glance(value).codes >= 0)]))
+        codes = source.glance(column).codes
+        if np.all((codes == codes[first]) | (owners < 0)):
+            lost &= meets
+    return len(np.unique(owners[lost & (source.glance(source.column["value"]).codes >= 0)]))
 
 
-def refuse_derived(source: Input, roles: Roles, used: BoolArray) -> None:
+def refuse_derived(source: Input, used: BoolArray) -> None:
     """Refuse rows that the table says were imputed, unless the caller named that column."""
-    named = {column for name in roles.names() for column in source.matches(name)}
+    where = source.roles.where or {}
     for column, name in enumerate(source.names):
-        if column in named or not DERIVATION.fullmatch(str(name)):
+        if not DERIVATION.fullmatch(str(name)) or column in (*source.named, *source.where):
             continue
         category = source.categories(column)
         original = 0 if 0 in category.levels else None
@@ -80,71 +77,65 @@ def refuse_derived(source: Input, roles: Roles, used: BoolArray) -> None:
                 f"Column {show(name)} marks {counted(int(found.sum()), 'row')} as derived "
                 f"({listing(kinds)}), first in {source.place(found.argmax())}. Use only what was "
                 "observed with ",
-                Option("where", {**(roles.where or {}), name: original}),
+                Option("where", {**where, name: original}),
                 ", or use those rows too with ",
-                Option("where", {**(roles.where or {}), name: [original, *kinds]}),
+                Option("where", {**where, name: [original, *kinds]}),
                 ".",
             )
 
 
-def refuse_summaries(
-    source: Input, roles: Roles, variables: list[FloatArray], rows: IntArray, groups: IntArray
-) -> None:
-    """Refuse a subject whose values sum up the others. Subjects come in the order of their rows."""
-    marked = source.marked_rows()
-    ends = np.flatnonzero(np.diff(groups))
-    suspects = {0, *range(len(rows))[-_LAST_ROWS:], *(ends if len(ends) < 20 else ())}
-    for i in sorted(map(int, suspects.union(np.flatnonzero(np.isin(rows, list(marked)))))):
-        word = marked.get(rows[i])
-        spans: list[Any] = [slice(i) if i > 1 else slice(i + 1, None)]
-        if i and 0 < len(ends) < 20 and (word or i in ends or i == len(rows) - 1):
-            spans.append(np.flatnonzero(groups[:i] == groups[i - 1]))
-        chance, statistic = min(_agreement(variables, i, span, bool(word)) for span in spans)
-        if not word and chance > _NOTED:
+def refuse_summaries(source: Input, rows: IntArray) -> None:
+    """Refuse a subject whose label marks a summary. `rows` has the first row of each."""
+    firm = {*source.of("group"), *(source.of("subject") or [0])}
+    naming = firm if source.roles.is_long else {*firm, *label_columns(source.names)}
+    naming = naming - {*source.of("columns"), *source.of("covariates"), *source.where}
+    columns = [(source.cells(j), j in firm) for j in sorted(naming)]
+    if (index := source.columns.rows).dtype.kind == "O":
+        columns.append((stored(index[source.kept].tolist()), True))
+    for labels, is_firm in columns:
+        if not isinstance(labels, Category) or not (found := _marked(labels, rows, is_firm)):
             continue
-        found = [f"is marked {word!r}"] * bool(word)
-        found += [f"is the {statistic} of other rows"] * bool(statistic)
-        finding = f"{source.place(rows[i])} {' and '.join(found)}"
-        finding = finding[0].upper() + finding[1:]
-        in_use = word and any(
-            word in source.categories(source.matches(x)[0]).levels for x in roles.labels()
-        )
-        if roles.where is None and (in_use or chance < (1 if word else _REFUSED)):
+        row, is_firm = found
+        word = labels.levels[labels.codes[row]].strip()
+        finding = f"{source.place(row).capitalize()} is marked {word!r}"
+        if is_firm and source.roles.where is None:
             raise DataError(
-                f"{finding}, so it looks like a summary. If it is, leave it out of the table or "
-                "choose the other rows with ",
-                Option("where"),
-                "; if it is a subject, pass ",
-                Wording("where={}", "--where with no condition"),
-                ".",
+                f"{finding}, like a summary. If it is one, remove it or choose the others with ",
+                *(Option("where"), "; if it is a subject, pass "),
+                Wording("where={}.", "--where with no condition."),
             )
         source.notes.append(f"{finding}, but was taken as a subject.")
+        if is_firm and source.roles.where:
+            warn(InputWarning(source.notes[-1], " If it is a summary, leave it out of the table."))
 
 
-def _agreement(variables: list[FloatArray], i: int, span: Any, marked: bool) -> tuple[float, str]:
-    """How likely it is by chance that row i is one statistic of the span in every variable."""
-    chance, names = 1.0, None
-    for values in variables:
-        if not np.isfinite(x := values[i]):
-            continue
-        others = values[span]
-        others = others[np.isfinite(others)]
-        if (n := len(others)) < (2 if marked else 5) or max(others.max(), -others.min()) > 1e100:
-            return 1.0, ""
-        mean, sd, step = others.mean(), others.std(ddof=1), _step(values[i : i + 1])
-        found = {"sum": n * mean, "mean": mean, "SD": sd, "standard error": sd / n**0.5}
-        if marked:
-            found["median"] = np.median(others)
-        close = step / 2 + 1e-7 * abs(x)
-        if not (names := [name for name in names or found if abs(x - found[name]) <= close]):
-            return 1.0, ""
-        # A long-tailed density, over the width that rounds to x. Extra decimals tell too.
-        usual, spread = _step(others[:50]), math.hypot(sd, x - mean) or 1.0
-        density = 0.5 * (sd / spread) ** 2 / spread / (n if step < usual else 1)
-        chance *= min(1, max(np.mean(others == x), density * (min(step, usual) + 2e-7 * abs(x))))
-    return (chance, names[0]) if names else (1.0, "")
+def _marked(labels: Category, rows: IntArray, is_firm: bool) -> tuple[int, bool] | None:
+    """The first row with a marker that is unlike the other labels, and whether that is firm."""
+    texts = {i: x for i, x in enumerate(labels.levels) if type(x) is str and not x[-3:].isdigit()}
+    if not (words := {i for i, text in texts.items() if _is_summary(text)}):
+        return None
+    codes = labels.codes[rows := np.sort(rows)]
+    sizes = Counter(codes[codes >= 0].tolist())
+    are_names = len(others := sizes.keys() - words) > 2 and max(sizes[i] for i in others) == 1
+    # "Max" may be one of the names, "N" a flag beside "Y", and "SD" a response beside "PR".
+    alphabetic = {i: x for i, x in texts.items() if x.isalpha()}
+    shape = {i: 0 if are_names and x[1:].islower() else len(x) for i, x in alphabetic.items()}
+    usual = {shape[i] for i in others & shape.keys()}
+    for i in sorted(words & sizes.keys()):
+        is_rare = are_names or sizes[i] <= np.clip(len(rows) // 50, 1, 5)
+        is_odd = shape.get(i) not in usual or (i == codes[-1] and not are_names)
+        if is_rare and (is_odd or re.search(_PLAIN, texts[i].casefold())):
+            return rows[np.argmax(codes == i)], is_firm or (are_names and not usual)
+    return None
 
 
-def _step(values: FloatArray) -> float:
-    """The last decimal place that the values use."""
-    return next((10.0**-d for d in range(9) if (values.round(d) == values).all()), 0.0)
+def note_totals(source: Input, values: FloatArray, rows: IntArray) -> None:
+    """Note one of the last subjects, if each value is the sum or the mean of those above."""
+    with np.errstate(all="ignore"):
+        sums, reach = np.nancumsum(values, 0), np.ptp(np.nan_to_num(values - values[0]), 0) / 1000
+        means = np.where((x := sums / np.cumsum(~np.isnan(values), 0)) % 1, x, np.nan)
+        for i in range(max(5, len(values) - 4), len(values)):
+            for name, found in [("sum", sums), ("mean", means)][: values.shape[1]]:
+                if np.all(abs(values[i] - found[i - 1]) < reach):
+                    place = source.place(rows[i]).capitalize()
+                    source.notes.append(f"{place} is the {name} of the rows above, but was used.")

@@ -37,20 +37,25 @@ class Roles:
         if not isinstance(self.where, Mapping | None):
             example = Option("where", {"PARAMCD": "ACTOT"})
             raise DataError(Option("where"), " maps columns to values, as in ", example, ".")
+        absent = [role for role in ("subject", "time", "value") if getattr(self, role) is None]
+        if self.is_long and absent:
+            add: Any = [phrase for role in absent for phrase in (" and ", Option(role))][1:]
+            raise DataError("A long table needs a subject, a time and a value; add ", *add, ".")
 
     @property
     def is_long(self) -> bool:
         return any(x is not None for x in (self.subject, self.time, self.value, self.baseline))
 
-    def labels(self) -> list[Any]:
-        """The names of the columns that hold labels."""
-        names = self.group, self.subject, self.time, *(self.where or ()), *self.categorical
-        return [name for name in names if name is not None]
+    def by_keyword(self) -> list[tuple[str, Any]]:
+        """Each column that has a part in the sample, after the keyword that names it."""
+        single = ("subject", "time", "value", "group", "baseline")
+        pairs = [(role, name) for role in single if (name := getattr(self, role)) is not None]
+        pairs += [("columns", name) for name in (not self.is_long and self.columns) or ()]
+        return pairs + [("covariates", name) for name in self.covariates]
 
-    def names(self) -> list[Any]:
-        """The names of all the columns that were named."""
-        others = [self.value, self.baseline] if self.is_long else self.columns or []
-        return [*self.labels(), *self.covariates, *(name for name in others if name is not None)]
+    def names(self, *but: str) -> list[Any]:
+        """The columns that were named, but for those of some keywords."""
+        return [name for role, name in self.by_keyword() if role not in but] + [*(self.where or ())]
 
 
 def as_list(items: Any) -> list[Any]:

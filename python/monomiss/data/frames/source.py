@@ -4,7 +4,7 @@ import difflib
 import functools
 import math
 import re
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monomiss._types import BoolArray, FloatArray, IntArray
-from monomiss.data.frames.labels import Category, listing, plain_label, show
+from monomiss.data.frames.labels import Category, as_category, listing, plain_label, show
+from monomiss.data.frames.roles import Roles, as_list
 from monomiss.data.table import DOUBLE_EPSILON
 from monomiss.errors import DataError, Option, Phrase
 
@@ -32,17 +33,11 @@ class Columns(NamedTuple):
     notes: Sequence[str] = ()
     index_names: Sequence[Hashable] = ()
     value_labels: Mapping[int, Mapping[Any, str]] = {}
+    epsilons: Mapping[int, float] = {}
+    """The relative rounding of the columns whose numbers were stored short of their last digits."""
     delimiter: str | None = None
     head: Sequence[Sequence[Any]] = ()
-    tail: Sequence[Sequence[Any]] = ()
-    """The first and the last rows of a text file or worksheet, as they were typed."""
-
-
-class Measurements(NamedTuple):
-    """A column of measurements, NaN for missing, and its relative rounding."""
-
-    values: FloatArray
-    epsilon: float = DOUBLE_EPSILON
+    """The first rows of a text file or worksheet, as they were typed."""
 
 
 class NotNumericError(DataError):
@@ -54,19 +49,30 @@ class Input:
 
     remedy: tuple[Phrase, ...] = ("Make the column numeric, with NaN or null for missing values.",)
 
-    def __init__(self, columns: Columns) -> None:
-        self.columns, self.names, self.notes = columns, columns.names, list(columns.notes)
-        self.size = len(columns.rows)
-        if not self.size or not self.names:
+    def __init__(self, columns: Columns, roles: Roles) -> None:
+        if not len(columns.rows) or not columns.names:
             raise DataError("The table has no rows. Check the export or filter that made it.")
-        self.kept: slice | BoolArray = slice(None)
-        self._stored = functools.cache(columns.cells)
-        self.coded: dict[int, dict[Any, Any]] = {}
-        """For a column that was read by its value labels, the code behind each label."""
+        self.columns, self.roles, self.names = columns, roles, columns.names
+        self.notes, self._stored = list(columns.notes), functools.cache(columns.cells)
+        self.kept: slice | BoolArray = slice(None)  # the rows that where= chose
+        self.epsilon = DOUBLE_EPSILON  # the coarsest rounding of the numbers that were read
+        self.named: dict[int, str] = {}  # the keyword that gives each column its part
+        for role, name in roles.by_keyword():
+            if other := self.named.get(column := self.find(name, role)):
+                both = [" repeats"] if other == role else [" and ", Option(role), " both name"]
+                remedy = f" {show(name)}, so take it out of ", Option(role), "."
+                raise DataError(Option(other), *both, *remedy)
+            self.named[column] = role
+        self.column = {role: column for column, role in self.named.items()}
+        self.where = {self.find(x, "where"): as_list(own) for x, own in (roles.where or {}).items()}
+        self.categorical = {self.find(name, "categorical") for name in roles.categorical}
+        for column in self.categorical.difference(self.where):
+            if self.named.get(column, "value") in ("value", "baseline", "columns"):
+                fault = f" names {self.title(column)}, which is not a covariate. Add it to "
+                raise DataError(Option("categorical"), fault, Option("covariates"), ".")
 
-    def keep(self, rows: BoolArray) -> None:
-        """From now on, be a table of these rows alone."""
-        self.kept, self.size = rows, int(rows.sum())
+    def of(self, role: str) -> list[int]:
+        return [column for column, own in self.named.items() if own == role]
 
     def cells(self, column: int) -> Cells:
         cells = self._stored(column)
@@ -78,27 +84,20 @@ class Input:
 
     def glance(self, column: int) -> Category:
         """The labels of all rows, kept or not, and those only declared. Nothing is checked."""
-        return _category(self._stored(column)).relabel(plain_label)
+        return self._category(column, self._stored(column)).relabel(plain_label)
 
-    def others(self, column: int, labels: Sequence[Any]) -> list[Any]:
-        """What the column or its declaration names besides these labels."""
-        known = set(map(self.key, labels))
-        found = {self.key(level): level for level in self.glance(column).sorted().levels}
-        return [level for key, level in found.items() if key not in known]
-
-    def codes(self, column: int, labels: Iterable[Any]) -> tuple[Hashable, ...] | None:
-        coded = self.coded.get(column)
-        return tuple(coded.get(label, label) for label in labels) if coded else None
+    def lookup(self, category: Category) -> Callable[[Any], int | None]:
+        """Finds a level by its own spelling, a looser one, or the number behind it."""
+        exact = {level: i for i, level in enumerate(category.levels)}
+        names = [*enumerate(category.numbers(exact) or ()), *enumerate(exact)]
+        loose = {self.key(name): i for i, name in names}
+        return lambda x: exact.get(x, loose.get(self.key(x))) if isinstance(x, Hashable) else None
 
     def row_labels(self, rows: IntArray) -> Any:
         labels = self.columns.rows[self.kept][rows]
-        if labels.dtype.kind in "iu" and len(labels) > 10**5:
-            return labels  # a list would outweigh the values
-        return (
-            labels.tolist()
-            if labels.dtype.kind in "iu"
-            else list(map(plain_label, labels.tolist()))
-        )
+        if labels.dtype.kind not in "iu":
+            return list(map(plain_label, labels.tolist()))
+        return labels if len(labels) > 10**5 else labels.tolist()  # a list outweighs the values
 
     def place(self, row: int | np.intp) -> str:
         """A row as the user can find it, such as "line 12"."""
@@ -144,10 +143,7 @@ class Input:
 
     def holds_codes(self, column: int) -> bool:
         """Whether a column is digits held as text. Where all is text, leading zeros show that."""
-        cells = self.cells(column)
-        texts = (
-            [x for x in cells.levels if isinstance(x, str)] if isinstance(cells, Category) else []
-        )
+        texts = [x for x in getattr(self.cells(column), "levels", ()) if isinstance(x, str)]
         code = r"\s*0\d+\s*" if self.columns.head else r"\s*\d+\s*"
         labels = self.categories(column).levels if any(re.fullmatch(code, x) for x in texts) else []
         return bool(labels) and all(str(label).strip().isdecimal() for label in labels)
@@ -157,41 +153,41 @@ class Input:
             self.notes.append(f"Column {self.title(column)} is a stored index, not a variable.")
         return found
 
-    def marked_rows(self) -> dict[int, str]:
-        """The rows that are marked with a word such as "Total", and that word."""
-        return {}
-
-    def numbers(self, column: int) -> Measurements:
-        """Read a column as measurements, or raise NotNumericError."""
-        cells = self.cells(column)
-        if not isinstance(cells, Category):
-            return Measurements(cells.astype(np.float64, copy=False), _epsilon({cells.dtype.type}))
+    def numbers(self, column: int, needed: Any = slice(None)) -> FloatArray:
+        """Read a column as measurements. Anything else in a needed row is a NotNumericError."""
+        if not isinstance(cells := self.cells(column), Category):
+            return self._cleaned(column, cells.astype(np.float64, copy=False), {cells.dtype.type})
         values = self._parse(column, cells)
-        if wrong := [i for i, value in enumerate(values) if value is None]:
+        wrong = [i for i, value in enumerate(values) if value is None]
+        if wrong and (wrong := np.intersect1d(wrong, cells.codes[needed]).tolist()):
             # In a column of numbers held as text, the cell to show is the one that made it text.
-            level = next(
-                (i for i in wrong if str(cells.levels[i]).strip(" -.0123456789")), wrong[0]
-            )
+            level = min(wrong, key=lambda i: not str(cells.levels[i]).strip(" -.0123456789"))
             found = f"holds {show(cells.levels[level]):.60} in {self.place(cells.first_row(level))}"
             start = f"Column {self.title(column)} "
             raise NotNumericError(start, found, ", which is not a number. ", *self.remedy)
-        epsilon = _epsilon(set(map(type, cells.levels)))
-        return Measurements(np.array([*values, math.nan])[cells.codes], epsilon)
+        numbers = np.array([*values, math.nan], float)[cells.codes]
+        return self._cleaned(column, numbers, set(map(type, cells.levels)))
+
+    def _cleaned(self, column: int, values: FloatArray, kinds: set[Any]) -> FloatArray:
+        self.epsilon = max(self.epsilon, epsilon_of(kinds))
+        return values
 
     def _parse(self, column: int, cells: Category) -> list[float | None]:
         return list(map(as_number, cells.levels))
 
     def categories(self, column: int) -> Category:
         """Read a column as plain labels, with no unused level."""
-        cells = _category(self.cells(column))
+        cells = self._category(column, self.cells(column))
         try:
-            whole = set(map(type, cells.levels)) == {int} and not self.columns.value_labels
-            distinct = whole and len(set(cells.levels)) == len(cells.levels)
-            return cells if distinct else self._labels(column, cells)
+            whole = cells.order == "none" and set(map(type, cells.levels)) == {int}
+            return cells if whole else self._labels(column, cells)
         except TypeError:
             raise DataError(
                 f"Column {self.title(column)} cannot serve as labels. Use text, numbers or dates."
             ) from None
+
+    def _category(self, column: int, cells: Cells) -> Category:
+        return as_category(cells)
 
     def _labels(self, column: int, cells: Category) -> Category:
         category = cells.relabel(plain_label)
@@ -204,11 +200,8 @@ class Input:
         return category
 
 
-def _category(cells: Cells) -> Category:
-    if isinstance(cells, Category):
-        return cells
-    levels, codes = np.unique(cells, return_inverse=True)
-    return Category(codes, list(levels) if levels.dtype in ("f2", "f4") else levels.tolist())
+def epsilon_of(kinds: set[Any]) -> float:
+    return max([DOUBLE_EPSILON, *(float(np.finfo(x).eps) for x in kinds & {np.half, np.single})])
 
 
 def as_number(cell: Any) -> float | None:
@@ -216,8 +209,3 @@ def as_number(cell: Any) -> float | None:
     if isinstance(cell, float | int | Real | Decimal) and type(cell) not in (bool, np.timedelta64):
         return float(cell)
     return math.nan if cell is None else None
-
-
-def _epsilon(kinds: set[Any]) -> float:
-    coarse = kinds & {np.float16, np.float32}
-    return max((float(np.finfo(kind).eps) for kind in coarse), default=DOUBLE_EPSILON)

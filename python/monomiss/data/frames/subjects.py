@@ -1,4 +1,4 @@
-"""From rows to subjects, and from subjects to groups."""
+"""From rows to subjects, and from subjects to groups and covariates."""
 
 import difflib
 from collections.abc import Hashable
@@ -6,27 +6,33 @@ from typing import Any
 
 import numpy as np
 
-from monomiss._limits import require_shape
-from monomiss._types import BoolArray, IntArray
+from monomiss._limits import MOST_VARIABLES, require_at_most, require_memory, require_shape
+from monomiss._types import BoolArray, FloatArray, IntArray
+from monomiss.data.covariates import Covariate
+from monomiss.data.frames.identifiers import suspicion
 from monomiss.data.frames.labels import Category, listing, plain_label, show
-from monomiss.data.frames.observations import refuse_derived, refuse_summaries
-from monomiss.data.frames.roles import Roles
-from monomiss.data.frames.source import Input, Measurements
+from monomiss.data.frames.observations import note_totals, refuse_summaries
+from monomiss.data.frames.source import Input, NotNumericError
 from monomiss.data.table import LeftOut, Table
 from monomiss.errors import DataError, Option
 from monomiss.report.values import counted
+
+_MOST_TYPED = 5_000  # nobody adds up a longer table by hand
+_NUMERALS = " +-.,0123456789"
+_LEAVE_OUT = "take it out of ", Option("covariates"), "."
 
 
 class Subjects:
     """Whose each row is. Without a column of subjects, every row is its own."""
 
-    def __init__(self, source: Input, column: int | None = None) -> None:
-        self.source = source
+    def __init__(self, source: Input) -> None:
+        self.source, column = source, source.column.get("subject")
         self.identities = None if column is None else source.categories(column).sorted()
         self.noun = source.columns.row_noun if column is None else str(source.name(column))
-        self.rows = (
-            np.arange(source.size) if self.identities is None else self.identities.first_rows()
-        )
+        everyone = np.arange(len(source.columns.rows[source.kept]))
+        self.owners = everyone if self.identities is None else self.identities.codes
+        self.rows = everyone if self.identities is None else self.identities.first_rows()
+        self.seen = np.ones(len(self.rows), bool)  # nothing is asked of those without a value
 
     def labels(self, subjects: IntArray) -> Any:
         if self.identities is None:
@@ -42,10 +48,11 @@ class Subjects:
         """Each subject's one value, from any of its rows. With a category, values are its codes."""
         if self.identities is None:
             return values
-        owners, stated = self.identities.codes, values >= 0 if category else ~np.isnan(values)
+        owners, stated = self.owners, values >= 0 if category else ~np.isnan(values)
         result = np.full(len(self.rows) + 1, -1 if category else np.nan, values.dtype)
         np.fmax.at(result, owners, values)
-        if not (differs := stated & (owners >= 0) & (result[owners] != values)).any():
+        differs = stated & (result[owners] != values) & np.append(self.seen, False)[owners]
+        if not differs.any():
             return result[:-1]
         owner = owners[differs.argmax()]
         own = np.flatnonzero(stated & (owners == owner))
@@ -57,8 +64,7 @@ class Subjects:
         raise DataError(
             f"{self.title(owner)} {fault}: column {self.source.title(column)} has {found}. Give "
             "each subject one value there and a label of its own, or choose rows with ",
-            Option("where"),
-            ".",
+            *(Option("where"), "."),
         )
 
     def category(self, column: int, fault: str) -> Category:
@@ -67,80 +73,125 @@ class Subjects:
         codes = self.one_each(category.codes, column, fault, category)
         return category._replace(codes=codes).without_unused()
 
-    def table(
-        self, roles: Roles, variables: dict[Hashable, Measurements], seen: BoolArray
-    ) -> tuple[Table, list[IntArray]]:
-        """The variables by group, and each group's subjects. Those seen have some value."""
-        source, values = self.source, [numbers.values for numbers in variables.values()]
-        if self.identities is None:
-            refuse_derived(source, roles, seen)
-        groups = Category(np.zeros(len(seen), np.int32), [None])
-        absent, codes = [], None
-        if roles.group is not None:
-            groups = self._groups(named := source.find(roles.group, "group"), seen)
-            absent, codes = source.others(named, groups.levels), source.codes(named, groups.levels)
+    def table(self, variables: dict[Hashable, FloatArray]) -> Table:
+        """The variables and the covariates, by group."""
+        source, values = self.source, list(variables.values())
+        absent, named = list(map(np.isnan, values)), source.column.get("group")
+        self.seen = ~np.logical_and.reduce(absent)
+        refuse_summaries(source, self.rows[self.seen])
+        if len(self.rows) <= _MOST_TYPED:
+            note_totals(source, np.column_stack(values)[np.argsort(self.rows)], np.sort(self.rows))
+        groups, others = Category(np.zeros(len(self.rows), np.int32), [None]), []
+        if named is not None:
+            find = source.lookup(groups := self._groups(named))
+            others = [x for x in source.glance(named).sorted().levels if find(x) is None]
         require_shape(len(groups.levels), len(values))
-        order = slice(None) if self.identities is None else np.argsort(self.rows)
-        in_order = [column[order] for column in values]
-        refuse_summaries(source, roles, in_order, self.rows[order], groups.codes[order])
         ends = np.cumsum(np.bincount(groups.codes + 1))
         members = np.split(np.argsort(groups.codes.astype(np.int16), kind="stable"), ends)[1:-1]
-        arrays = tuple(np.empty((len(own), len(values))) for own in members)
-        for array, own in zip(arrays, members, strict=True):
-            for j, column in enumerate(values):
-                array[:, j] = column[own]
-        table = Table(
-            arrays=arrays,
+        followed = ~np.logical_and.reduce(absent[1:] or absent)
+        found = [self._covariate(column, followed) for column in source.of("covariates")]
+        return Table(
+            arrays=tuple(np.column_stack([x[own] for x in values]) for own in members),
             columns=tuple(variables),
-            groups=None if roles.group is None else tuple(groups.levels),
+            groups=None if named is None else tuple(groups.levels),
             rows=tuple(map(self.labels, members)),
             row_noun=self.noun,
             notes=tuple(dict.fromkeys(source.notes)),
-            epsilon=max(numbers.epsilon for numbers in variables.values()),
-            group_codes=codes,
-            left_out=LeftOut(groups=tuple(absent)),
+            epsilon=source.epsilon,
+            covariates=tuple(covariate for covariate, _ in found),
+            covariate_arrays=tuple(np.hstack([x[i] for _, x in found]) for i in members if found),
+            group_codes=groups.numbers(groups.levels),
+            left_out=LeftOut(groups=tuple(others)),
         )
-        return table, members
 
-    def _groups(self, column: int, seen: BoolArray) -> Category:
-        groups = self.category(column, "is in two groups")
-        require_labels(self.source, column, "group", self.rows[seen & (groups.codes < 0)], groups)
+    def _groups(self, column: int) -> Category:
+        groups, seen, notes = (
+            self.category(column, "is in two groups"),
+            self.seen,
+            self.source.notes,
+        )
+        require_labels(self.source, "group", self.rows[seen & (groups.codes < 0)], groups)
         if lost := int(np.sum(groups.codes < 0)):
-            self.source.notes.append(
-                f"Left out, with no group or value: {counted(lost, 'subject')}."
-            )
-        valued = np.unique(groups.codes[seen]).tolist()
+            notes.append(f"Left out, with no group or value: {counted(lost, 'subject')}.")
+        valued = np.flatnonzero(np.bincount(groups.codes[seen])).tolist()
         if 1 < len(valued) < len(groups.levels):  # such as those who failed screening
             empty = listing(x for i, x in enumerate(groups.levels) if i not in valued)
-            self.source.notes.append(f"Groups left out, as they have no values: {empty}.")
+            notes.append(f"Groups left out, as they have no values: {empty}.")
             groups = groups.select(valued)
-        self.note_strays(column, groups)
+        self._note_strays(column, groups)
         return groups
 
-    def note_strays(self, column: int, category: Category) -> None:
+    def _covariate(self, column: int, followed: BoolArray) -> tuple[Covariate, FloatArray]:
+        """A covariate and its array. Those followed past the first visit must have it."""
+        source, name, varies = self.source, self.source.name(column), "has a covariate that varies"
+        if (numbers := _numbers(source, column, followed[self.owners])) is None:
+            category = self.category(column, varies)
+            values = np.where(category.codes < 0, np.nan, category.codes)
+        else:
+            values = self.one_each(numbers, column, varies)
+        for fault, faulty in (("infinite", np.isinf(values)), ("missing", np.isnan(values))):
+            if len(who := np.flatnonzero(followed & faulty)):
+                more = f" and {len(who) - 1} more" if len(who) > 1 else ""
+                start = (
+                    f"Covariate {source.title(column)} is {fault} for {self.title(who[0])}{more}"
+                )
+                raise DataError(f"{start}. Give it for all who were followed up, or ", *_LEAVE_OUT)
+        distinct = np.unique(values[self.seen & np.isfinite(values)]).tolist()
+        if len(distinct) == 1:
+            only = (
+                category.levels[int(distinct[0])] if numbers is None else plain_label(distinct[0])
+            )
+            fault = f"Covariate {show(name)} is {show(only)} for every subject who has a value"
+            raise DataError(f"{fault}, so ", *_LEAVE_OUT)
+        if numbers is not None:
+            if suspicion(name, np.empty(0), 1):
+                source.notes.append(
+                    f"Covariate {show(name)} was taken as a number, not as categories."
+                )
+            return Covariate(name), np.where(np.isfinite(values), values, np.nan)[:, None]
+        what, remedy = f"levels of {show(name)}", "Merge some, or use another covariate."
+        require_at_most(len(distinct), MOST_VARIABLES, what, remedy)
+        require_memory(16 * len(values) * len(distinct), f"The {what}", remedy)
+        self._note_strays(column, category := category.select(list(map(int, distinct))))
+        indicators = np.where(category.codes[:, None] < 0, np.nan, values[:, None] == distinct[1:])
+        return Covariate(name, tuple(category.levels)), indicators
+
+    def _note_strays(self, column: int, category: Category) -> None:
         """Point out a rare label that is spelled almost like a common one."""
-        sizes = dict(
-            zip(map(str, category.levels), np.bincount(category.codes + 1)[1:], strict=True)
-        )
-        common = [text for text, size in sizes.items() if size > 2][:50]
-        for text in [text for text, size in sizes.items() if size <= 2][:50]:
-            if near := difflib.get_close_matches(text, common, n=1, cutoff=0.7):
+        sizes = np.bincount(category.codes + 1)[1:]
+        common = [str(category.levels[i]) for i in np.flatnonzero(sizes > 2)[:50]]
+        for i in np.flatnonzero(sizes <= 2)[:50]:
+            if near := difflib.get_close_matches(text := str(category.levels[i]), common, 1, 0.7):
                 self.source.notes.append(
                     f"In column {self.source.title(column)}, {text!r} has only "
-                    f"{counted(sizes[text], 'subject')}. Check that it is not {listing(near)}."
+                    f"{counted(sizes[i], 'subject')}. Check that it is not {listing(near)}."
                 )
 
 
-def require_labels(
-    source: Input, column: int, role: str, rows: IntArray, category: Category
-) -> None:
+def _numbers(source: Input, column: int, needed: BoolArray) -> FloatArray | None:
+    """The column's numbers, or None for a category. Numbers with a stray word are neither."""
+    if column in source.categorical or source.is_categorical(column) or source.holds_codes(column):
+        return None
+    try:
+        return source.numbers(column, needed)
+    except NotNumericError as error:
+        labels = source.categories(column).levels
+        if all(isinstance(x, bool) or (isinstance(x, str) and x.strip(_NUMERALS)) for x in labels):
+            return None
+        hint = " If it holds categories, name it in ", Option("categorical"), "."
+        raise DataError(*error._phrases, *hint) from None
+
+
+def require_labels(source: Input, role: str, rows: IntArray, category: Category) -> None:
     """Refuse these rows, which have a measurement but none of the category's labels."""
     if len(rows):
-        more = f" and {len(rows) - 1} more" if len(rows) > 1 else ""
+        column, more = source.column[role], f" and {len(rows) - 1} more" if len(rows) > 1 else ""
         levels = category.levels if 0 < len(category.levels) <= 30 else [*category.levels[:2], ...]
         raise DataError(
             f"The {role} column {source.title(column)} has no value in {source.place(rows.min())}"
             f"{more}. Fill in the {role}, or leave such rows out with ",
             Option("where", {source.name(column): levels}),
-            ".",
+            ". If 'NA' or the like is a label, add it to that list."
+            if source.columns.head
+            else ".",
         )

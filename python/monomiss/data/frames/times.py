@@ -49,7 +49,7 @@ _DATE_FORMATS = (
         for fields in (("%d", "%m", year), ("%m", "%d", year), (year, "%m", "%d"))
     ),
     *("%d%b%Y", "%d%b%y", "%d-%b-%Y", "%d-%b-%y", "%d %b %Y", "%d %B %Y", "%b %d, %Y"),
-    *("%B %d, %Y", "%b %Y", "%B %Y", "%Y-%m", "%m/%Y", "%H:%M", "%H:%M:%S"),
+    *("%B %d, %Y", "%b %Y", "%B %Y", "%Y-%m", "%m/%Y"),
 )
 
 
@@ -136,6 +136,9 @@ def _stage(text: str) -> int | None:
 
 
 def _time_keys(texts: list[str]) -> Sequence[Any] | None:
+    if all(re.fullmatch(r"-?\d+(:[0-5]?\d){1,2}", text) for text in texts):  # hours may exceed 24
+        hours = [sum(abs(float(x)) / 60**i for i, x in enumerate(t.split(":"))) for t in texts]
+        return [-x if text[0] == "-" else x for x, text in zip(hours, texts, strict=True)]
     readings = all(sum(map(str.isdigit, text)) > 2 for text in texts) and _date_readings(texts)
     if readings:  # 01/02/2024 has two readings, which may still agree on the order
         orders = [_ranking(dates) for dates in readings]

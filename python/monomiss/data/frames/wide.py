@@ -7,13 +7,12 @@ import numpy as np
 
 from monomiss._limits import require_shape
 from monomiss._types import FloatArray
-from monomiss.data.frames.columns import frame_source
-from monomiss.data.frames.covariates import adjusted_table, find_covariates
+from monomiss.data.frames.columns import frame_columns
 from monomiss.data.frames.identifiers import suspicion
 from monomiss.data.frames.labels import listing, show
-from monomiss.data.frames.observations import choose_rows
+from monomiss.data.frames.observations import choose_rows, refuse_derived
 from monomiss.data.frames.roles import Roles
-from monomiss.data.frames.source import Input, Measurements, NotNumericError
+from monomiss.data.frames.source import Input, NotNumericError
 from monomiss.data.frames.subjects import Subjects
 from monomiss.data.frames.times import check_order
 from monomiss.data.table import Table
@@ -22,7 +21,7 @@ from monomiss.errors import DataError, Option
 
 def table_from_frame(df: Any, columns: Any = None, group: Hashable = None, **roles: Any) -> Table:
     """Take the variables of a wide frame, split by a group column if there is one."""
-    return wide_table(frame_source(df), Roles(columns, group, **roles))
+    return wide_table(Input(frame_columns(df), Roles(columns, group, **roles)))
 
 
 def table_from_frames(frames: Sequence[Any]) -> Table:
@@ -30,7 +29,7 @@ def table_from_frames(frames: Sequence[Any]) -> Table:
     tables: list[Table] = []
     for number, df in enumerate(frames, start=1):
         try:
-            tables.append(wide_table(frame_source(df), Roles(), sets_order=not tables))
+            tables.append(wide_table(Input(frame_columns(df), Roles()), sets_order=not tables))
         except DataError as error:
             which = f"Frame {number}: " if len(frames) > 1 else ""
             has_option = any(isinstance(phrase, Option) for phrase in error._phrases)
@@ -48,47 +47,35 @@ def table_from_frames(frames: Sequence[Any]) -> Table:
 
 def _aligned(table: Table, columns: tuple[Hashable, ...], number: int) -> FloatArray:
     own = table.columns or ()
-    lacking = [name for name in columns if name not in own]
-    extra = [name for name in own if name not in columns]
+    lacking, extra = [x for x in columns if x not in own], [x for x in own if x not in columns]
     if lacking or extra:
-        differences = [f"lacks {listing(lacking)}"] if lacking else []
-        differences += [f"also has {listing(extra)}"] if extra else []
+        faults = [
+            f"{verb} {listing(x)}" for verb, x in (("lacks", lacking), ("also has", extra)) if x
+        ]
         raise DataError(
             f"The groups are matched by column label, but beside frame 1, frame {number} "
-            f"{' and '.join(differences)}. Give every frame the same columns."
+            f"{' and '.join(faults)}. Give every frame the same columns."
         )
     return table.arrays[0].take([own.index(name) for name in columns], axis=1)
 
 
-def wide_table(source: Input, roles: Roles, sets_order: bool = True) -> Table:
+def wide_table(source: Input, sets_order: bool = True) -> Table:
     """Take the variables of a wide source, split by a group column if there is one."""
-    covariates = find_covariates(source, roles)
-    group = [] if roles.group is None else [source.find(roles.group, "group")]
-    filters = choose_rows(source, roles)
-    if roles.columns is None:
-        found = _all_variables(source, roles, {*group, *filters, *covariates})
-    else:
-        found = {}
-        for name in roles.columns:
-            if (column := source.find(name, "columns")) in found:
-                raise DataError(Option("columns"), f" names {show(name)} twice. List it once.")
-            if column in group:
-                fault = f"Column {show(name)} is the group, so it cannot also be a variable."
-                raise DataError(f"{fault} Take it out of ", Option("columns"), ".")
-            found[column] = source.numbers(column)
-    variables = {source.name(column): numbers for column, numbers in found.items()}
+    choose_rows(source)
+    stated = {column: source.numbers(column) for column in source.of("columns")}
+    variables = {source.name(j): x for j, x in (stated or _all_variables(source)).items()}
     if sets_order:
-        source.notes += check_order(list(variables), stated=roles.columns is not None)
-    return adjusted_table(Subjects(source), roles, variables, covariates)
+        source.notes += check_order(list(variables), stated=bool(stated))
+    refuse_derived(source, ~np.logical_and.reduce(list(map(np.isnan, variables.values()))))
+    return Subjects(source).table(variables)
 
 
-def _all_variables(source: Input, roles: Roles, taken: set[int]) -> dict[int, Measurements]:
+def _all_variables(source: Input) -> dict[int, FloatArray]:
     """Every column without another role, provided that all of them look like measurements."""
+    taken = {*source.named, *source.where}
     others = [j for j in range(len(source.names)) if j not in taken and not source.is_index(j)]
     require_shape(1, len(others))
-    groups = (
-        [] if roles.group is None else source.categories(source.find(roles.group, "group")).levels
-    )
+    groups = sum(len(source.categories(column).levels) for column in source.of("group"))
     variables, doubts, faults = {}, [], []
     for column in others:
         if (name := source.name(column)) != "":
@@ -100,8 +87,8 @@ def _all_variables(source: Input, roles: Roles, taken: set[int]) -> dict[int, Me
             continue
         except DataError as error:  # a suspect value matters once the variables are settled
             faults.append(error)
-            numbers = Measurements(np.empty(0))
-        doubt = suspicion(name, numbers.values, len(groups))
+            numbers = np.empty(0)
+        doubt = suspicion(name, numbers, groups)
         if doubt or source.is_categorical(column):
             doubts.append(f"{show(name)} {doubt or 'is categorical'}")
         else:
