@@ -1,18 +1,21 @@
-"""`read` against `pandas.read_csv`, on clean files of a million rows."""
+"""`read` against `pandas.read_csv` on clean files of a million rows, and how soon it stops."""
 
 import functools
+import signal
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
 import monomiss as mm
-from speed.race import Race, Side
+from speed.race import Race, Side, duration
 
 ROWS = 10**6
 VISITS = ["Week 0", "Week 4", "Week 8", "Week 12", "Week 24"]
@@ -90,5 +93,61 @@ def read_memory():
     return ["File of 10^6 rows", "Peak of `read`", "Of `pandas.read_csv`", "Ratio"], rows
 
 
+def refusal(path):
+    start = time.perf_counter()
+    try:
+        mm.read(path)
+    except mm.DataError:
+        return time.perf_counter() - start
+    raise AssertionError(f"{path} was read")
+
+
+def interruption(read):
+    """The longest wait for Ctrl-C, which comes at ten moments of a reading."""
+    start, waits = time.perf_counter(), []
+    read()
+    whole = time.perf_counter() - start
+    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    for delay in np.linspace(0.05, 0.95, 10) * whole:
+        start = time.perf_counter()
+        try:
+            signal.setitimer(signal.ITIMER_REAL, delay)
+            read()
+            signal.setitimer(signal.ITIMER_REAL, 0)
+        except KeyboardInterrupt:
+            waits.append(time.perf_counter() - start - delay)
+    signal.signal(signal.SIGALRM, previous)
+    return max(waits)
+
+
+def read_limits():
+    line, field, book, uneven, parquet, stata = (
+        Path(folder().name, name)
+        for name in ("line.csv", "field.csv", "a.xlsx", "uneven.csv", "a.parquet", "a.dta")
+    )
+    line.write_text("a,b\n1,2\n" + "12.5," * 2_000_000 + "1\n")
+    field.write_text('a,b\n1,"' + "text\n" * 2_000_000 + '"\n')
+    sheet = openpyxl.Workbook().active
+    for row in [[f"v{j}" for j in range(1500)], *np.arange(150_000).reshape(-1, 1500).tolist()]:
+        sheet.append(row)
+    sheet.parent.save(book)
+    clean = Path(trial_file("wide"))
+    uneven.write_text(clean.read_text().replace("\n", "\n\n", 2))
+    frame = pd.read_csv(clean)
+    frame.to_parquet(parquet)
+    frame.set_axis(["id", "arm", *"abcde"], axis=1).to_stata(stata, write_index=False)
+    refused = {"a line of 10 MB": line, "a cell of 10 MB": field, "1,500 columns in Excel": book}
+    rows = [[f"Refusing {what}", duration(refusal(path)), "1 s"] for what, path in refused.items()]
+    for what, path, columns in [
+        ("CSV", clean, VISITS),
+        ("CSV with blank lines", uneven, VISITS),
+        ("Parquet", parquet, VISITS),
+        ("Stata", stata, list("abcde")),
+    ]:
+        wait = interruption(functools.partial(mm.read, path, columns=columns, group="arm"))
+        rows.append([f"Ctrl-C in 10^6 rows of {what}", duration(wait), "0.5 s"])
+    return ["Case", "Time until `read` stops", "Target"], rows
+
+
 RACES = [read_wide, read_long]
-TABLES = [read_memory]
+TABLES = [read_memory, read_limits]

@@ -12,7 +12,7 @@ import numpy as np
 
 from monomiss._extras import require
 from monomiss._limits import usable_cores
-from monomiss.data.files.cells import MISSING_MARKERS, decimal_evidence
+from monomiss.data.files.cells import MISSING, decimal_evidence
 from monomiss.data.files.layout import Options, Records, answering, columns_in_use, columns_of
 from monomiss.data.frames.labels import Category
 from monomiss.data.frames.observations import SUMMARY
@@ -21,7 +21,7 @@ from monomiss.data.frames.source import Cells, Columns
 _MOST_THREADS = 4  # more would only wait for the text to be decoded
 _LONG = 1 << 16  # a stretch without a line end may be part of a field that is too large
 _WHOLE_NUMBERS = re.compile(r"((0|-?[1-9][0-9]{0,17})\n)*+")
-_NULLS = [form(x) for x in MISSING_MARKERS for form in (str.lower, str.upper)] + ["NaN"]
+_NULLS = [form(x) for x in MISSING for form in (str.lower, str.upper)] + ["NaN"]
 
 
 def read_bulk(top: Records, blocks: Iterable[str], options: Options, sep: str) -> Columns | None:

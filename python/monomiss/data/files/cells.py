@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
-MISSING_MARKERS = frozenset({"", "na", "n/a", "nan", "#n/a", "<na>", "null", ".", "*"})
+MISSING = frozenset({"", "na", "n/a", "nan", "#n/a", "<na>", "null", ".", "*"})
 UNSAVED = "a formula without a saved result"
 
 # Full-width forms become ASCII. Compatibility normalisation would also turn 10² into 102.

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monomiss._limits import require_shape
-from monomiss.data.files.cells import MISSING_MARKERS, is_blank, is_number, tidy
+from monomiss.data.files.cells import MISSING, is_blank, is_number, tidy
 from monomiss.data.frames.identifiers import label_columns
 from monomiss.data.frames.labels import listing, plain_label, stored
 from monomiss.data.frames.roles import DERIVATION, Roles
@@ -55,8 +55,7 @@ class Records(NamedTuple):
     rows: list[Any]
     numbers: list[int]
     noun: str
-    blank: list[int]
-    """Where the blank rows were."""
+    blank: list[int]  # where the blank rows were
 
     def place(self, row: int) -> str:
         return f"{self.noun} {self.numbers[row]}"
@@ -117,7 +116,7 @@ def _find_header(records: Records, options: Options) -> int:
 
     # A title that happens to hold the delimiter splits into another number of fields.
     first = list(map(len, top)).index(usual_width(top))
-    values = (is_number(x) or name_of(x).casefold() in MISSING_MARKERS - {""} for x in top[first])
+    values = (is_number(x) or name_of(x).casefold() in MISSING - {""} for x in top[first])
     rows = range(first if 0 < len(names) == matched(first) or not any(values) else 0, len(top))
     # The first cell always counts: above row names, a header leaves it empty.
     filled = {i: 1 + sum(not is_blank(cell) for cell in top[i][1:]) for i in rows}

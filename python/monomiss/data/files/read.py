@@ -141,10 +141,8 @@ def _columns(file: BinaryIO, kind: str, options: Options) -> Columns:
         if kind == "Excel":
             return read_excel(file, options)
         # Compiled readers ignore Ctrl-C, but a thread that is left behind stops with its file.
-        pool, name = ThreadPoolExecutor(1), _FORMATS[kind][2]
-        job = pool.submit(
-            partial(read_statistical, kind=name) if name else read_parquet, file, options
-        )
+        reader = read_parquet if kind == "Parquet" else partial(read_statistical, _FORMATS[kind][2])
+        job = (pool := ThreadPoolExecutor(1)).submit(reader, file, options)
         pool.shutdown(wait=False)
         return job.result()
     except (DataError, ImportError, MemoryError):
@@ -176,6 +174,5 @@ def _format(file: BinaryIO, suffix: str) -> str:
     is_workbook = "Excel" in named or re.search(rb"\[Content_Types]|xl/|_rels/|docProps/", start)
     if _COMPRESSED.match(start) and not is_workbook:
         raise DataError("The file is compressed, or an R data file. Unpack it, or save it as CSV.")
-    return [*(kind for kind, own in _FORMATS.items() if start.startswith(own[0])), *named, "text"][
-        0
-    ]
+    signed = [kind for kind, own in _FORMATS.items() if start.startswith(own[0])]
+    return [*signed, *named, "text"][0]

@@ -10,13 +10,7 @@ from typing import Any
 import numpy as np
 
 from monomiss._types import FloatArray
-from monomiss.data.files.cells import (
-    MISSING_MARKERS,
-    decimal_evidence,
-    is_number,
-    parse_number,
-    tidy,
-)
+from monomiss.data.files.cells import MISSING, decimal_evidence, is_number, parse_number, tidy
 from monomiss.data.files.layout import Options, answering, name_of
 from monomiss.data.files.spelling import as_label, read_labels, require_legible
 from monomiss.data.frames.labels import Category, listing, plain_label
@@ -25,7 +19,7 @@ from monomiss.data.frames.source import Cells, Columns, Input, as_number, epsilo
 from monomiss.errors import DataError, Option, Wording
 
 _USUAL_CODES = (-99999, -9999, -999, -99, 999, 9999, 99999)
-_UNSTATED = MISSING_MARKERS, ()
+_UNSTATED = MISSING, ()
 
 
 class FileInput(Input):
@@ -35,12 +29,9 @@ class FileInput(Input):
         self._decimal, missing = options.decimal, options.missing
         self._spellings: dict[int, Hashable] = {}
         super().__init__(columns._replace(names=list(map(name_of, columns.names))), options)
+        stated = {} if missing is None else dict.fromkeys(range(len(self.names)), as_list(missing))
         if isinstance(missing, Mapping):
             stated = {self.find(name, "missing"): own for name, own in missing.items()}
-        else:
-            stated = (
-                {} if missing is None else dict.fromkeys(range(len(self.names)), as_list(missing))
-            )
         self._missing = {j: _missing_codes(own, self._decimal) for j, own in stated.items()}
         given = f". The decimal mark was given as {self._decimal!r}." if self._decimal else "."
         self.remedy = "Correct it or, if it means missing, add it to ", Option("missing"), given
@@ -90,13 +81,10 @@ class FileInput(Input):
     def _cleaned(self, column: int, values: FloatArray, kinds: set[Any]) -> FloatArray:
         epsilon = self.columns.epsilons.get(column) or epsilon_of(kinds)
         self.epsilon = max(self.epsilon, epsilon)
-        for code in self._missing.get(column, _UNSTATED)[
-            1
-        ]:  # with few digits, -9.9 is not quite -9.9
+        for code in self._missing.get(column, _UNSTATED)[1]:  # a short -9.9 is not quite -9.9
             values = np.where(np.abs(values - code) <= epsilon * abs(code), np.nan, values)
-        labels = {
-            x: own for x, own in self.columns.value_labels.get(column, {}).items() if x in values
-        }
+        declared = self.columns.value_labels.get(column, {})
+        labels = {code: label for code, label in declared.items() if code in values}
         if column not in self._missing:
             self._refuse_codes(column, values, labels)
         if labels:
@@ -190,7 +178,7 @@ class FileInput(Input):
 
 def _missing_codes(missing: Any, decimal: str | None) -> tuple[set[str], list[float]]:
     """The texts and the numbers that stand for a missing measurement."""
-    markers, codes = set(MISSING_MARKERS), []
+    markers, codes = set(MISSING), []
     for code in as_list(missing):
         if isinstance(code, str):
             markers.add(tidy(code).casefold())

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from monomiss.data.files.cells import MISSING_MARKERS, UNSAVED, decimal_evidence, parse_number, tidy
+from monomiss.data.files.cells import MISSING, UNSAVED, decimal_evidence, parse_number, tidy
 from monomiss.data.frames.labels import Category, listing, plain_label, show
 from monomiss.data.frames.source import Input
 from monomiss.errors import DataError, Option
@@ -105,7 +105,7 @@ def as_label(cell: Any, stated: Container[str] = ()) -> Any:
     cell = tidy(cell)
     if not isinstance(cell, str):
         return plain_label(cell)
-    if cell.casefold() in MISSING_MARKERS or re.fullmatch(r"#[A-Z/0]+[!?]", cell):
+    if cell.casefold() in MISSING or re.fullmatch(r"#[A-Z/0]+[!?]", cell):
         return cell if cell in stated else None
     whole = re.fullmatch(r"(0|-?[1-9][0-9]{0,99})([.,]00?)?", cell)
     return int(whole[1]) if whole else cell

@@ -117,10 +117,8 @@ def _split(blocks: Iterable[str], delimiter: str, trusted: bool = False) -> Reco
     """Unless the quotation marks are trusted, they may not enclose what looks like a row."""
     ends, records, line = rf"{re.escape(delimiter)}\n", Records([], [], "line", []), 1
     if delimiter != " ":  # spaces after a closing quote, or more words
-        loose = re.compile(
-            rf'" +(?![^{ends}])|"(?<![^{ends}]")([^"{ends}]+)"( +[^ "{ends}][^"{ends}]*)'
-        )
-        blocks = (loose.sub(lambda m: m[1] + m[2] if m[1] else '"', block) for block in blocks)
+        loose = rf'" +(?![^{ends}])|"(?<![^{ends}]")([^"{ends}]+)"( +[^ "{ends}][^"{ends}]*)'
+        blocks = (re.sub(loose, lambda m: m[1] + m[2] if m[1] else '"', x) for x in blocks)
     reader = _reader(itertools.chain.from_iterable(map(io.StringIO, blocks)), delimiter, True)
     try:
         for row in reader:
@@ -165,9 +163,7 @@ def _require_full_rows(records: Records, delimiter: str) -> None:
     for i, row in enumerate(records.rows):
         if len(row) < named:
             remedy = "Write NA for each missing value, and keep remarks out of the table."
-        elif len(row) > len(header) and (
-            len(row) != usual or not all(map(is_blank, row[len(header) :]))
-        ):
+        elif (extra := row[len(header) :]) and (len(row) != usual or not is_blank("".join(extra))):
             remedy = "Name every column, and put quotes around values that hold the delimiter."
         else:
             continue

@@ -45,7 +45,7 @@ def read_parquet(file: BinaryIO, options: Options) -> Columns:
     return Columns(names, cells, rows, notes=notes, index_names=index)
 
 
-def read_statistical(file: BinaryIO, options: Options, kind: str) -> Columns:
+def read_statistical(kind: str, file: BinaryIO, options: Options) -> Columns:
     """Read a kind of file that pyreadstat knows. Declared missing values come as None."""
     reader, encoding = getattr(require("pyreadstat", "cli"), f"read_{kind}"), options.encoding
     # The reader knows few spellings of an encoding. Latin-1 hands the bytes over for Python.
@@ -83,9 +83,7 @@ def read_statistical(file: BinaryIO, options: Options, kind: str) -> Columns:
         return category if is_strl else category._replace(levels=list(map(text, category.levels)))
 
     labels = {
-        stored.index(name): {
-            code: text(label) for code, label in own.items() if type(code) is not str
-        }
+        stored.index(name): {x: text(label) for x, label in own.items() if type(x) is not str}
         for name, own in whole.variable_value_labels.items()
     }
     short = [x for x in used if types[x] == "double" and 0 < widths[x] < 8]  # only in SAS

@@ -26,8 +26,7 @@ def is_frame(obj: object) -> bool:
 
 def _library(obj: object) -> str | None:
     for library, classes in _FRAME_CLASSES.items():
-        module = sys.modules.get(library)
-        if any(isinstance(obj, getattr(module, name, ())) for name in classes):
+        if any(isinstance(obj, getattr(sys.modules.get(library), name, ())) for name in classes):
             return library
     return None
 

@@ -43,11 +43,8 @@ def long_table(source: Input) -> Table:
     if "baseline" in column:
         if (name := source.name(column["baseline"])) in variables:
             raise DataError(f"{show(name)} is both the baseline column and a time. Rename one.")
-        first = source.numbers(column["baseline"])
-        variables = {
-            name: subjects.one_each(first, column["baseline"], "has two baselines"),
-            **variables,
-        }
+        first = subjects.one_each(source.numbers(j := column["baseline"]), j, "has two baselines")
+        variables = {name: first, **variables}
     what = f"{source.name(column['value'])} by {source.name(column['time'])}"
     source.notes.insert(0, f"{what}, in the order {', '.join(map(str, variables))}.")
     table = subjects.table(variables)

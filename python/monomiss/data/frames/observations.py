@@ -21,6 +21,7 @@ _PLAIN = (
 _SHORT = r"s\.?d|s\.?e|s\.?e\.?m|cv|n|min|max"
 SUMMARY = rf"(?i:[ (]*(\w+ )?(({_PLAIN})([ :(.].*)?|({_SHORT})[ .:=]*([ (][a-z(].*)?))"
 _is_summary = re.compile(SUMMARY).fullmatch
+_MOST_SEARCHED = 100_000  # rows of a frame; beyond that, its unused columns would cost too much
 
 
 def choose_rows(source: Input) -> dict[int, BoolArray]:
@@ -89,8 +90,10 @@ def refuse_summaries(source: Input, rows: IntArray) -> None:
     firm = {*source.of("group"), *(source.of("subject") or [0])}
     naming = firm if source.roles.is_long else {*firm, *label_columns(source.names)}
     naming = naming - {*source.of("columns"), *source.of("covariates"), *source.where}
+    if is_huge := len(rows) > _MOST_SEARCHED and not source.columns.head:
+        naming &= set(source.named)
     columns = [(source.cells(j), j in firm) for j in sorted(naming)]
-    if (index := source.columns.rows).dtype.kind == "O":
+    if (index := source.columns.rows).dtype.kind == "O" and not is_huge:
         columns.append((stored(index[source.kept].tolist()), True))
     for labels, is_firm in columns:
         if not isinstance(labels, Category) or not (found := _marked(labels, rows, is_firm)):

@@ -105,11 +105,8 @@ class Subjects:
         )
 
     def _groups(self, column: int) -> Category:
-        groups, seen, notes = (
-            self.category(column, "is in two groups"),
-            self.seen,
-            self.source.notes,
-        )
+        groups = self.category(column, "is in two groups")
+        seen, notes = self.seen, self.source.notes
         require_labels(self.source, "group", self.rows[seen & (groups.codes < 0)], groups)
         if lost := int(np.sum(groups.codes < 0)):
             notes.append(f"Left out, with no group or value: {counted(lost, 'subject')}.")
@@ -131,23 +128,18 @@ class Subjects:
             values = self.one_each(numbers, column, varies)
         for fault, faulty in (("infinite", np.isinf(values)), ("missing", np.isnan(values))):
             if len(who := np.flatnonzero(followed & faulty)):
-                more = f" and {len(who) - 1} more" if len(who) > 1 else ""
-                start = (
-                    f"Covariate {source.title(column)} is {fault} for {self.title(who[0])}{more}"
-                )
+                start = f"Covariate {source.title(column)} is {fault} for {self.title(who[0])}"
+                start += f" and {len(who) - 1} more" if len(who) > 1 else ""
                 raise DataError(f"{start}. Give it for all who were followed up, or ", *_LEAVE_OUT)
         distinct = np.unique(values[self.seen & np.isfinite(values)]).tolist()
         if len(distinct) == 1:
-            only = (
-                category.levels[int(distinct[0])] if numbers is None else plain_label(distinct[0])
-            )
+            only = plain_label(distinct[0])
+            only = category.levels[only] if numbers is None else only
             fault = f"Covariate {show(name)} is {show(only)} for every subject who has a value"
             raise DataError(f"{fault}, so ", *_LEAVE_OUT)
         if numbers is not None:
             if suspicion(name, np.empty(0), 1):
-                source.notes.append(
-                    f"Covariate {show(name)} was taken as a number, not as categories."
-                )
+                source.notes.append(f"Covariate {show(name)} was taken as a number, not a code.")
             return Covariate(name), np.where(np.isfinite(values), values, np.nan)[:, None]
         what, remedy = f"levels of {show(name)}", "Merge some, or use another covariate."
         require_at_most(len(distinct), MOST_VARIABLES, what, remedy)

@@ -58,7 +58,8 @@ def time_order(labels: Sequence[Any]) -> list[int] | None:
     if len(labels) < 2:
         return list(range(len(labels)))
     if not any(isinstance(label, str) for label in labels):
-        return _ranking([_comparable(label) for label in labels])
+        midnight = datetime.datetime.fromisoformat
+        return _ranking([midnight(str(x)) if type(x) is datetime.date else x for x in labels])
     texts = [re.sub("[−–]", "-", ARM_SUFFIX.sub("", str(x)).strip().casefold()) for x in labels]
     stages = {i: stage for i, text in enumerate(texts) if (stage := _stage(text)) is not None}
     named = _ranking(list(stages.values()), list(stages))
@@ -111,12 +112,6 @@ def check_order(labels: list[Any], stated: bool, are_times: bool = False) -> lis
     note = f"{fault}, but was used as stated."
     warn(InputWarning(note, " If it is not the order of time, pass ", right, "."))
     return [note]
-
-
-def _comparable(label: Any) -> Any:
-    if type(label) is datetime.date:
-        return datetime.datetime.combine(label, datetime.time())
-    return label
 
 
 def _ranking(keys: Sequence[Any], positions: Sequence[int] | None = None) -> list[int] | None:

@@ -47,11 +47,9 @@ def table_from_frames(frames: Sequence[Any]) -> Table:
 
 def _aligned(table: Table, columns: tuple[Hashable, ...], number: int) -> FloatArray:
     own = table.columns or ()
-    lacking, extra = [x for x in columns if x not in own], [x for x in own if x not in columns]
-    if lacking or extra:
-        faults = [
-            f"{verb} {listing(x)}" for verb, x in (("lacks", lacking), ("also has", extra)) if x
-        ]
+    lacking = listing(name for name in columns if name not in own)
+    extra = listing(name for name in own if name not in columns)
+    if faults := [f"{verb} {x}" for verb, x in (("lacks", lacking), ("also has", extra)) if x]:
         raise DataError(
             f"The groups are matched by column label, but beside frame 1, frame {number} "
             f"{' and '.join(faults)}. Give every frame the same columns."
