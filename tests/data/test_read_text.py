@@ -164,8 +164,8 @@ def test_bad_options_are_named(read, options, message):
 
 def test_only_local_files_are_read(tmp_path):
     for path, message in [
-        (tmp_path / "absent.csv", "No such file"),
-        (tmp_path, "Is a directory"),
+        (tmp_path / "absent.csv", "no such file"),
+        (tmp_path, "is a folder"),
         ((tmp_path / "a.csv").as_uri(), "not a URL"),
         (3, "takes a file's path"),
     ]:

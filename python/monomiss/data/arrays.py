@@ -58,11 +58,6 @@ def _as_doubles(values: Any, group: int) -> tuple[FloatArray, float]:
     items = values if isinstance(values, list | tuple) else ()
     if items and is_frame(items[0]):
         raise DataError(f"Group {group} is a list of frames. {_ONE_EACH}")
-    if hasattr(values, "columns") or hasattr(values, "column_names"):
-        raise DataError(
-            f"Group {group} is a {type(values).__name__} whose labels cannot be read. Convert it "
-            "to a pandas, Polars or Arrow frame, or to an array if its columns match by position."
-        )
     try:
         if any(map(np.ma.isMaskedArray, items)):
             values = np.ma.stack(values)  # asanyarray would drop the masks
@@ -75,6 +70,11 @@ def _as_doubles(values: Any, group: int) -> tuple[FloatArray, float]:
         raise DataError(
             f"Group {group} is a {type(values).__name__}, not an array. {_ONE_EACH} A Sample "
             "holds every group, so it comes alone; options such as method= go by name."
+        )
+    if hasattr(values, "columns") or hasattr(values, "column_names"):
+        raise DataError(
+            f"Group {group} is a {type(values).__name__} whose labels cannot be read. Convert it "
+            "to a pandas, Polars or Arrow frame, or to an array if its columns match by position."
         )
     if array.ndim == 1:
         array = array[:, None]

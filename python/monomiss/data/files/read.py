@@ -159,8 +159,12 @@ def _columns(file: BinaryIO, kind: str, options: Options) -> Columns:
 def _opened(file: Path) -> BinaryIO:
     try:
         return file.open("rb") if file.is_file() else io.BytesIO(file.read_bytes())  # as for a pipe
+    except FileNotFoundError:
+        raise DataError("There is no such file. Check its name and folder.") from None
+    except IsADirectoryError:
+        raise DataError("This is a folder. Name a file in it.") from None
     except OSError as error:
-        raise DataError(f"{error.strerror}. Name a file that exists and may be read.") from None
+        raise DataError(f"The file cannot be opened ({error.strerror}).") from error
 
 
 def _format(file: BinaryIO, suffix: str) -> str:
