@@ -47,17 +47,13 @@ endif()
 file(GLOB core_sources CONFIGURE_DEPENDS
      cpp/linalg/*.cpp cpp/random/*.cpp cpp/summaries/*.cpp cpp/trials/*.cpp cpp/model/*.cpp
      cpp/factors/*.cpp)
-file(GLOB portable_sources CONFIGURE_DEPENDS cpp/laws/*.cpp cpp/mixed/*.cpp)
-set(binder_sources cpp/bindings/linalg.cpp cpp/bindings/factors.cpp cpp/bindings/random.cpp)
+file(GLOB portable_sources CONFIGURE_DEPENDS cpp/laws/*.cpp)
+set(binder_sources cpp/bindings/linalg.cpp cpp/bindings/factors.cpp cpp/bindings/model.cpp
+    cpp/bindings/random.cpp)
 add_compile_definitions(EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE)
 
-# What gains little from wide vectors is built once, as one unit, since Eigen takes most of the time.
-add_library(portable OBJECT ${portable_sources})
-set_target_properties(portable PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-target_compile_options(portable PRIVATE $<$<BOOL:${MONOMISS_SANITIZE}>:-O1>)
-target_link_libraries(portable PRIVATE Eigen3::Eigen)
-pybind11_add_module(_portable cpp/bindings/portable.cpp)
-target_link_libraries(_portable PRIVATE portable)
+# What gains little from wide vectors is built once.
+pybind11_add_module(_portable cpp/bindings/portable.cpp ${portable_sources})
 install(TARGETS _portable DESTINATION monomiss/_native)
 
 # The binders hold no numerical code, so one build of them serves every level. They are compiled as

@@ -15,7 +15,7 @@ SOURCE = Path(__file__).resolve().parents[1] / "python" / "monomiss"
 LAYERS = [
     *("errors", "_types", "_extras", "_limits", "_cache", "_arguments", "_native", "_matrices"),
     "_fingerprint",
-    *("report", "data", "distributions", "engine", "estimation", "mixed", "results"),
+    *("report", "data", "distributions", "engine", "model", "estimation", "mixed", "results"),
     *("inference", "hypotheses", "simulation"),
     *("_config", "linalg", "random", "plot", "__init__", "cli", "__main__"),
 ]

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <array>
+#include <chrono>
 #include <cstdint>
 #include <limits>
 #include <optional>
@@ -41,6 +42,7 @@ inline constexpr std::array<const char*, kOutputs> kOutputNames = {"separate",
                                                                    "counts",
                                                                    "fault"};
 
+using Flag = py::array_t<std::uint8_t, 0>;
 using Strided = py::array_t<double, 0>;
 using Order = std::optional<std::vector<Index>>;
 
@@ -144,6 +146,37 @@ inline Request request_of(const py::tuple& source, std::vector<Index> ends, Inde
     }
   }
   return request;
+}
+
+// Lets Python's signal handlers run, a few times a second, so that Ctrl-C ends a long call.
+inline void poll_signals() {
+  using Clock = std::chrono::steady_clock;
+  thread_local Clock::time_point next;
+  if (const Clock::time_point now = Clock::now(); now > next) {
+    next = now + std::chrono::milliseconds(100);
+    const py::gil_scoped_acquire locked;
+    if (PyErr_CheckSignals() != 0) {
+      throw py::error_already_set();
+    }
+  }
+}
+
+// A flag that is read-only belongs to no scheduler, so only a signal can end the call.
+inline Stop stop_of(const Flag& flag, bool polls = false) {
+  require(flag.size() == 1, "stop must hold one byte");
+  return {flag.data(), polls && !flag.writeable() ? poll_signals : nullptr};
+}
+
+inline Moments moments_of(const Request& request, const Dense<double>& counts,
+                          const Dense<double>& values, const Dense<double>& anchors) {
+  const auto per_set = [&](const Dense<double>& array, Output like) {
+    require(array.ndim() == 3 && array.shape(0) == request.groups &&
+                array.shape(1) == request.shape(like)[1] &&
+                (array.shape(2) == 1 || array.shape(2) == values.shape(2)),
+            "the summaries must fit the blocks");
+    return PerSet{array.data(), array.shape(2)};
+  };
+  return {per_set(counts, kCounts), per_set(values, kMoments), per_set(anchors, kAnchors)};
 }
 
 inline Index sets_in(const Strided& array) { return array.ndim() == 3 ? array.shape(0) : 1; }

@@ -29,5 +29,6 @@ inline void require(bool condition, const char* message) {
 void bind_linalg(py::module_& module);
 void bind_random(py::module_& module);
 void bind_factors(py::module_& module);
+void bind_model(py::module_& module);
 
 }  // namespace monomiss::bindings

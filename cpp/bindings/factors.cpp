@@ -13,7 +13,6 @@ namespace {
 
 using Counts = Dense<std::int64_t>;
 using Indices = Dense<std::uint64_t>;
-using Flag = py::array_t<std::uint8_t, 0>;
 
 constexpr Index kLine = 8;  // doubles
 
@@ -44,11 +43,6 @@ py::dict outputs_of(const Request& request, Index count, Compute compute) {
     compute(outputs);
   }
   return arrays;
-}
-
-Stop stop_of(const Flag& flag) {
-  require(flag.size() == 1, "stop must hold one byte");
-  return {flag.data()};
 }
 
 void require_counts(const Counts& counts, Index size) {
@@ -101,15 +95,7 @@ py::dict from_moments(const py::tuple& wanted, const std::vector<Index>& ends,
   Request request = request_of(wanted, ends, values.shape(0));
   request.wanted[kFault] = true;
   request.epsilon = epsilon;
-  const auto per_set = [&](const Dense<double>& array, Output like) {
-    require(array.ndim() == 3 && array.shape(0) == request.groups &&
-                array.shape(1) == request.shape(like)[1] &&
-                (array.shape(2) == 1 || array.shape(2) == values.shape(2)),
-            "the summaries must fit the blocks");
-    return PerSet{array.data(), array.shape(2)};
-  };
-  const Moments moments{per_set(counts, kCounts), per_set(values, kMoments),
-                        per_set(anchors, kAnchors)};
+  const Moments moments = moments_of(request, counts, values, anchors);
   return outputs_of(request, values.shape(2),
                     [&](Outputs outputs) { factorise_moments(request, moments, outputs); });
 }

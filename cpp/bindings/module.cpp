@@ -30,4 +30,5 @@ PYBIND11_MODULE(MONOMISS_MODULE, module) {
   monomiss::bindings::bind_linalg(module);
   monomiss::bindings::bind_random(module);
   monomiss::bindings::bind_factors(module);
+  monomiss::bindings::bind_model(module);
 }

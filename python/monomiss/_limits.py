@@ -8,6 +8,7 @@ from pathlib import Path
 from monomiss.errors import DataError, Phrase
 
 MOST_VARIABLES = 1_000
+MOST_ITERATED_VISITS = 100
 MOST_GROUPS = 10_000
 MOST_ROWS = 10**9  # in a group
 MOST_PAIRS = 10**6

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import monomiss as mm
-from monomiss.mixed.model import Settings
+from monomiss.model.model import Model
 from reference.mixed import Dense, Trial, make_trial, sample_of
 
 ML = {"df": "satterthwaite", "reml": False}
@@ -94,7 +94,7 @@ def test_the_closed_form_equals_the_iteration(
     sample = sample_of(frame, covariates, gaps="raise")
     closed = mm.mmrm(sample, given=given, **options)
     expected = everything(closed)
-    monkeypatch.setattr(Settings, "has_closed_form", lambda *_: False)
+    monkeypatch.setattr(Model, "is_regressions", False)
     iterated = mm.mmrm(sample, given=given, **options)
     assert (closed.closed_form, iterated.closed_form) == (True, False)
     assert_allclose(everything(iterated), expected, rtol=1e-6)

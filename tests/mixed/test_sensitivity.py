@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import monomiss as mm
-from monomiss.mixed import jackknife
 from reference.mixed import Jackknife, Trial, make_trial, sample_of
 from studies.mixed_model import jackknife_coverage
 
@@ -82,10 +81,9 @@ def test_missing_at_random_gives_the_mixed_models_estimate(gaps):
     assert_allclose(result.estimate, mm.mmrm(sample, given=1).contrast("y2").estimate, rtol=1e-8)
 
 
-def test_pieces_offsets_and_units_change_nothing(monkeypatch):
+def test_offsets_and_units_change_nothing():
     frame, columns = make_trial(gaps=True), ["age", "y0", "y1", "y2", "y3"]
     expected = numbers(mm.sensitivity(sample_of(frame, COVARIATES), **MODEL, delta=1))
-    monkeypatch.setattr(jackknife, "_AT_ONCE", 7)
     frame[columns] = (frame[columns] + 1e6) * [1e20, 1, 1e-30, 1e-30, 1e-30]
     result = mm.sensitivity(sample_of(frame, COVARIATES), **MODEL, delta=1e-30)
     assert_allclose(np.array(numbers(result)) * 1e30, expected, rtol=1e-6)

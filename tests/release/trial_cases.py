@@ -49,10 +49,15 @@ _PLAIN = {
 }
 
 
+def _swapped():
+    """For mmrm these arrays have gaps, but a Sample finds them monotone in another order."""
+    return [rows[:, [0, 1, 3, 2]] for rows in inputs.groups("three steps", 3)]
+
+
 def _without_gaps():
     return {
         "arrays": inputs.groups("three steps", 2),
-        "reordered": [rows[:, [0, 1, 3, 2]] for rows in inputs.groups("three steps", 3)],
+        "reordered": [mm.Sample(*_swapped())],
         "batch": inputs.batch(2, failing=False),
         "failing batch": inputs.batch(2, failing=True),
         "summaries": [mm.summarize(*inputs.groups("two steps", 3))],
@@ -75,7 +80,7 @@ def _iterated():
     }
     batches = {"batch with gaps": inputs.gappy_batch()}
     return {
-        **_models({**gappy, **batches}, _PLAIN),
+        **_models({**gappy, **batches, "swapped": _swapped()}, _PLAIN),
         **_models(both, others),
         **_models(batches, {"separate": others["separate"], "one": {"given": 1, "constant": 0}}),
     }

@@ -5,14 +5,19 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from monomiss._types import FloatArray, IntArray
+from monomiss._types import BoolArray, FloatArray, IntArray
+from monomiss.data.moments import Nested, Patterns
 from monomiss.data.rows import Rows
-from monomiss.engine.request import Request
-from monomiss.engine.sources import Indices, Stop
+from monomiss.engine.parts import Stop
+from monomiss.engine.request import Contrasts, Request
+from monomiss.engine.sources import Indices
 from monomiss.engine.trials import TrialModel
+from monomiss.model.model import Layout
+from monomiss.model.strategies import Imputation
 
 # The result and None, or None and (matrix, row, whether it was symmetric).
 _Outcome: TypeAlias = tuple[FloatArray, tuple[int, int, bool] | None]
+_Data: TypeAlias = Rows | Nested | Patterns
 
 compiler: str
 eigen: str
@@ -74,3 +79,35 @@ def summarise_trials(
 def draw_trials(
     model: TrialModel, key: int, indices: Indices, stop: Stop, /
 ) -> list[FloatArray]: ...
+def sum_patterns(
+    data: _Data, most_bytes: float, /
+) -> tuple[IntArray, BoolArray, FloatArray, FloatArray, float]: ...
+def iterate(
+    model: Layout,
+    data: _Data,
+    contrasts: Contrasts,
+    joint: bool,
+    alone: bool,
+    most_bytes: float,
+    stop: Stop,
+    /,
+) -> dict[str, FloatArray]: ...
+def closed_joint(
+    model: Layout,
+    data: _Data,
+    contrasts: Contrasts | None,
+    alone: bool,
+    most_bytes: float,
+    stop: Stop,
+    /,
+) -> dict[str, FloatArray]: ...
+def jackknife(
+    model: Layout,
+    rows: Rows,
+    imputation: Imputation,
+    closed: bool,
+    alone: bool,
+    most_bytes: float,
+    stop: Stop,
+    /,
+) -> dict[str, FloatArray]: ...

@@ -1,7 +1,6 @@
 # The interface of the extension that is built once for every CPU level.
-from collections.abc import Sequence
 
-from monomiss._types import BoolArray, FloatArray, IntArray
+from monomiss._types import FloatArray
 
 def box_series(
     coefficients: FloatArray,
@@ -12,28 +11,3 @@ def box_series(
     tolerance: float,
     /,
 ) -> FloatArray: ...
-def sum_products(rows: FloatArray, patterns: IntArray, count: int, /) -> FloatArray: ...
-def fit_mixed(
-    n_groups: int,
-    groups: IntArray,
-    seen: BoolArray,
-    products: FloatArray,
-    constant: Sequence[bool],
-    separate: bool,
-    reml: bool,
-    /,
-) -> tuple[IntArray, FloatArray, FloatArray, FloatArray, FloatArray]: ...
-def jackknife(
-    n_groups: int,
-    groups: IntArray,
-    seen: BoolArray,
-    products: FloatArray,
-    constant: Sequence[bool],
-    strategy: int,
-    control: int,
-    weights: FloatArray,
-    anchors: FloatArray,
-    rows: FloatArray,
-    patterns: IntArray,
-    /,
-) -> tuple[IntArray, int, FloatArray]: ...

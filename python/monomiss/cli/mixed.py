@@ -9,7 +9,8 @@ from monomiss.cli.hypotheses import add_flags, visit_or_weights
 from monomiss.cli.parser import Choices, Names, UsageError, examples, number
 from monomiss.cli.reading import add_data, read_data
 from monomiss.data.axis import Axis
-from monomiss.mixed.sensitivity import STRATEGIES, VARIANCES
+from monomiss.mixed.sensitivity import VARIANCES
+from monomiss.model.strategies import STRATEGIES
 
 _LONG = "visits.csv --subject id --time week --value score --group arm --control placebo"
 

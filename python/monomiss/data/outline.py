@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from monomiss._types import FloatArray
 from monomiss.data.axis import Axis, Labels, caution
 from monomiss.data.covariates import Covariate
 from monomiss.data.design import Design, Labelling
@@ -45,6 +44,8 @@ class Outline(NamedTuple):
     group_codes: Labels | None = None
     likelier_order: tuple[int, ...] | None = None
     """An order that closes the gaps, unless the labels show that the one given is that of time."""
+    gap_rows: tuple[tuple[int, str], ...] = ()
+    """The few rows whose gaps come earliest: the first variable that each lacks, and its name."""
     spelling: str = ""
     """Of all the labels, so that a cache can tell 0 from False; empty if there are none."""
 
@@ -229,12 +230,20 @@ class Outline(NamedTuple):
                 "visits, the result stands.",
             )
 
-    def to_user_order(self, values: FloatArray, axes: int = 1) -> FloatArray:
-        """An array whose last one or two axes are in monotone order, in the user's order."""
+    @property
+    def is_reordered(self) -> bool:
+        return self.order is not None
+
+    def inward(self, values: Any, axes: int = 1, first: int = 0, last: int | None = None) -> Any:
+        """From the user's order to the monotone one, along the last one or two axes. They end with
+        the variables from `first` up to `last`, which the reordering must keep among themselves."""
+        return values if self.order is None else _permuted(values, self.order[first:last], axes)
+
+    def outward(self, values: Any, axes: int = 1, first: int = 0) -> Any:
+        """The reverse."""
         if self.order is None:
             return values
-        back = np.argsort(self.order)
-        return values[..., back] if axes == 1 else values[..., back[:, None], back]
+        return _permuted(values, np.argsort(self.order[first:]), axes)
 
     def report(self) -> list[Section]:
         """The pattern table, and what was reordered or discarded."""
@@ -286,3 +295,12 @@ class Outline(NamedTuple):
             },
             "rows_with_gaps": self.gaps,
         }
+
+
+def _permuted(values: Any, order: Any, axes: int) -> Any:
+    """Its last entries, by an order of consecutive numbers."""
+    n = values.shape[-1]
+    index = np.concatenate(
+        [np.arange(n - len(order)), np.argsort(np.argsort(order)) + n - len(order)]
+    )
+    return values[..., index] if axes == 1 else values[..., index[:, None], index]

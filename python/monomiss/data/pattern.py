@@ -73,6 +73,7 @@ def examine(table: Table, gaps: str) -> tuple[Rows, Outline]:
         column_codes=table.column_codes,
         group_codes=table.group_codes,
         likelier_order=likelier,
+        gap_rows=_earliest_gaps(table) if kept and table.rows else (),
         spelling=repr((columns, groups, table.covariates)) if columns or groups else "",
     )
 
@@ -81,6 +82,15 @@ def _order_with_far_fewer_gaps(arrays: tuple[FloatArray, ...], n: int) -> tuple[
     order = _most_observed_first(arrays)
     left = core.scan(arrays, order)[1]
     return order if not left or 4 * left + 4 <= n else None
+
+
+def _earliest_gaps(table: Table) -> tuple[tuple[int, str], ...]:
+    found = []
+    for g, array in enumerate(table.arrays):
+        rows = np.flatnonzero(_after_gap(array).any(axis=1))
+        first = np.isnan(array[rows]).argmax(axis=1)
+        found += [(int(first[i]), g, int(rows[i])) for i in np.argsort(first, kind="stable")[:5]]
+    return tuple([(first, _row(table, g, row)) for first, g, row in sorted(found)[:5]])
 
 
 def _last_values(array: FloatArray) -> IntArray:

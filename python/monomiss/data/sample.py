@@ -70,17 +70,6 @@ class Sample(Printable):
         sample._covariates, sample._is_borrowed = self._covariates, False
         return sample
 
-    def _with_covariates(self) -> Rows:
-        """The rows, with the covariates in front. A row without any value lacks those too."""
-        if not self._covariates:
-            return self._rows
-        arrays = []
-        for g, covariates in enumerate(self._covariates):
-            values = self._rows.in_order(g)
-            used = ~np.isnan(values).all(axis=1, keepdims=True)
-            arrays.append(np.hstack([np.where(used, covariates, np.nan), values]))
-        return Rows(tuple(arrays), None, self._rows.epsilon)
-
     @classmethod
     def _from_table(cls, table: Table, gaps: str) -> Self:
         """For a table whose arrays nobody else holds."""

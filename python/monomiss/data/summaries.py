@@ -92,6 +92,7 @@ class Summaries(Printable):
             return self._alone(int(chosen)) if self.shape else self
         if not self.shape:
             self._outline.require_plain("A batch made by indexing", is_analysis=False)
+        assert isinstance(self._sums, Moments)
         sets = chosen.ravel()
         apart = {i: self._apart[old] for i, old in enumerate(sets.tolist()) if old in self._apart}
         return Summaries(self._sums.take(sets), self._outline, chosen.shape, apart)

@@ -9,11 +9,11 @@ import numpy as np
 
 from monomiss._limits import require_memory
 from monomiss._types import FloatArray
-from monomiss.engine.parts import LANES, Analysis, Part, Values, analysed
+from monomiss.engine.parts import LANES, NEVER, Analysis, Part, Stop, Values, analysed
 from monomiss.engine.request import Factors, Request, Statistic
 from monomiss.engine.requirements import output_size
 from monomiss.engine.schedule import Resources, Work, run
-from monomiss.engine.sources import NEVER, Source, Stop, overflow
+from monomiss.engine.sources import Source, overflow
 from monomiss.errors import Phrase
 
 _PACK = 2 * LANES  # the lanes of single precision

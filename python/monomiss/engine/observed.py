@@ -11,21 +11,28 @@ from monomiss._limits import require_memory
 from monomiss._native import core
 from monomiss._types import BoolArray, IntArray
 from monomiss.data.batch import Batch, Data, data_of, shape_of_batch
-from monomiss.data.moments import Moments, moment_offsets
+from monomiss.data.moments import Moments, moment_offsets, patterns_of
 from monomiss.data.outline import Outline
 from monomiss.data.rows import Rows
 from monomiss.data.sample import Sample
 from monomiss.data.summaries import Summaries
 from monomiss.engine.faults import MISFIT
-from monomiss.engine.iteration import PatternPart
-from monomiss.engine.parts import Analysis, MomentPart, Part, RowPart, Values, analysed
-from monomiss.engine.request import Request
+from monomiss.engine.parts import (
+    MOMENTS,
+    Analysis,
+    MomentPart,
+    Part,
+    PatternPart,
+    RowPart,
+    SamplePart,
+    Values,
+    analysed,
+)
 from monomiss.errors import DataError, DegenerateDataWarning, warn
 
 _CHUNK_BYTES = 1 << 25  # of data, so that Ctrl-C is noticed and temporaries stay small
 _PROBE = 64  # data sets from which the blocks of a batch are first guessed
 MOST_COPIED = 1 << 16  # bytes of rows that are quicker to copy than to summarise
-MOMENTS = Request(("moments", "anchors"))
 
 
 class Found(NamedTuple):
@@ -39,16 +46,11 @@ class Found(NamedTuple):
 
 def part_of(data: Sample | Summaries) -> Part:
     """Of one data set."""
-    outline = data._outline
-    if outline.gaps:
-        return PatternPart(data)
-    if isinstance(data, Summaries):
-        assert isinstance(data._sums, Moments)
-        return MomentPart(data._sums, outline, alone=True)
-    ends = outline.design._ends
-    if outline.covariates:
-        ends = tuple([end + outline.leading for end in ends])
-    return RowPart(data._with_covariates(), ends, outline)
+    if isinstance(data, Sample):
+        return SamplePart(data)
+    if isinstance(data._sums, Moments):
+        return MomentPart(data._sums, data._outline, alone=True)
+    return PatternPart(data._sums, data._outline)
 
 
 def analyse_alone(analysis: Analysis, data: Sample | Summaries) -> Values:
@@ -72,11 +74,13 @@ def analyse(
     data: Data,
     analysis_for: Callable[[Outline, bool], Analysis],
     shapes: dict[str, tuple[int, ...]],
+    workspace: int = 0,
 ) -> Found:
     """`analysis_for(outline, alone)` gives the analysis, whose values have these shapes.
+    It needs `workspace` bytes for each data set.
 
-    A data set that the lanes cannot take is tried on its own: it may be monotone in another column
-    order, or have gaps.
+    Data sets with gaps go together, if the batch keeps gaps. Otherwise each is tried on its own, as
+    it may be monotone in another column order.
     """
 
     def alone(one: Sample | Summaries) -> Values:
@@ -105,13 +109,18 @@ def analyse(
             array[sets] = found[name]
 
     analysis = analysis_for(data._outline, False)
-    for first, part in _parts(data, size):
+    for first, part in _parts(data, size, workspace):
         for sets, found in analysed(analysis, part):
             whole = len(sets) == part.size
             keep(slice(first, first + part.size) if whole else first + sets, found)
         left = first + np.flatnonzero(failed[first : first + part.size])
         if isinstance(data, Batch) and len(left):
             left = _retry_with_own_blocks(analysis, data, left, part.ends, keep)
+            if data.gaps == "keep" and len(left):
+                gappy = RowPart(data.rows.take(left), part.ends[-1:], data._outline, has_gaps=True)
+                for sets, found in analysed(analysis, gappy):
+                    keep(left[sets], found)
+                continue
         elif isinstance(data, Summaries):
             left = left[[isinstance(data._apart.get(i), Summaries) for i in left.tolist()]]
         for index in left.tolist():
@@ -142,9 +151,9 @@ def report_failures(data: Data, *results: Found) -> BoolArray:
     return np.asarray(failed)
 
 
-def _parts(data: Batch | Summaries, size: int) -> Iterator[tuple[int, Part]]:
+def _parts(data: Batch | Summaries, size: int, workspace: int) -> Iterator[tuple[int, Part]]:
     """A batch's blocks are guessed from its first data sets, which saves a pass over the rows."""
-    step = max(8, _CHUNK_BYTES * size // max(_n_bytes(data), 1))
+    step = max(8, _CHUNK_BYTES * size // max(_n_bytes(data), size * workspace, 1))
     for first in range(0, size, step):
         sets = slice(first, first + step)
         if isinstance(data, Batch):
@@ -218,14 +227,9 @@ def summaries_of(data: Data) -> Summaries:
         return data
     if isinstance(data, Batch):
         return _summarise_batch(data)
-    if data._outline.gaps:
-        return Summaries(PatternPart(data).patterns, data._outline, ())
     part = part_of(data)
-    found = part.factors(MOMENTS)
-    moments = Moments(
-        part.ends, found.counts, found["moments"], found["anchors"], data._rows.epsilon
-    )
-    return Summaries(moments, data._outline, ())
+    sums = patterns_of(part.sums()) if part.has_gaps else part.summarised()
+    return Summaries(sums, data._outline, ())
 
 
 def _summarise_batch(batch: Batch, guess: bool = True) -> Summaries:
@@ -267,6 +271,8 @@ def kept(data: Data) -> Data:
     if isinstance(data, Sample) and n_bytes <= MOST_COPIED:
         return data._owned()
     design = data._outline.design
+    if isinstance(data, Batch) and data.gaps == "keep" and core.scan(data.rows.arrays, None)[1]:
+        n_bytes = 0  # only the rows can hold the gaps
     ends = design._ends if isinstance(data, Sample) else _block_ends(data.rows.take(slice(_PROBE)))
     if 8 * math.prod(shape_of_batch(data)) * design.n_groups * moment_offsets(ends)[-1] <= n_bytes:
         return summaries_of(data)

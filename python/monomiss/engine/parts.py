@@ -5,19 +5,26 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monomiss._native import core
 from monomiss._types import BoolArray, FloatArray, IntArray
 from monomiss.data.designs import Designs, equal_items
-from monomiss.data.moments import Moments
+from monomiss.data.moments import Moments, Nested, Patterns
 from monomiss.data.outline import Outline
 from monomiss.data.rows import Rows
+from monomiss.data.sample import Sample
 from monomiss.engine.faults import SOUND, Deviations, explain, root_of
 from monomiss.engine.request import Factors, Request
 from monomiss.engine.requirements import has_enough_rows, require_rows, require_workspace
 from monomiss.errors import MethodError
 
 LANES = 8  # the most that any CPU level has
+MOMENTS = Request(("moments", "anchors"))
+
+Stop = NDArray[np.uint8]
+"""One byte. Setting it makes the core abandon its work."""
+NEVER: Stop = np.frombuffer(bytes(1), np.uint8)  # it is read-only
 
 Values: TypeAlias = dict[str, Any]
 """Named arrays whose first axis runs over data sets."""
@@ -32,13 +39,34 @@ class Part(ABC):
     alone = False
     epsilon = 0.0
     """The relative rounding of a user's rows."""
+    has_gaps = False
+    are_real = True
+    stop = NEVER
 
-    @abstractmethod
-    def factors(self, request: Request) -> Factors: ...
+    def factors(self, request: Request) -> Factors:
+        return request.solve(self) if request.solve else self._factors(request)
+
+    def _factors(self, request: Request) -> Factors:
+        """Those of the factoriser, which cannot take gaps."""
+        raise NotImplementedError
 
     def factors_of_design(self, request: Request, designs: Designs) -> Factors:
         """If it is alone, and is known to have the rows and the memory that the request needs."""
         return self.factors(request)
+
+    def summarised(self) -> Moments:
+        """NaN for a data set that does not fit the blocks."""
+        found = self.factors(MOMENTS)
+        if found.sound is not None:
+            found.values["moments"] = np.where(found.sound, found["moments"], np.nan)
+        return Moments(self.ends, found.counts, found["moments"], found["anchors"], self.epsilon)
+
+    def sums(self, monotone: bool = False) -> Rows | Nested | Patterns:
+        """For the mixed model: the covariates, and then the variables in the user's order."""
+        columns = np.arange(self.ends[-1])
+        return Nested(
+            self.summarised(), (columns if monotone else self.outline.inward(columns)).tolist()
+        )
 
     def stops(self) -> BoolArray:
         """(blocks - 1, sets or 1): whether any row ends with each block but the last."""
@@ -50,9 +78,13 @@ class Part(ABC):
 
     def rows(self) -> Rows:
         raise MethodError(
-            "This method resamples rows, which Summaries do not hold. Pass the Sample or the "
+            "This method needs the rows, which Summaries do not hold. Pass the Sample or the "
             "arrays, or use another method."
         )
+
+    def subjects(self) -> Rows:
+        """The rows in the user's order and units, with every known covariate in front."""
+        return self.rows()._replace(order=None)
 
 
 class Analysis(NamedTuple):
@@ -105,8 +137,6 @@ def _by_blocks(part: Part) -> Iterator[tuple[IntArray, Part]]:
 class _Observed(Part):
     """Data sets that may have too few rows, or singular scatter matrices."""
 
-    are_real = True
-
     @abstractmethod
     def _outputs(self, request: Request) -> dict[str, FloatArray]:
         """With the counts and the faults."""
@@ -114,7 +144,7 @@ class _Observed(Part):
     @abstractmethod
     def _deviations(self, groups: Sequence[int], block: int, n: int) -> Deviations: ...
 
-    def factors(self, request: Request) -> Factors:
+    def _factors(self, request: Request) -> Factors:
         lanes = 1 if self.size == 1 else LANES
         if self.alone:
             require_rows(request, self.outline)
@@ -129,6 +159,8 @@ class _Observed(Part):
         return Factors(designs, values, self.are_real, None if sound.all() else sound)
 
     def factors_of_design(self, request: Request, designs: Designs) -> Factors:
+        if request.solve:
+            return request.solve(self)
         values = self._outputs(request)
         if values["fault"][0, 0] != SOUND:
             with np.errstate(all="ignore"):
@@ -137,13 +169,18 @@ class _Observed(Part):
 
 
 class RowPart(_Observed):
-    def __init__(self, rows: Rows, ends: tuple[int, ...], outline: Outline) -> None:
-        self._rows, self.ends, self.outline = rows, ends, outline
+    def __init__(
+        self, rows: Rows, ends: tuple[int, ...], outline: Outline, has_gaps: bool = False
+    ) -> None:
+        self._rows, self.ends, self.outline, self.has_gaps = rows, ends, outline, has_gaps
         self.alone, self.epsilon = rows.arrays[0].ndim == 2, rows.epsilon
         self.size = 1 if self.alone else len(rows.arrays[0])
 
     def rows(self) -> Rows:
         return self._rows
+
+    def sums(self, monotone: bool = False) -> Rows | Nested | Patterns:
+        return self.subjects() if self.has_gaps else super().sums(monotone)
 
     def stops(self) -> BoolArray:
         lengths = core.scan(self._rows.arrays, self._rows.order)[0]
@@ -151,7 +188,7 @@ class RowPart(_Observed):
 
     def take(self, sets: IntArray, ends: tuple[int, ...] | None = None) -> "RowPart":
         rows = self._rows if len(sets) == self.size else self._rows.take(sets)
-        return RowPart(rows, ends or self.ends, self.outline)
+        return RowPart(rows, ends or self.ends, self.outline, self.has_gaps)
 
     def _outputs(self, request: Request) -> dict[str, FloatArray]:
         values = core.factorise_rows(request, self.ends, self._rows)
@@ -166,6 +203,41 @@ class RowPart(_Observed):
         size = max(np.abs(array[:, -1]).max(initial=0) for array in arrays)
         centred = np.concatenate([array - array.mean(axis=0) for array in shifted])
         return Deviations(centred, self.epsilon * size, np.concatenate(arrays).mean(axis=0))
+
+
+class SamplePart(RowPart):
+    """The factoriser takes a row without any value to lack its covariates too."""
+
+    def __init__(self, sample: Sample) -> None:
+        outline, rows = sample._outline, sample._rows
+        self._subjects, ends = rows, outline.design._ends
+        if sample._covariates:
+            arrays = [np.hstack(each) for each in zip(sample._covariates, rows.arrays, strict=True)]
+            self._subjects, leading = rows._replace(arrays=tuple(arrays)), outline.leading
+            ends = tuple([end + leading for end in ends])
+            if not outline.gaps and (outline.discarded.empty_rows or outline.discarded.rows):
+                arrays = [x[~np.isnan(x[:, leading:]).all(axis=1)] for x in arrays]
+            order = rows.order and tuple(outline.inward(np.arange(ends[-1])).tolist())
+            rows = Rows(tuple(arrays), order, rows.epsilon)
+        super().__init__(rows, ends, outline, outline.gaps > 0)
+
+    def subjects(self) -> Rows:
+        return self._subjects._replace(order=None)
+
+
+class PatternPart(Part):
+    """The summaries of one data set with gaps."""
+
+    size, alone, has_gaps = 1, True, True
+
+    def __init__(self, patterns: Patterns, outline: Outline) -> None:
+        self._patterns, self.outline, self.ends = patterns, outline, patterns.seen.shape[1:]
+
+    def sums(self, monotone: bool = False) -> Patterns:
+        return self._patterns
+
+    def take(self, sets: IntArray, ends: tuple[int, ...] | None = None) -> Part:
+        return self
 
 
 class MomentPart(_Observed):

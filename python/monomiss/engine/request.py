@@ -2,7 +2,7 @@
 
 import enum
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,6 +52,8 @@ class Request(NamedTuple):
     sets: tuple[int, ...] | None = None
     invariance: Invariance = Invariance.NONE
     """What the statistic declares. The simulator then works in the most convenient units."""
+    solve: Callable[[Any], "Factors"] | None = None
+    """What finds a part's factors, if that takes more than the factoriser."""
 
     def merged(self, other: "Request") -> "Request":
         """One request that serves two statistics of the same hypothesis."""

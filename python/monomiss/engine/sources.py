@@ -12,15 +12,11 @@ from monomiss._types import FloatArray, IntArray
 from monomiss.data.designs import Designs
 from monomiss.data.outline import Outline
 from monomiss.data.rows import Rows
-from monomiss.engine.parts import LANES, Part
+from monomiss.engine.parts import LANES, Part, Stop
 from monomiss.engine.population import Population
 from monomiss.engine.request import Factors, Request
 from monomiss.engine.requirements import output_size, require_workspace
 from monomiss.errors import DataError
-
-Stop = NDArray[np.uint8]
-"""One byte. Setting it makes the core abandon its work."""
-NEVER: Stop = np.frombuffer(bytes(1), np.uint8)  # it is read-only
 
 Indices = NDArray[np.uint64]
 
@@ -180,7 +176,7 @@ class _ReplicatePart(Part):
         self._source, self._range = source, replicates
         self.outline, self.ends, self.size = source.outline, source.ends, replicates.size
 
-    def factors(self, request: Request) -> Factors:
+    def _factors(self, request: Request) -> Factors:
         first, count, stop = self._range
         only, firsts = np.zeros(1, np.int64), np.array([first], np.uint64)
         return self._source.generator.factors(request, only, self._source.key, firsts, count, stop)

@@ -17,10 +17,10 @@ from monomiss.data.noise import NORMAL, Noise
 from monomiss.data.outline import Outline
 from monomiss.data.random_design import RandomDesign
 from monomiss.data.rows import Rows
-from monomiss.engine.parts import MomentPart
+from monomiss.engine.parts import NEVER, MomentPart, Stop
 from monomiss.engine.population import Population
 from monomiss.engine.request import Request
-from monomiss.engine.sources import NEVER, Indices, Source, Stop
+from monomiss.engine.sources import Indices, Source
 from monomiss.errors import DataError, Wording, keyword
 
 _SPARE_ROWS = 12  # beyond the variables; with fewer, a pivot may be too small for single precision

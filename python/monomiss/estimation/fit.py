@@ -9,19 +9,25 @@ import numpy as np
 
 from monomiss._arguments import one_of
 from monomiss._limits import require_memory
-from monomiss._matrices import cholesky_roots, unpacked
+from monomiss._matrices import unpacked
 from monomiss._types import BoolArray, FloatArray
-from monomiss.data.batch import Batch, Data, data_of, shape_of_batch
-from monomiss.data.moments import Patterns
+from monomiss.data.batch import Data, data_of, shape_of_batch
 from monomiss.data.outline import Outline
-from monomiss.engine.iteration import Model, PatternPart, Problem
 from monomiss.engine.observed import Found, analyse, report_failures
 from monomiss.engine.parts import Analysis, Part, Values
-from monomiss.engine.request import Contrasts, Factors, Request
+from monomiss.engine.request import Factors, Request
+from monomiss.model.fit import fit_request
+from monomiss.model.model import Model
 from monomiss.report.document import Grid, Printable, Section
 from monomiss.report.values import number, plain, with_error
 
 LOG_TWO_PI = math.log(2 * math.pi)
+_VECTORS = {  # each value's name among the core's outputs
+    "mean": "means",
+    "spread": "spread",
+    "difference": "differences",
+    "difference_spread": "difference_spread",
+}
 LARGE_SAMPLE = (
     "These standard errors are large-sample, and too small in a small study. For intervals that "
     "hold there, use mmrm."
@@ -122,10 +128,24 @@ class Estimation:
 
 def estimation(common: str) -> Estimation:
     def analysis_for(outline: Outline) -> Analysis:
-        given = outline.leading + outline.design.n_variables if common == "all" else 0
-        return estimator(Request(given=given, each_group=common == "none"))
+        return Analysis(estimates_request(outline, common), _estimates)
 
     return Estimation(analysis_for, each_group=common == "none")
+
+
+def estimates_request(outline: Outline, common: str, *more: str) -> Request:
+    """For the outputs that come with "means", and any more."""
+    m, p, pooled = outline.design.n_groups, outline.design.n_variables, common == "all"
+    request = Request(("means", *more), (outline.leading + p) * pooled, each_group=common == "none")
+    model = Model(
+        m,
+        p,
+        one_mean=pooled,
+        separate=request.each_group,
+        reml=False,
+        adjustment="observed information",
+    )
+    return fit_request(model, request, outline)
 
 
 def estimator(request: Request) -> Analysis:
@@ -141,25 +161,23 @@ def _estimates(part: Part, factors: Factors) -> Values:
         cov = loadings @ np.swapaxes(loadings, -1, -2)
     else:
         cov = unpacked(factors["covariance"], symmetric=True)
-    observed = np.moveaxis(factors.observed[:, first:], -1, 0)
-    logs = np.log(np.diagonal(loadings, axis1=-2, axis2=-1))
-    mean, spread, difference, difference_spread = (
-        np.moveaxis(factors[name][:, first:], -1, 0)
-        for name in ("means", "spread", "differences", "difference_spread")
-    )
-    return {
-        "loglik": -(observed * (logs + (LOG_TWO_PI + 1) / 2)).sum(axis=(1, 2)),
-        "mean": outline.to_user_order(mean),
-        "spread": spread,
-        "cov": outline.to_user_order(cov, axes=2),
-        "loadings": rows_in_user_order(loadings, outline),
-        "difference": outline.to_user_order(difference),
-        "difference_spread": difference_spread,
-    }
+    if "deviance" in factors.values:
+        loglik = factors["deviance"][0] / -2
+    else:
+        observed = np.moveaxis(factors.observed[:, first:], -1, 0)
+        logs = np.log(np.diagonal(loadings, axis1=-2, axis2=-1))
+        loglik = -(observed * (logs + (LOG_TWO_PI + 1) / 2)).sum(axis=(1, 2))
+    values = {"loglik": loglik, "cov": outline.outward(cov, axes=2)}
+    values["loadings"] = rows_outward(loadings, outline)
+    for name, output in _VECTORS.items():
+        if output in factors.values:
+            found = np.moveaxis(factors[output][:, first:], -1, 0)
+            values[name] = found if name.endswith("spread") else outline.outward(found)
+    return values
 
 
-def rows_in_user_order(loadings: FloatArray, outline: Outline) -> FloatArray:
-    return loadings if outline.order is None else loadings[..., np.argsort(outline.order), :]
+def rows_outward(loadings: FloatArray, outline: Outline) -> FloatArray:
+    return np.swapaxes(outline.outward(np.swapaxes(loadings, -1, -2)), -1, -2)
 
 
 def standard_errors(loadings: FloatArray, spread: FloatArray) -> FloatArray:
@@ -202,29 +220,6 @@ def without(failed: BoolArray, values: Values) -> Values:
     return values
 
 
-def fit_patterns(patterns: Patterns, outline: Outline, common: str) -> Fit:
-    """For one data set with gaps, by iteration."""
-    m, p = outline.design.n_groups, outline.design.n_variables
-    model = Model(separate=common == "none", reml=False)
-    if common == "all" and m > 1:
-        problem = Problem(
-            patterns.as_one_group(), model, outline._replace(group_labels=("all",)), True
-        )
-    else:
-        problem = Problem(patterns, model, outline, True)
-    solution, fits = problem.solve(), problem.n_groups
-    mean, variances = solution.jointly(Contrasts(np.eye(fits), np.eye(p), np.zeros(0)), slice(2, 3))
-    mean_cov = np.einsum("gigj->gij", variances.reshape(fits, p, fits, p))
-    values = {
-        "loglik": solution.loglik[0],
-        "mean": np.broadcast_to(mean.reshape(fits, p), (m, p)).copy(),
-        "spread": np.ones((m, p)),
-        "cov": solution.cov[0],
-        "loadings": cholesky_roots(mean_cov, "The covariance of the estimated means"),
-    }
-    return to_fit(values, outline)
-
-
 def fit(*data: Any, common: str = "none") -> Fit:
     """Estimate the means and covariances by maximum likelihood, from every observed value.
 
@@ -245,6 +240,4 @@ def fit(*data: Any, common: str = "none") -> Fit:
     one_of(common, "common", ("none", "covariance", "all"))
     source = data_of(data)
     source._outline.require_plain("fit", gaps=True)
-    if source._outline.gaps and not isinstance(source, Batch):
-        return fit_patterns(PatternPart(source).patterns, source._outline, common)
     return fits_of(source, estimation(common))[0]

@@ -8,7 +8,7 @@ from monomiss._matrices import packed, solve_lower
 from monomiss._types import FloatArray
 from monomiss.engine.parts import Analysis, Part, Values
 from monomiss.engine.request import Factors, Request, total
-from monomiss.estimation.fit import LOG_TWO_PI, rows_in_user_order
+from monomiss.estimation.fit import LOG_TWO_PI, rows_outward
 
 
 def whitening_of(root: FloatArray) -> FloatArray:
@@ -43,11 +43,11 @@ def _estimates(
         means, spread = np.zeros(observed.shape) + mean, np.zeros(observed.shape)
     cells = observed.sum(axis=(1, 2))
     variance = squares / cells if scaled else np.ones(part.size)
-    loadings = np.sqrt(variance)[:, None, None, None] * rows_in_user_order(root, outline)
+    loadings = np.sqrt(variance)[:, None, None, None] * rows_outward(root, outline)
     logs = observed.sum(axis=1) @ np.log(np.diag(root))
     return {
         "loglik": -logs - (cells * (np.log(variance) + LOG_TWO_PI) + squares / variance) / 2,
-        "mean": outline.to_user_order(means),
+        "mean": outline.outward(means),
         "spread": spread,
         "cov": loadings @ np.swapaxes(loadings, -1, -2),
         "loadings": loadings,

@@ -1,22 +1,19 @@
 """Little's (1988) test that values are missing completely at random."""
 
-import functools
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from monomiss._arguments import one_of
-from monomiss._matrices import cholesky_roots, solve_lower
 from monomiss.data.batch import data_of, shape_of_batch
 from monomiss.data.outline import Outline
 from monomiss.distributions.families import chi2_law, tails
-from monomiss.engine.iteration import PatternPart
 from monomiss.engine.observed import analyse, report_failures
 from monomiss.engine.parts import Analysis, Part, Values
-from monomiss.engine.request import Factors, Request, total
+from monomiss.engine.request import Factors, total
 from monomiss.errors import DataError, Option
-from monomiss.estimation.fit import fit_patterns
+from monomiss.estimation.fit import estimates_request
 from monomiss.report.document import Printable, Section
 from monomiss.report.values import counted, from_log, number, plain
 
@@ -83,8 +80,7 @@ def mcar_test(*data: Any, common: str = "none") -> McarResult:
     def analysis_for(outline: Outline, alone: bool) -> Analysis:
         if alone and len(outline.design.blocks) == 1 and not outline.gaps:
             raise _nothing_missing(outline)
-        request = Request(("means", "pattern_distance"), each_group=common == "none")
-        return Analysis(request, functools.partial(_tested, common))
+        return Analysis(estimates_request(outline, common, "pattern_distance"), _tested)
 
     found = analyse(source, analysis_for, dict.fromkeys(_FIELDS, ()))
     report_failures(source, found)
@@ -106,11 +102,9 @@ def _nothing_missing(outline: Outline) -> DataError:
     )
 
 
-def _tested(common: str, part: Part, factors: Factors) -> Values:
-    if isinstance(part, PatternPart):
-        statistic, seen = _with_gaps(part, common)
-    else:
-        statistic = factors["pattern_distance"][0]
+def _tested(part: Part, factors: Factors) -> Values:
+    statistic, seen = factors["pattern_distance"][0], factors.values.get("pattern_means")
+    if seen is None:
         has_rows = np.diff(factors.counts, axis=1, append=0) < 0
         seen = total(has_rows * np.array(factors.ends)[:, None])
     df = np.zeros(part.size) + (seen - factors.n_groups * factors.n_variables)
@@ -121,16 +115,3 @@ def _tested(common: str, part: Part, factors: Factors) -> Values:
     df[df <= 0] = np.nan  # which marks that data set as failed
     pvalue, log_pvalue = tails(chi2_law(df), statistic)
     return {"statistic": statistic, "df": df, "pvalue": pvalue, "log_pvalue": log_pvalue}
-
-
-def _with_gaps(part: PatternPart, common: str) -> tuple[Any, Any]:
-    """The statistic, and the number of means that the patterns have."""
-    patterns = part.patterns.where(np.asarray(part.patterns.seen.any(axis=1)))
-    fit, statistic = fit_patterns(patterns, part.outline, common), np.zeros(1)
-    for g, seen, sums in zip(
-        patterns.groups, patterns.seen, patterns.products[0, :, 0], strict=True
-    ):
-        gap = sums[1:] / sums[0] - (fit.mean[g] - patterns.anchors[0, g])
-        root = cholesky_roots(fit.cov[g][np.ix_(seen, seen)], "The estimated covariance")
-        statistic += sums[0] * (solve_lower(root, gap[seen]) ** 2).sum()
-    return statistic, patterns.seen.sum()

@@ -13,8 +13,8 @@ from monomiss.data.design import Design
 from monomiss.data.outline import Outline
 from monomiss.data.rows import Rows
 from monomiss.data.sample import Sample
+from monomiss.engine.parts import NEVER
 from monomiss.engine.population import Population
-from monomiss.engine.sources import NEVER
 from monomiss.engine.trials import Trials
 from monomiss.estimation.fit import estimation
 

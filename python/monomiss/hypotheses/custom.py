@@ -16,7 +16,7 @@ from monomiss.data.outline import Outline
 from monomiss.data.parameters import Labels, parameter
 from monomiss.data.summaries import Summaries
 from monomiss.distributions.families import at_most
-from monomiss.engine.observed import MOMENTS
+from monomiss.engine.parts import MOMENTS
 from monomiss.engine.population import Population
 from monomiss.engine.request import Factors, Statistic
 from monomiss.errors import DataError, MethodError, TooFewRowsError

@@ -12,25 +12,28 @@ from monomiss._types import FloatArray
 from monomiss.data.axis import already_warned, are_positions, caution, may_be_mistaken
 from monomiss.data.batch import Data
 from monomiss.data.outline import Outline
+from monomiss.data.sample import Sample
+from monomiss.data.subjects import without_obstacles
 from monomiss.distributions.approximations import Tail
 from monomiss.distributions.families import StudentLaw
 from monomiss.engine.parts import Values
 from monomiss.engine.population import Population
-from monomiss.engine.request import Contrasts, Factors, Invariance, Request, Statistic
+from monomiss.engine.request import Factors, Statistic
 from monomiss.errors import DataError, MethodError, Option
 from monomiss.estimation.fit import Estimation
 from monomiss.hypotheses.cautious import Cautious
 from monomiss.inference.method import FromData, Method
+from monomiss.mixed.keywords import ModelKeywords, control_of
 from monomiss.mixed.visits import (
     At,
     LabelledWeights,
     adjusted_names,
     baseline_as_visit,
     checked_at,
-    in_monotone_order,
     visit_weights,
     visits_in_words,
 )
+from monomiss.model.fit import Functions, fit_request
 from monomiss.report.values import listed
 from monomiss.results.difference import DifferenceResult
 from monomiss.results.test import TestResult, plain_float
@@ -87,7 +90,7 @@ class Difference(Cautious):
     def _pair(self, outline: Outline) -> tuple[int, int]:
         """The positions of the group and of the control."""
         axis, compare = outline.group_axis, Option("group", spelled="compare")
-        control = 0 if self.control is None else axis.position(self.control, Option("control"))
+        control = control_of(self.control, outline)
         others = [g for g in range(axis.size) if g != control]
         group = others[0] if self.group is None else axis.position(self.group, compare)
         if group == control or (self.group is None and len(others) > 1):
@@ -144,15 +147,10 @@ class Difference(Cautious):
         return None
 
     def _methods(self, outline: Outline) -> dict[str, Method]:
-        outline.check_given(self.given)
-        covariates, (group, control, weights) = outline.leading + self.given, self._chosen(outline)
-        of = np.zeros((1, outline.design.n_groups + covariates))
-        of[0, [group, control]] = 1, -1
-        weights = in_monotone_order(weights, outline)
-        contrasts = Contrasts(of, weights[None], np.zeros(covariates))
-        request = Request(
-            ("contrasts",), covariates, contrasts=contrasts, invariance=Invariance.SHIFT
-        )
+        group, control, weights = self._chosen(outline)
+        model = ModelKeywords()._model(self.given, outline)
+        of = model.differences(control)[None, group - (group > control)]
+        request = fit_request(model, Functions(of, weights[None]), outline)
         statistics = (
             Statistic("t", request, self._t),
             Statistic("estimate", request, functools.partial(_entry, 0)),
@@ -161,6 +159,10 @@ class Difference(Cautious):
         )
         words = "t test in the mixed model for repeated measures, with a common covariance"
         return {self.methods[0]: Method(statistics, FromData(self._student, words), "t")}
+
+    def _data(self, arguments: tuple[Any, ...]) -> Data:
+        data = super()._data(arguments)
+        return without_obstacles(data, self.given) if isinstance(data, Sample) else data
 
     def _t(self, factors: Factors) -> FloatArray:
         return (_entry(0, factors) - self.margin) / _standard_error(factors)
@@ -177,7 +179,7 @@ class Difference(Cautious):
             covs = np.broadcast_to(population.covs, (*population.means.shape, len(gap)))
             cov = np.average(covs, axis=0, weights=outline.design.n_rows)
             gap = gap - cov[:, :q] @ np.linalg.solve(cov[:q, :q], gap[:q])
-        return float(in_monotone_order(weights, outline) @ gap[q:])
+        return float(outline.inward(weights, first=q) @ gap[q:])
 
     def _result(self, fields: dict[str, Any], values: Values, data: Data) -> TestResult:
         return DifferenceResult(

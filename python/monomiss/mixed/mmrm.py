@@ -7,17 +7,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monomiss._arguments import flag, one_of
+from monomiss._arguments import given_count
+from monomiss._matrices import unpacked
 from monomiss._types import FloatArray, IntArray
 from monomiss.data.batch import Data, data_of, shape_of_batch
 from monomiss.data.moments import Moments
 from monomiss.data.outline import Outline
+from monomiss.data.sample import Sample
+from monomiss.data.subjects import without_obstacles
 from monomiss.data.summaries import Summaries
 from monomiss.distributions.families import f_law
-from monomiss.engine.observed import report_failures, summaries_of
-from monomiss.errors import DataError, Option, Wording
+from monomiss.engine.observed import Found, analyse, kept, report_failures
+from monomiss.engine.parts import Analysis, Part, Values
+from monomiss.engine.request import Factors
+from monomiss.errors import DataError, Option
 from monomiss.mixed.effects import Effects, JointTest
-from monomiss.mixed.model import Settings
+from monomiss.mixed.keywords import ModelKeywords, control_of
 from monomiss.mixed.visits import (
     adjusted_names,
     terms_in_words,
@@ -25,6 +30,9 @@ from monomiss.mixed.visits import (
     visit_weights,
     visits_in_words,
 )
+from monomiss.model.fit import Functions, fit_request
+from monomiss.model.joint import joint_test
+from monomiss.model.model import Model
 from monomiss.report.document import Grid, Printable, Section
 from monomiss.report.values import counted, listed, plain, with_error
 
@@ -57,8 +65,9 @@ class MmrmResult(Printable):
     cov: FloatArray
     loglik: Any
     closed_form: Any
-    _settings: Settings
-    _summaries: Summaries
+    _model: Model
+    _control: int
+    _data: Data
 
     @property
     def groups(self) -> tuple[Hashable, ...]:
@@ -68,17 +77,17 @@ class MmrmResult(Printable):
     @property
     def control(self) -> Hashable:
         """The label of the control."""
-        return self.groups[self._settings.control]
+        return self.groups[self._control]
 
     @property
     def visits(self) -> tuple[Hashable, ...]:
         """The labels of the visits: the variables after `given`."""
-        return self._outline.columns[self._settings.given :]
+        return self._outline.columns[self._given :]
 
     @property
     def n_subjects(self) -> IntArray:
         """The subjects with a value at each visit, shaped (groups, visits)."""
-        return _subjects(self._summaries)[..., self._settings.given :]
+        return _subjects(self._data)[..., self._given :]
 
     def contrast(self, weights: ArrayLike | Any) -> Effects:
         """The differences from the control, weighted over the visits: shaped (groups - 1,).
@@ -91,18 +100,18 @@ class MmrmResult(Printable):
             Equal weights that sum to 1 give the average difference. A mapping is matched by label,
             and may leave out visits.
         """
-        outline, settings = self._outline, self._settings
-        weights = visit_weights(weights, settings.given, outline)
+        outline = self._outline
+        weights = visit_weights(weights, self._given, outline)
         of, axes = (
-            settings.differences(len(self.groups)),
+            self._model.differences(self._control),
             {"group": self.differences._axes["group"]},
         )
-        title = f"Differences from {outline.group_names()[settings.control]} "
+        title = f"Differences from {outline.group_names()[self._control]} "
         if len(self.groups) == 1:
             of, axes, title = np.eye(1, of.shape[1]), {"group": self.groups}, "Adjusted mean "
-        found = settings.estimate(self._summaries, of, weights[None])
+        found = _estimate(self._data, self._model, Functions(of, weights[None]))
         title += visits_in_words(weights, outline)
-        return _effects(found.values["contrasts"][..., 0], settings, title, axes)
+        return _effects(found.values["contrasts"][..., 0], title, axes)
 
     def test(self) -> JointTest:
         """The joint F test that all the differences are 0."""
@@ -112,12 +121,15 @@ class MmrmResult(Printable):
                 Option("group"),
                 ".",
             )
-        found = self._settings.test(self._summaries)
+        wanted = Functions(
+            self._model.differences(self._control), np.eye(len(self.visits)), joint=True
+        )
+        found = joint_test(self._data, self._model, wanted)
         report_failures(
-            self._summaries, found._replace(failed=found.failed & ~np.isnan(self.loglik).ravel())
+            self._data, found._replace(failed=found.failed & ~np.isnan(self.loglik).ravel())
         )
         statistic, df = (found.values[name] for name in ("statistic", "df"))
-        if not self._summaries.shape:
+        if not self._shape:
             statistic, df = float(statistic), float(df)
         q = (len(self.groups) - 1) * len(self.visits)
         return JointTest(statistic=statistic, df=(q, df), pvalue=f_law(q, df).sf(statistic))
@@ -126,32 +138,40 @@ class MmrmResult(Printable):
         """The tables, the model and the sample's description, in the types of JSON."""
         names = ("means", "differences", "coefficients", "cov", "loglik", "closed_form")
         values = {name: getattr(self, name) for name in (*names, "control", "visits", "n_subjects")}
-        facts = {} if self._summaries.shape else self._outline.facts()
+        facts = {} if self._shape else self._outline.facts()
         return dict(plain({**values, "model": self._model_in_words(), **facts}))
 
     @property
     def _outline(self) -> Outline:
-        return self._summaries._outline
+        return self._data._outline
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return shape_of_batch(self._data)
+
+    @property
+    def _given(self) -> int:
+        return len(self._outline.columns) - self._model.n_visits
 
     def _adjustment(self) -> str:
-        names = adjusted_names(self._settings.given, self._outline)
+        names = adjusted_names(self._given, self._outline)
         return f"adjusted for {listed(names, 4)}" if names else "unadjusted"
 
     def _model_in_words(self) -> str:
-        settings, outline = self._settings, self._outline
-        words = f"The model has {terms_in_words(settings.model.constant, settings.given, outline)}."
-        whose = "one for each group" if settings.model.separate else "common to the groups"
+        model, outline = self._model, self._outline
+        words = f"The model has {terms_in_words(model.constant, self._given, outline)}."
+        whose = "one for each group" if model.separate else "common to the groups"
         closed = np.all(self.closed_form | np.isnan(self.loglik))
         how = ", in closed form" if closed else ", with iteration"
         words += (
             f" The covariance is unstructured, {whose}, and estimated by "
-            f"{'REML' if settings.model.reml else 'maximum likelihood'}{how}. "
+            f"{'REML' if model.reml else 'maximum likelihood'}{how}. "
         )
-        if settings.kenward_roger:
+        if model.adjustment == "kenward-roger":
             words += "Standard errors and degrees of freedom are Kenward and Roger's."
         else:
             words += "Degrees of freedom are Satterthwaite's."
-        if settings.model.constant:
+        if model.constant:
             words += (
                 " Adjusted means hold a numeric covariate at its mean over the observed values, "
                 "and count a category's levels equally."
@@ -160,11 +180,9 @@ class MmrmResult(Printable):
 
     def _report(self) -> tuple[str, list[Section]]:
         title, outline = "Mixed model for repeated measures", self._outline
-        if self._summaries.shape:
-            return f"{title}, for a batch of shape {self._summaries.shape}", [
-                self._model_in_words()
-            ]
-        groups, visits = outline.group_names(), visit_names(outline)[self._settings.given :]
+        if self._shape:
+            return f"{title}, for a batch of shape {self._shape}", [self._model_in_words()]
+        groups, visits = outline.group_names(), visit_names(outline)[self._given :]
         means, errors, subjects = self.means.estimate, self.means.standard_error, self.n_subjects
         width = len(f"{subjects.max():,}")
 
@@ -173,14 +191,14 @@ class MmrmResult(Printable):
 
         rows = [[name, *(cell(g, j) for g in range(len(groups)))] for j, name in enumerate(visits)]
         parts: list[Section] = [Grid(["Adjusted mean (SE), subjects", *groups], rows)]
-        control, cells = groups.pop(self._settings.control), iter(self.differences._cells())
+        control, cells = groups.pop(self._control), iter(self.differences._cells())
         for group in groups:
             header = [f"{group} - {control}", "Difference (SE)", "95% interval", "df", "p-value"]
             parts.append(Grid(header, [[visit, *next(cells)] for visit in visits]))
         return title, [*parts, self._model_in_words(), self._subjects_in_words()]
 
     def _subjects_in_words(self) -> str:
-        outline, given = self._outline, self._settings.given
+        outline, given = self._outline, self._given
         used = int(outline.design.observed[:, given].sum())
         words = f"It uses {counted(used, 'subject')}"
         if unused := sum(outline.design.n_rows) - used:
@@ -188,26 +206,51 @@ class MmrmResult(Printable):
         return f"{words}, and -2 log L is {-2 * self.loglik:.4f}. {outline.remarks()}"
 
 
-def _subjects(summaries: Summaries) -> IntArray:
-    """(..., groups, variables), in the user's order."""
-    sums, outline = summaries._sums, summaries._outline
-    if isinstance(sums, Moments):
+def _subjects(data: Data) -> IntArray:
+    """(..., groups, variables): those with a value."""
+    outline = data._outline
+    if not isinstance(data, Summaries):
+        arrays = (data._rows if isinstance(data, Sample) else data.rows).arrays
+        counts = np.stack([np.count_nonzero(x == x, axis=-2) for x in arrays], axis=-2)
+    elif isinstance(sums := data._sums, Moments):
         observed = np.moveaxis(sums.designs.observed[:, outline.leading :], -1, 0)
-        counts = outline.to_user_order(np.repeat(observed, sums.size // len(observed), axis=0))
+        counts = outline.outward(np.repeat(observed, sums.size // len(observed), axis=0))
+        for index, apart in data._apart.items():
+            counts[index] = _subjects(apart) if isinstance(apart, Summaries) else 0
     else:
         members = sums.groups == np.arange(outline.design.n_groups)[:, None]
-        counts = (members * sums.products[:, None, :, 0, 0]) @ sums.seen[:, outline.leading :]
-    for index, apart in summaries._apart.items():
-        counts[index] = _subjects(apart) if isinstance(apart, Summaries) else 0
-    return counts.astype(np.int64).reshape(summaries.shape + counts.shape[1:])
+        counts = (members * sums.products[:, 0]) @ sums.seen[:, outline.leading :]
+    return counts.astype(np.int64).reshape(shape_of_batch(data) + counts.shape[-2:])
 
 
-def _effects(
-    found: FloatArray, settings: Settings, title: str, axes: dict[str, tuple[Hashable, ...]]
-) -> Effects:
-    estimate, variance, adjusted, df = np.rollaxis(found, found.ndim - 1 - len(axes))
-    errors = np.sqrt(adjusted if settings.kenward_roger else variance)
-    return Effects(estimate=estimate, standard_error=errors, df=df, _title=title, _axes=axes)
+def _estimate(data: Data, model: Model, wanted: Functions) -> Found:
+    shapes: dict[str, tuple[int, ...]] = {
+        "first": (),
+        "contrasts": (4, len(wanted.of), len(wanted.weights)),
+    }
+    if wanted.with_fit:
+        cov = (model.n_groups if model.separate else 1, model.n_visits, model.n_visits)
+        shapes |= {"loglik": (), "iterated": (), "cov": cov}
+    return analyse(
+        data, lambda outline, _: Analysis(fit_request(model, wanted, outline), _values), shapes
+    )
+
+
+def _values(part: Part, factors: Factors) -> Values:
+    contrasts = factors["contrasts"].transpose(3, 0, 1, 2)
+    values = {"first": contrasts[:, 0, 0, 0], "contrasts": contrasts}
+    if "deviance" in factors.values:
+        values["loglik"] = factors["deviance"][0] / -2
+        values["iterated"] = np.full(part.size, "outcome" in factors.values)
+        values["cov"] = unpacked(factors["visit_covariance"], symmetric=True)
+    return values
+
+
+def _effects(found: FloatArray, title: str, axes: dict[str, tuple[Hashable, ...]]) -> Effects:
+    estimate, _, variance, df = np.rollaxis(found, found.ndim - 1 - len(axes))
+    return Effects(
+        estimate=estimate, standard_error=np.sqrt(variance), df=df, _title=title, _axes=axes
+    )
 
 
 def mmrm(
@@ -248,43 +291,34 @@ def mmrm(
     -------
     MmrmResult
     """
-    separate = one_of(covariance, "covariance", ("common", "separate")) == "separate"
-    kenward_roger = one_of(df, "df", ("kenward-roger", "satterthwaite")) == "kenward-roger"
-    if not flag(reml, "reml") and kenward_roger:
-        raise DataError(
-            "Kenward and Roger's method is for REML. With ",
-            Wording("reml=False", "--ml"),
-            ", use ",
-            Option("df", "satterthwaite"),
-            ".",
-        )
-    source: Data = data_of(data, gaps="keep")
-    outline = source._outline
-    settings = Settings.of(outline, control, given, constant, separate, reml, kenward_roger)
-    m = len(outline.groups)
-    q = len(settings.model.constant)
-    visits = outline.columns[settings.given :]
-    of = np.concatenate([np.eye(m + q), settings.differences(m)])
-    summaries = summaries_of(source)
-    found = settings.estimate(summaries, of, np.eye(len(visits)))
+    keywords = ModelKeywords(constant=constant, covariance=covariance, df=df, reml=reml)
+    source, given = data_of(data, gaps="keep"), given_count(given)
+    if isinstance(source, Sample):
+        source = without_obstacles(source._owned(), given)
+    outline, shape = source._outline, shape_of_batch(source)
+    model, first = keywords._model(given, outline), control_of(control, outline)
+    outline.warn_of_given(given)
+    m, q, visits = model.n_groups, len(model.constant), outline.columns[given:]
+    of = np.concatenate([np.eye(m + q), model.differences(first)])
+    source = kept(source) if shape else source
+    found = _estimate(source, model, Functions(of, np.eye(len(visits)), with_fit=True))
     report_failures(source, found)
     values = found.values
-    others = tuple(g for i, g in enumerate(outline.groups) if i != settings.control)
-    covariates = (*outline.covariate_names(), *outline.columns[: settings.given])
+    others = tuple(g for i, g in enumerate(outline.groups) if i != first)
+    covariates = (*outline.covariate_names(), *outline.columns[:given])
 
     def table(rows: slice, title: str, name: str, labels: tuple[Hashable, ...]) -> Effects:
-        axes = {name: labels, "visit": visits}
-        return _effects(values["contrasts"][..., rows, :], settings, title, axes)
+        return _effects(values["contrasts"][..., rows, :], title, {name: labels, "visit": visits})
 
-    title = f"Differences from {outline.group_names()[settings.control]}"
-    shape = shape_of_batch(source)
+    title = f"Differences from {outline.group_names()[first]}"
     return MmrmResult(
         means=table(slice(m), "Adjusted means", "group", outline.groups),
         coefficients=table(slice(m, m + q), "Coefficients", "covariate", covariates),
         differences=table(slice(m + q, None), title, "group", others),
         cov=np.broadcast_to(values["cov"], (*shape, m, len(visits), len(visits))).copy(),
         loglik=values["loglik"] if shape else float(values["loglik"]),
-        closed_form=values["steps"] < 0 if shape else bool(values["steps"] < 0),
-        _settings=settings,
-        _summaries=summaries,
+        closed_form=values["iterated"] == 0 if shape else not values["iterated"],
+        _model=model,
+        _control=first,
+        _data=source,
     )

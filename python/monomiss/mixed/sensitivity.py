@@ -7,17 +7,20 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from monomiss._arguments import finite_number, one_of, probability
+from monomiss._arguments import finite_number, given_count, one_of, probability
 from monomiss._types import FloatArray
 from monomiss.data.axis import caution
 from monomiss.data.batch import one_sample
 from monomiss.data.outline import Outline
 from monomiss.data.sample import Sample
+from monomiss.data.subjects import without_obstacles
+from monomiss.engine.parts import SamplePart
 from monomiss.errors import DataError, Option, warn
 from monomiss.estimation.interval import ConfidenceInterval, student_interval
-from monomiss.mixed.jackknife import imputable, jackknife
-from monomiss.mixed.model import Settings
+from monomiss.mixed.keywords import ModelKeywords, control_of
 from monomiss.mixed.visits import At, terms_in_words, visit_weights, visits_in_words
+from monomiss.model.fit import fit_request
+from monomiss.model.strategies import STRATEGIES, Imputation, shifts_of
 from monomiss.report.document import Grid, Printable, Section
 from monomiss.report.frames import frame_of
 from monomiss.report.values import (
@@ -30,13 +33,6 @@ from monomiss.report.values import (
     with_error,
 )
 
-# In the order of cpp/mixed/model.hpp.
-STRATEGIES = {
-    "mar": "they follow their own group, as if missing at random",
-    "jump-to-reference": "after dropout they have the mean of {control}",
-    "copy-reference": "throughout they have the mean of {control}",
-    "copy-increments": "after dropout their mean changes like that of {control}",
-}
 VARIANCES = {
     "jackknife": "the jackknife's: the spread over repeated trials, if the strategy is true",
     "information-anchored": "information-anchored, so that the strategy adds no information",
@@ -186,7 +182,9 @@ class SensitivityResult(Printable):
         deltas = listed(
             f"{d:g} in {name}" for name, d in zip(names, self._deltas, strict=True) if d
         )
-        strategy = STRATEGIES[self.strategy].format(control=f"the control, {names[self._control]}")
+        strategy = STRATEGIES[self.strategy].words.format(
+            control=f"the control, {names[self._control]}"
+        )
         fields = {
             "Those who leave": strategy + (f", plus {deltas}" if deltas else ""),
             "Standard error": VARIANCES[self.variance],
@@ -238,52 +236,63 @@ def sensitivity(
     -------
     SensitivityResult
     """
-    code = list(STRATEGIES).index(one_of(strategy, "strategy", tuple(STRATEGIES)))
+    assumed = STRATEGIES[one_of(strategy, "strategy", tuple(STRATEGIES))]
     one_of(variance, "variance", tuple(VARIANCES))
-    sample = one_sample([sample], "sensitivity", gaps="keep")
+    given = given_count(given)
+    sample = without_obstacles(one_sample([sample], "sensitivity", gaps="keep"), given)
     outline = sample._outline
     if outline.design.n_groups < 2:
         raise DataError(
             "sensitivity compares groups, and got one. Read the data with ", Option("group"), "."
         )
-    settings = Settings.of(outline, control, given, constant)
-    deltas = _deltas(delta, settings.control, outline)
-    arrays, imputed = imputable(sample, settings.given)
+    model, first = (
+        ModelKeywords(constant=constant)._model(given, outline),
+        control_of(control, outline),
+    )
+    outline.warn_of_given(given)
+    deltas, part = _deltas(delta, first, outline), SamplePart(sample)
+    if outline.discarded.rows:
+        raise DataError(
+            f"sensitivity would impute the {counted(outline.discarded.rows, 'row')} discarded "
+            "because of gaps as if nothing had been seen. Read the data with ",
+            Option("gaps", "keep"),
+            ", or take out those subjects.",
+        )
     shifted = deltas.any() and not isinstance(delta, Mapping)
     if control is None and (strategy != "mar" or shifted):
-        first = outline.groups[0]
+        label = outline.groups[0]
         caution(
-            f"The first group, {first!r}, was taken as the control, and the values imputed in the "
+            f"The first group, {label!r}, was taken as the control, and the values imputed in the "
             "others depend on that. Name the control, as in ",
-            Option("control", first if isinstance(first, str | int) else str(first)),
+            Option("control", label if isinstance(label, str | int) else str(label)),
             ".",
         )
     outline.warn_of_order("sensitivity")
     outline.lost.check_dropout("sensitivity")
-    weights = visit_weights(at, settings.given, outline)
-    found = jackknife(arrays, sample._rows.epsilon, outline, settings, code, weights)
-    found = np.delete(np.swapaxes(found, 1, 2), settings.control, axis=1)
-    offset = found[..., 1 if variance == "jackknife" else 2]
-    effects = np.concatenate([(found[..., 0] + offset)[..., None], found[..., 3:]], axis=-1)
-    spread = effects[1:] - effects[1:].mean(axis=0)
-    model = (
-        f"from the model with {terms_in_words(settings.model.constant, settings.given, outline)}"
-    )
+    weights, m = visit_weights(at, given, outline), model.n_groups
+    directions = np.eye(1 + m, m, -1)[..., None] * np.ones(model.n_visits)
+    shifts = shifts_of(assumed, model.n_visits)
+    wanted = Imputation(shifts, first, weights, directions, variance != "jackknife")
+    found, others = part.factors(fit_request(model, wanted, outline)), np.arange(m) != first
+    seen = ~np.isnan(np.concatenate(part.subjects().arrays))
+    known = seen[:, : len(model.held)].all(axis=1)
+    imputed = int(np.count_nonzero(known & ~seen[:, outline.leading :].any(axis=1)))
+    words = f"from the model with {terms_in_words(model.constant, given, outline)}"
     if imputed:
-        model += f", also for {counted(imputed, 'subject')} without any value"
-    if unused := sum(outline.design.n_rows) + imputed - len(spread):
-        model += f", but not for {counted(unused, 'subject')} without all of the given variables"
+        words += f", also for {counted(imputed, 'subject')} without any value"
+    if unused := sum(outline.design.n_rows) + imputed - np.count_nonzero(known):
+        words += f", but not for {counted(unused, 'subject')} without all of the given variables"
     lost = outline.discarded
     return SensitivityResult(
         strategy=strategy,
         variance=variance,
         _outline=outline.with_discarded(lost._replace(empty_rows=lost.empty_rows - imputed)),
-        _control=settings.control,
-        _words=(visits_in_words(weights, outline), model),
+        _control=first,
+        _words=(visits_in_words(weights, outline), words),
         _deltas=deltas,
         _own_deltas=isinstance(delta, Mapping),
-        _effects=effects[0],
-        _cov=np.einsum("ngi,ngj->gij", spread, spread) * (1 - 1 / len(spread)),
+        _effects=found["effects"][others, :, 0],
+        _cov=found["cov"][others, :, :, 0],
     )
 
 

@@ -119,14 +119,6 @@ def constant_columns(constant: Any, given: int, outline: Outline) -> tuple[bool,
     return tuple([each for each, width in zip(chosen, widths, strict=True) for _ in range(width)])
 
 
-def in_monotone_order(weights: FloatArray, outline: Outline) -> FloatArray:
-    """Along the last axis. The given variables come first in either order."""
-    if outline.order is None:
-        return weights
-    given = len(outline.order) - weights.shape[-1]
-    return weights[..., np.array(outline.order[given:]) - given]
-
-
 def visits_in_words(weights: FloatArray, outline: Outline) -> str:
     names = visit_names(outline)[-len(weights) :]
     if np.count_nonzero(weights) == 1 and weights.sum() == 1:

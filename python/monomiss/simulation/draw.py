@@ -18,9 +18,9 @@ from monomiss.data.moments import Moments, moment_offsets
 from monomiss.data.noise import Noise
 from monomiss.data.random_design import RandomDesign
 from monomiss.data.summaries import Summaries
-from monomiss.engine.observed import MOMENTS
+from monomiss.engine.parts import MOMENTS, NEVER, Stop
 from monomiss.engine.schedule import Resources, Work, run
-from monomiss.engine.sources import NEVER, Source, Stop
+from monomiss.engine.sources import Source
 from monomiss.engine.trials import Trials
 from monomiss.simulation.experiment import Experiment
 
@@ -72,7 +72,7 @@ def draw(
         _fill(groups, functools.partial(_trials, source), source.seconds(MOMENTS), resources)
     else:
         _fill_normal(groups, experiment, resources)
-    return tuple(outline.to_user_order(array).reshape(*shape, *array.shape[1:]) for array in groups)
+    return tuple(outline.outward(array).reshape(*shape, *array.shape[1:]) for array in groups)
 
 
 def draw_summaries(

@@ -116,7 +116,7 @@ class Experiment(NamedTuple):
     def report(self, h: Hypothesis) -> list[Section]:
         """What was assumed, so that a printout can stand alone."""
         design, outline, groups = self.design, self.outline, self.outline.group_names()
-        covs = outline.to_user_order(self.population.covs, axes=2)
+        covs = outline.outward(self.population.covs, axes=2)
         sd = np.sqrt(np.diagonal(covs, axis1=1, axis2=2))
         fields: Fields = {}
         if isinstance(design, RandomDesign):
@@ -131,7 +131,7 @@ class Experiment(NamedTuple):
                     fields |= _per_group(heading, np.array(values).reshape(len(groups), -1), groups)
         else:
             parts = outline.report()
-        fields |= _per_group("Mean", outline.to_user_order(self.population.means), groups)
+        fields |= _per_group("Mean", outline.outward(self.population.means), groups)
         fields |= _per_group("SD", sd, groups)
         fields |= _per_group(
             "Correlation with first", covs[:, 0, 1:] / sd[:, :1] / sd[:, 1:], groups

@@ -13,10 +13,10 @@ from monomiss.distributions.families import StudentLaw
 from monomiss.distributions.simulated import SimulatedLaw, allowed_count
 from monomiss.engine.jobs import Job, Probe, Tally
 from monomiss.engine.observed import analyse_alone
-from monomiss.engine.parts import Part, Values
+from monomiss.engine.parts import NEVER, Part, Values
 from monomiss.engine.request import Factors
 from monomiss.engine.schedule import Resources
-from monomiss.engine.sources import NEVER, Source
+from monomiss.engine.sources import Source
 from monomiss.engine.trials import Trials
 from monomiss.errors import DataError, DegenerateDataWarning, TooFewRowsError, warn
 from monomiss.inference.hypothesis import Hypothesis, prepare

@@ -3,12 +3,45 @@
 import numpy as np
 
 from monomiss._types import FloatArray
+from monomiss.data.batch import Data
+from monomiss.engine.observed import Found, analyse
+from monomiss.engine.parts import Analysis, Part, Values
+from monomiss.engine.request import Factors
+from monomiss.errors import Option, TooFewRowsError
+from monomiss.model.fit import Functions, fit_request
+from monomiss.model.model import Model
 
 
-def joint_f(
+def joint_test(data: Data, model: Model, wanted: Functions) -> Found:
+    """That the functions are all 0. Its values are the statistic and the df of the denominator."""
+
+    def tested(part: Part, factors: Factors) -> Values:
+        estimates = factors["contrasts"][0].reshape(-1, part.size).T
+        variances = np.moveaxis(factors["joint"], -1, 0)
+        statistic, df = _joint_f(estimates, variances, model.adjustment != "satterthwaite")
+        if part.alone and np.isnan(statistic[0]):
+            raise TooFewRowsError(
+                "There are too few subjects for Kenward and Roger's F approximation. Test one "
+                "contrast, use fewer visits, or use ",
+                Option("df", "satterthwaite"),
+                ".",
+            )
+        return {"statistic": statistic, "df": df}
+
+    shapes: dict[str, tuple[int, ...]] = {"statistic": (), "df": ()}
+    cells = (2 + model.layout.parameters) * (len(wanted.of) * len(wanted.weights)) ** 2
+    return analyse(
+        data,
+        lambda outline, _: Analysis(fit_request(model, wanted, outline), tested),
+        shapes,
+        32 * cells,
+    )
+
+
+def _joint_f(
     estimates: FloatArray, variances: FloatArray, adjust: bool
 ) -> tuple[FloatArray, FloatArray]:
-    """F and its denominator's df, from what Solution.jointly gives; NaN where there are none."""
+    """F and its denominator's df; NaN where there are none."""
     scale = np.sqrt(np.einsum("sii->si", variances[:, 0]).max(axis=1))
     sound = np.isfinite(scale)
     estimates = estimates[sound] / scale[sound, None]
@@ -26,7 +59,7 @@ def _wald(estimates: FloatArray, cov: FloatArray) -> FloatArray:
 def _kenward_roger(estimates: FloatArray, variances: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Kenward and Roger (1997), whose symbols these are."""
     q, wald = estimates.shape[1], _wald(estimates, variances[:, 1])
-    changes = np.linalg.inv(variances[:, :1]) @ variances[:, 3:]
+    changes = np.linalg.inv(variances[:, :1]) @ variances[:, 2:]
     a1 = (np.einsum("spii->sp", changes) ** 2).sum(axis=1)
     a2 = np.einsum("spij,spji->s", changes, changes)
     if q == 1:
@@ -45,7 +78,7 @@ def _kenward_roger(estimates: FloatArray, variances: FloatArray) -> tuple[FloatA
 def _satterthwaite(estimates: FloatArray, variances: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Fai and Cornelius (1996): F is a mean of independent t^2, whose own mean it matches."""
     values, vectors = np.linalg.eigh(variances[:, 0])
-    changes = np.einsum("sik,spij,sjk->spk", vectors, variances[:, 3:], vectors)
+    changes = (variances[:, 2:] @ vectors[:, None] * vectors[:, None]).sum(axis=2)
     each = 2 * values**2 / (changes**2).sum(axis=1)
     mean = (each / (each - 2)).mean(axis=1)
     df = np.where(each.min(axis=1) > 2, 2 * mean / (mean - 1), each.min(axis=1))

@@ -1,0 +1,98 @@
+// Fits a batch in lanes. One real data set, and any that its lane gives up on, is fitted alone.
+#include <memory>
+
+#include "model/functions.hpp"
+#include "model/writer.hpp"
+
+namespace monomiss {
+
+PatternSums<double> sum_patterns(const Data& data, double most_bytes, Stop stop) {
+  PatternSums<double> sums;
+  PatternSource<double>(data, most_bytes, stop).load(0, 1, sums);
+  return sums;
+}
+
+namespace model {
+namespace {
+
+template <class T>
+class Fitter {
+ public:
+  Fitter(const Call& call, const Contrasts& contrasts, Estimates out)
+      : iteration_(call.model, {call.alone, call.stop}),
+        call_(call),
+        model_(call.model),
+        out_(out),
+        source_(call.data, call.most_bytes, call.stop),
+        functions_(call.model, contrasts, out.joint != nullptr) {}
+
+  // Returns the lanes that were not fitted, whose numbers mean nothing.
+  unsigned run(Index first, int used) {
+    const Writer write{call_.data.count, first, used};
+    source_.load(first, used, sums_);
+    sums_.count_rows(values_);
+    write(values_, out_.counts);
+    const unsigned lacking = sums_.standardise(model_, call_.data.epsilon);
+    const unsigned fitted = lacking == kAllLanes<T> ? 0 : iteration_.fit(sums_) & ~lacking;
+    for (int lane = 0; lane < used; ++lane) {
+      const bool lacks = (lacking >> lane & 1) != 0;
+      write(lacks ? Outcome{kLacksCovariate} : iteration_.outcome(lane), lane, out_.outcomes);
+    }
+    if (fitted != 0) {
+      functions_.compute(iteration_);
+      write(functions_.each(), out_.contrasts);
+      write(functions_.joint(), out_.joint);
+      write(std::array{deviance()}, out_.deviance);
+      values_ = iteration_.likelihood().entries();
+      for (T& entry : values_) {
+        entry = entry * sums_.unit * sums_.unit;
+      }
+      write(values_, out_.cov);
+    }
+    return ~fitted & ((1U << used) - 1);
+  }
+
+ private:
+  [[nodiscard]] T deviance() const {
+    constexpr double kLogTwoPi = 1.8378770664093454836;
+    T values = broadcast<T>(static_cast<double>(model_.reml ? -model_.coefficients : 0));
+    for (Index i = 0; i < sums_.count(); ++i) {
+      values += static_cast<double>(Visits(model_, sums_.patterns[i]).count) * sums_.of(i)[0];
+    }
+    return iteration_.likelihood().deviance() + values * (kLogTwoPi + 2.0 * logarithm(sums_.unit));
+  }
+
+  Iteration<T> iteration_;
+  Standardised<T> sums_;
+  const Call& call_;
+  const Model& model_;
+  Estimates out_;
+  PatternSource<T> source_;
+  Functions<T> functions_;
+  std::vector<T> values_;
+};
+
+}  // namespace
+
+void fit_by_iteration(const Call& call, const Contrasts& contrasts, Estimates out) {
+  std::unique_ptr<Fitter<double>> careful;
+  const auto fit_alone = [&](Index set) {
+    if (!careful) {
+      careful = std::make_unique<Fitter<double>>(call, contrasts, out);
+    }
+    careful->run(set, 1);
+  };
+  if (call.alone) {
+    for (Index set = 0; set < call.data.count; ++set) {
+      fit_alone(set);
+    }
+    return;
+  }
+  Fitter<Lanes> fitter(call, contrasts, out);
+  for_each_pack<Lanes>(call.data.count, [&](Index first, int used) {
+    for_each_lane(fitter.run(first, used), [&](int lane) { fit_alone(first + lane); });
+  });
+}
+
+}  // namespace model
+}  // namespace monomiss

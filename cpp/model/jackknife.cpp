@@ -1,0 +1,242 @@
+// Conditional mean imputation of each data set, and then without each of its subjects: by
+// downdating the closed form where that serves, and otherwise by refits, one subject per lane.
+#include <memory>
+
+#include "model/conditional_means.hpp"
+#include "model/downdates.hpp"
+#include "model/iteration.hpp"
+#include "model/writer.hpp"
+
+namespace monomiss::model {
+namespace {
+
+// A row that the analysis uses.
+struct Subject {
+  Index group;
+  Index row;
+  Index position;  // counted through the groups
+  Index pattern;
+};
+
+// The model fitted to sums from which a subject has been taken, and their analysis.
+template <class T>
+struct Refit {
+  Refit(const Call& call, const Imputation& imputation)
+      : iteration(call.model, {call.alone, call.stop}, kWidth<T> == 1),
+        means(call.model, imputation) {}
+
+  void copy(const Standardised<double>& full) {
+    const auto spread = [](double x) { return broadcast<T>(x); };
+    sums.groups = full.groups;
+    sums.variables = full.variables;
+    sums.patterns = full.patterns;
+    sums.unit = spread(full.unit);
+    sums.anchors.resize(full.anchors.size());
+    sums.products.resize(full.products.size());
+    std::transform(full.anchors.begin(), full.anchors.end(), sums.anchors.begin(), spread);
+    std::transform(full.products.begin(), full.products.end(), sums.products.begin(), spread);
+  }
+
+  // Sets a lane's pattern to the full sums, less a multiple of a row's products.
+  void take(const Standardised<double>& full, Index pattern, const double* row, double multiple,
+            int lane) {
+    for_each_pair(full.variables + 1, [&](Index a, Index i, Index j) {
+      set_lane(sums.of(pattern)[a], lane, full.of(pattern)[a] - multiple * (row[i] * row[j]));
+    });
+  }
+
+  Iteration<T> iteration;
+  Standardised<T> sums;
+  ConditionalMeans<T> means;
+};
+
+class Jackknife {
+ public:
+  Jackknife(const Call& call, const Imputation& imputation, Imputed out)
+      : call_(call),
+        model_(call.model),
+        imputation_(imputation),
+        out_(out),
+        rows_(std::get<DataSets>(call.data.form)),
+        terms_(static_cast<Index>(imputation.deltas.size()) / (model_.groups * model_.visits)),
+        source_(call.data, call.most_bytes, call.stop),
+        effects_(model_.groups * terms_),
+        cov_(model_.groups * terms_ * terms_),
+        row_(1 + call.data.variables) {
+    for (const GroupRows& group : rows_.groups) {
+      stride_ += group.count;
+    }
+    without_.resize(stride_ * effects_.size());
+    if (imputation.closed) {
+      downdates_ = std::make_unique<Downdates>(model_, imputation, call.stop);
+    }
+  }
+
+  void run(Index set) {
+    const Writer write{call_.data.count, set, 1};
+    set_ = set;
+    source_.load(set, 1, sums_);
+    sums_.count_rows(counts_);
+    write(counts_, out_.counts);
+    Outcome outcome{kLacksCovariate};
+    if (sums_.standardise(model_, call_.data.epsilon) == 0) {
+      const bool done = downdates_ && downdates_->run(rows_, set, sums_, effects_.data(),
+                                                      without_.data(), stride_);
+      outcome = done ? Outcome{} : refit_all();
+    }
+    write(outcome, 0, out_.outcomes);
+    if (outcome.status == kFitted) {
+      find_covariance();
+      write(effects_, out_.effects);
+      write(cov_, out_.cov);
+    }
+  }
+
+ private:
+  Outcome refit_all() {
+    if (!full_) {
+      full_ = std::make_unique<Iteration<double>>(model_, Multiplier{call_.alone, call_.stop});
+      full_means_ = std::make_unique<ConditionalMeans<double>>(model_, imputation_);
+      lanes_ = std::make_unique<Refit<Lanes>>(call_, imputation_);
+    }
+    if (full_->fit(sums_) == 0) {
+      return full_->outcome(0);
+    }
+    if (full_means_->analyse(full_->likelihood(), nullptr) != 0) {
+      return {kCollinear};
+    }
+    effects_ = full_means_->effects();
+    std::vector<Subject> subjects;
+    for (Index g = 0, position = 0; g < model_.groups; ++g) {
+      for (Index row = 0; row < rows_.groups[g].count; ++row, ++position) {
+        const Index pattern = source_.pattern_of(position);
+        keep(position, effects_, 0);
+        if (Visits(model_, sums_.patterns[pattern]).has_covariates) {
+          subjects.push_back({g, row, position, pattern});
+        }
+      }
+    }
+    lanes_->copy(sums_);
+    Outcome outcome;
+    for_each_pack<Lanes>(static_cast<Index>(subjects.size()), [&](Index first, int used) {
+      if (outcome.status == kFitted) {
+        outcome = refit_pack(subjects.data() + first, used);
+      }
+    });
+    return outcome;
+  }
+
+  Outcome refit_pack(const Subject* subjects, int used) {
+    for (int lane = 0; lane < used; ++lane) {
+      lanes_->take(sums_, subjects[lane].pattern, load(subjects[lane]), 1, lane);
+    }
+    unsigned sound = lanes_->iteration.refit(lanes_->sums, *full_);
+    sound &= ~lanes_->means.analyse(lanes_->iteration.likelihood(), kept_offsets());
+    for (int lane = 0; lane < used; ++lane) {
+      lanes_->take(sums_, subjects[lane].pattern, row_.data(), 0, lane);
+      keep(subjects[lane].position, lanes_->means.effects(), lane);
+      if ((sound >> lane & 1) == 0) {
+        if (Outcome outcome = refit_alone(subjects[lane]); outcome.status != kFitted) {
+          outcome.subject = subjects[lane].position;
+          return outcome;
+        }
+      }
+    }
+    return {};
+  }
+
+  // Afresh. A coefficient that only this subject sets, as at a site of one, is left out.
+  Outcome refit_alone(const Subject& subject) {
+    if (!alone_) {
+      alone_ = std::make_unique<Refit<double>>(call_, imputation_);
+    }
+    alone_->copy(sums_);
+    alone_->take(sums_, subject.pattern, load(subject), 1, 0);
+    if (alone_->iteration.fit(alone_->sums) == 0) {
+      return alone_->iteration.outcome(0);
+    }
+    const Likelihood<double>& fit = alone_->iteration.likelihood();
+    alone_->means.analyse(fit, kept_offsets());
+    keep(subject.position, alone_->means.effects(), 0);
+    const Index aliased = std::min(fit.information().first_fault(), model_.coefficients - 1);
+    return alone_->means.are_estimable(fit) ? Outcome{} : Outcome{kCollinear, 0, aliased};
+  }
+
+  // In the units of the sums.
+  const double* load(const Subject& subject) {
+    const GroupRows& rows = rows_.groups[subject.group];
+    const double* from = rows.data + set_ * rows.set_stride + subject.row * rows.row_stride;
+    std::fill(row_.begin(), row_.end(), 0.0);
+    row_[0] = 1;
+    for (const Index v : sums_.patterns[subject.pattern].seen) {
+      const double unit = v < model_.covariates ? 1 : sums_.unit;
+      row_[1 + v] = from[rows.columns[v]] / unit - sums_.anchor(subject.group)[v];
+    }
+    return row_.data();
+  }
+
+  [[nodiscard]] const double* kept_offsets() const {
+    return imputation_.anchored ? full_means_->offsets().data() : nullptr;
+  }
+
+  template <class T>
+  void keep(Index position, const std::vector<T>& effects, int lane) {
+    for (std::size_t i = 0; i < effects.size(); ++i) {
+      without_[i * stride_ + position] = get_lane(effects[i], lane);
+    }
+  }
+
+  // A row that is not used has the full data's effects, so it adds nothing to these sums.
+  void find_covariance() {
+    double n = 0;
+    for (Index i = 0; i < sums_.count(); ++i) {
+      n += Visits(model_, sums_.patterns[i]).has_covariates ? sums_.of(i)[0] : 0;
+    }
+    for (Index g = 0; g < model_.groups; ++g) {
+      for_each_pair(g == imputation_.control ? 0 : terms_, [&](Index, Index i, Index j) {
+        const double* left = without_.data() + (g * terms_ + i) * stride_;
+        const double* right = without_.data() + (g * terms_ + j) * stride_;
+        std::array<double, 3> sums{};
+        for (Index r = 0; r < stride_; ++r) {
+          const double one = left[r] - effects_[g * terms_ + i];
+          const double other = right[r] - effects_[g * terms_ + j];
+          sums = {sums[0] + one, sums[1] + other, sums[2] + one * other};
+        }
+        cov_[(g * terms_ + i) * terms_ + j] = cov_[(g * terms_ + j) * terms_ + i] =
+            (sums[2] - sums[0] * sums[1] / n) * (1 - 1 / n);
+      });
+    }
+  }
+
+  const Call& call_;
+  const Model& model_;
+  const Imputation& imputation_;
+  Imputed out_;
+  const DataSets& rows_;
+  Index terms_;
+  Index set_ = 0;
+  Index stride_ = 0;  // the rows of all groups
+  PatternSource<double> source_;
+  Standardised<double> sums_;
+  std::vector<double> counts_;
+  std::vector<double> effects_;
+  std::vector<double> without_;  // (groups, terms, rows)
+  std::vector<double> cov_;
+  std::vector<double> row_;
+  std::unique_ptr<Downdates> downdates_;
+  std::unique_ptr<Iteration<double>> full_;
+  std::unique_ptr<ConditionalMeans<double>> full_means_;
+  std::unique_ptr<Refit<Lanes>> lanes_;
+  std::unique_ptr<Refit<double>> alone_;
+};
+
+}  // namespace
+
+void impute_and_jackknife(const Call& call, const Imputation& imputation, Imputed out) {
+  Jackknife jackknife(call, imputation, out);
+  for (Index set = 0; set < call.data.count; ++set) {
+    jackknife.run(set);
+  }
+}
+
+}  // namespace monomiss::model

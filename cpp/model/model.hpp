@@ -1,0 +1,138 @@
+// The mixed model for repeated measures, and the entry points that fit it to a batch of data sets.
+// A data set's leading variables are covariates, and the others are its visits.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "summaries/patterns.hpp"
+#include "summaries/request.hpp"
+
+namespace monomiss::model {
+
+using Index = std::ptrdiff_t;
+
+// A regressor, times the weight and the coefficient, is part of a group's mean at the visit.
+struct Term {
+  Index coefficient;
+  Index visit;
+  double weight;
+};
+
+// A parameter to the power halves / 2.
+struct Power {
+  Index parameter;
+  Index halves;
+};
+
+// Each entry of a packed covariance is a product of powers. A parameter that appears on the
+// diagonal is a variance, and stands alone there.
+struct Structure {
+  Index parameters;
+  std::vector<std::vector<Power>> entries;
+};
+
+// The shifts of the data that the model's own coefficients can take up.
+enum class Shifts : std::uint8_t { kEachGroup, kCommon, kNone };
+
+// What is added to the coefficients' covariance, for the visits' covariance being estimated.
+enum class Adjustment : std::uint8_t { kNone, kKenwardRoger, kLinear, kObservedInformation };
+
+struct Model {
+  Index groups;
+  Index covariates;
+  Index visits;
+  Index coefficients;
+  std::vector<std::vector<Term>> terms;  // (groups, regressors), which are 1 and the covariates
+  Structure structure;
+  bool separate;  // each group has its own covariance
+  bool reml;
+  Shifts shifts;
+  Adjustment adjustment;
+
+  [[nodiscard]] Index regressors() const { return 1 + covariates; }
+  [[nodiscard]] Index covariances() const { return separate ? groups : 1; }
+  [[nodiscard]] Index covariance_of(Index group) const { return separate ? group : 0; }
+  [[nodiscard]] Index pairs() const { return visits * (visits + 1) / 2; }
+  [[nodiscard]] Index entries() const { return covariances() * pairs(); }
+  [[nodiscard]] Index parameters() const { return covariances() * structure.parameters; }
+  [[nodiscard]] const std::vector<Term>& terms_of(Index group, Index regressor) const {
+    return terms[group * regressors() + regressor];
+  }
+};
+
+enum Status : std::uint8_t {
+  kFitted,
+  kCollinear,
+  kSingular,
+  kDetermined,
+  kNotConverged,
+  kLacksCovariate
+};
+
+struct Outcome {
+  Status status = kFitted;
+  Index covariance = 0;  // the one at fault
+  Index position = 0;    // the coefficient at fault, or the visit
+  Index steps = 0;
+  Index subject = -1;  // the row whose leaving out is at fault, counted through the groups
+};
+
+struct Call {
+  const Model& model;
+  const Data& data;
+  bool alone;  // one real data set, whose bits need not be the same at every CPU level
+  double most_bytes;
+  Stop stop;
+};
+
+// The data sets lie along the last axis. With f functions, which are the contrasts by the weights:
+struct Estimates {
+  double* outcomes;   // (5): the fields of an Outcome
+  double* counts;     // (groups, variables): the rows that have that value or a later one
+  double* deviance;   // -2 log L
+  double* cov;        // (covariances, pairs)
+  double* contrasts;  // (4, f): the estimate, variance, adjusted variance and df
+  // If wanted, (2 + parameters, f, f): the functions' covariance were the visits' known; that
+  // adjusted; then the changes in the first along uncorrelated errors of the parameters, of one
+  // standard deviation each. The parameters' variance is from their observed information.
+  double* joint;
+};
+
+void fit_by_iteration(const Call& call, const Contrasts& contrasts, Estimates out);
+
+// Estimates::joint for monotone data whose visits each have their own regression.
+void joint_in_closed_form(const Call& call, const Contrasts& contrasts, double* joint);
+
+// A strategy adds own * (own mean at `from`) + gap * (the reference's less that) to the mean at
+// `visit`.
+struct Shift {
+  Index visit;
+  Index from;
+  double own;
+  double gap;
+};
+
+struct Imputation {
+  std::vector<std::vector<Shift>> strategy;  // by the first visit after a subject's last value
+  Index control;
+  std::vector<double> weights;  // (visits): what is analysed
+  // (terms, groups, visits): added after dropout. The first belongs to the estimate, and the
+  // others are analysed on their own.
+  std::vector<double> deltas;
+  bool anchored;  // the jackknife keeps what the strategy adds in the full data
+  bool closed;    // each visit has its own regression, if the data have no gaps
+};
+
+struct Imputed {
+  double* outcomes;  // as above
+  double* counts;
+  double* effects;  // (groups, terms): each group less the control
+  double* cov;      // (groups, terms, terms): the jackknife's
+};
+
+// Imputes conditional means, and regresses them on the groups and the covariates. It needs rows.
+void impute_and_jackknife(const Call& call, const Imputation& imputation, Imputed out);
+
+}  // namespace monomiss::model

@@ -1,0 +1,240 @@
+// Makes the sums of patterns.hpp from data in any form, one data set per lane.
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "linalg/packed.hpp"
+#include "summaries/patterns.hpp"
+
+namespace monomiss {
+
+// The position of (i, j) in a packed symmetric matrix.
+constexpr Index pair(Index i, Index j) { return i < j ? triangle(j) + i : triangle(i) + j; }
+
+// Writes [1, values less the anchor], with 0 for a missing value.
+MONOMISS_INLINE void load_row(const GroupRows& rows, Index set, Index row, const double* anchor,
+                              double* __restrict out) {
+  const double* from = rows.data + set * rows.set_stride + row * rows.row_stride;
+  *out++ = 1;
+  for (const Index column : rows.columns) {
+    const double value = from[column] - *anchor++;
+    *out++ = std::isnan(from[column]) ? 0 : value;
+  }
+}
+
+template <class T>
+class PatternSource {
+ public:
+  PatternSource(const Data& data, double most_bytes, Stop stop)
+      : data_(data), most_bytes_(most_bytes), stop_(stop), p_(data.variables), row_(p_ + 1) {}
+
+  // Spare lanes repeat the last data set.
+  void load(Index first, int used, PatternSums<T>& sums) {
+    sums.groups = data_.groups;
+    sums.variables = p_;
+    sums.anchors.resize(data_.groups * p_);
+    for (int lane = 0; lane < kWidth<T>; ++lane) {
+      sets_[lane] = first + std::min(lane, used - 1);
+    }
+    std::visit([&](const auto& form) { load_from(form, sums); }, data_.form);
+  }
+
+  // After loading rows: the pattern of each row of the first lane, group by group.
+  [[nodiscard]] Index pattern_of(Index row) const { return nodes_[leaves_[row]][0]; }
+
+ private:
+  void make_room(PatternSums<T>& sums) const {
+    if (static_cast<double>(sums.count() * sums.size()) * sizeof(T) * 2 > most_bytes_) {
+      throw TooManyPatterns();
+    }
+    sums.products.assign(sums.count() * sums.size(), T{});
+  }
+
+  void load_from(const PatternSums<double>& held, PatternSums<T>& sums) const {
+    const auto spread = [](double x) { return broadcast<T>(x); };
+    sums.patterns = held.patterns;
+    make_room(sums);
+    std::transform(held.products.begin(), held.products.end(), sums.products.begin(), spread);
+    std::transform(held.anchors.begin(), held.anchors.end(), sums.anchors.begin(), spread);
+  }
+
+  [[nodiscard]] T entry(PerSet array, Index row) const {
+    const double* from = array.data + row * array.sets;
+    return from_lanes<T>([&](int lane) { return from[array.sets == 1 ? 0 : sets_[lane]]; });
+  }
+
+  // A pattern's sums are those of the rows that observe its block, less those that go on.
+  void load_from(const NestedMoments& nested, PatternSums<T>& sums) {
+    const auto blocks = static_cast<Index>(nested.ends.size());
+    for (Index i = sums.count(); i < data_.groups * blocks; ++i) {
+      std::vector<Index> seen(nested.columns.begin(),
+                              nested.columns.begin() + nested.ends[i % blocks]);
+      std::sort(seen.begin(), seen.end());
+      sums.patterns.push_back({i / blocks, seen});
+    }
+    make_room(sums);
+    for (Index g = 0, at = 0; g < data_.groups; ++g) {
+      for (Index i = 0; i < p_; ++i) {
+        sums.anchors[g * p_ + nested.columns[i]] = entry(nested.moments.anchors, g * p_ + i);
+      }
+      for (Index b = 0; b < blocks; at += triangle(nested.ends[b] + 1) - 1, ++b) {
+        stop_.check();
+        T* own = sums.of(g * blocks + b);
+        write_products(nested, nested.ends[b], entry(nested.moments.counts, g * blocks + b), at,
+                       own);
+        if (b > 0) {
+          take_away(sums.patterns[g * blocks + b - 1].seen, own, sums.of(g * blocks + b - 1));
+        }
+      }
+    }
+  }
+
+  void write_products(const NestedMoments& nested, Index n, T count, Index at, T* out) {
+    means_.resize(n);
+    out[0] = count;
+    for (Index i = 0; i < n; ++i) {
+      means_[i] = entry(nested.moments.values, at + i);
+      const T total = out[triangle(1 + nested.columns[i])] = count * means_[i];
+      for (Index j = 0; j <= i; ++j) {
+        out[pair(1 + nested.columns[i], 1 + nested.columns[j])] =
+            entry(nested.moments.values, at + n + triangle(i) + j) + total * means_[j];
+      }
+    }
+  }
+
+  // Where no row is left, what would remain is rounding.
+  static void take_away(const std::vector<Index>& seen, const T* longer, T* shorter) {
+    const T left = shorter[0] -= longer[0];
+    const auto subtract = [&](Index at) {
+      shorter[at] = left > 0.0 ? shorter[at] - longer[at] : T{};
+    };
+    for (auto i = seen.begin(); i != seen.end(); ++i) {
+      subtract(triangle(1 + *i));
+      for (auto j = seen.begin(); j <= i; ++j) {
+        subtract(triangle(1 + *i) + 1 + *j);
+      }
+    }
+  }
+
+  void load_from(const DataSets& rows, PatternSums<T>& sums) {
+    nodes_.assign(data_.groups, {0, 0});
+    leaves_.clear();
+    for (int lane = 0; lane < kWidth<T>; ++lane) {
+      for (Index g = 0; g < data_.groups; ++g) {
+        find_patterns(rows.groups[g], sets_[lane], g);
+      }
+    }
+    sums.patterns.clear();
+    for (Index g = 0; g < data_.groups; ++g) {
+      Pattern path{g, {}};
+      list_patterns(g, 0, path, sums.patterns);
+    }
+    make_room(sums);
+    const Index* leaf = leaves_.data();
+    for (int lane = 0; lane < kWidth<T>; ++lane) {
+      choose_anchors(rows, sets_[lane]);
+      for (Index i = 0; i < data_.groups * p_; ++i) {
+        set_lane(sums.anchors[i], lane, anchors_[i]);
+      }
+      double* products = reinterpret_cast<double*>(sums.products.data()) + lane;
+      for (Index g = 0; g < data_.groups; ++g) {
+        with_size<8>(p_ + 1, [&](auto width) {
+          add_rows(rows.groups[g], sets_[lane], g, width, leaf, products);
+        });
+        leaf += rows.groups[g].count;
+      }
+    }
+  }
+
+  // Patterns are the leaves of a tree for each group, which forks on whether each value is there.
+  void find_patterns(const GroupRows& rows, Index set, Index root) {
+    for (Index r = 0; r < rows.count; ++r) {
+      const double* row = rows.data + set * rows.set_stride + r * rows.row_stride;
+      Index node = root;
+      for (const Index column : rows.columns) {
+        const int fork = std::isnan(row[column]) ? 0 : 1;
+        if (nodes_[node][fork] == 0) {
+          nodes_[node][fork] = static_cast<Index>(nodes_.size());
+          nodes_.push_back({0, 0});
+        }
+        node = nodes_[node][fork];
+      }
+      leaves_.push_back(node);
+      if (r % 4096 == 4095) {
+        stop_.check();
+      }
+    }
+  }
+
+  // Their order does not depend on the rows' order, or on the other lanes.
+  void list_patterns(Index node, Index variable, Pattern& path, std::vector<Pattern>& patterns) {
+    if (variable == p_) {
+      nodes_[node][0] = static_cast<Index>(patterns.size());
+      patterns.push_back(path);
+      return;
+    }
+    if (nodes_[node][0] != 0) {
+      list_patterns(nodes_[node][0], variable + 1, path, patterns);
+    }
+    if (nodes_[node][1] != 0) {
+      path.seen.push_back(variable);
+      list_patterns(nodes_[node][1], variable + 1, path, patterns);
+      path.seen.pop_back();
+    }
+  }
+
+  // Each variable's first value, so that a constant column is exactly 0. A group that lacks the
+  // variable altogether borrows another's.
+  void choose_anchors(const DataSets& data, Index set) {
+    anchors_.resize(data_.groups * p_);
+    for (Index i = 0; i < p_; ++i) {
+      double any = 0;
+      for (Index g = 0; g < data_.groups; ++g) {
+        const GroupRows& rows = data.groups[g];
+        const double* column = rows.data + set * rows.set_stride + rows.columns[i];
+        Index r = 0;
+        while (r + 1 < rows.count && std::isnan(column[r * rows.row_stride])) {
+          ++r;
+        }
+        const double value = anchors_[g * p_ + i] = column[r * rows.row_stride];
+        any = std::isnan(value) ? any : value;
+      }
+      for (Index at = i; at < data_.groups * p_; at += p_) {
+        anchors_[at] = std::isnan(anchors_[at]) ? any : anchors_[at];
+      }
+    }
+  }
+
+  MONOMISS_INLINE void add_rows(const GroupRows& rows, Index set, Index g, Index width,
+                                const Index* leaves, double* products) {
+    double* __restrict row = row_.data();
+    const Index between_checks = 1 + (1 << 22) / triangle(width);
+    for (Index r = 0, unchecked = 0; r < rows.count; ++r) {
+      load_row(rows, set, r, anchors_.data() + g * p_, row);
+      double* __restrict sum = products + nodes_[leaves[r]][0] * triangle(width) * kWidth<T>;
+      for (Index i = 0; i < width; ++i) {
+        for (Index j = 0; j <= i; ++j) {
+          sum[(triangle(i) + j) * kWidth<T>] += row[i] * row[j];
+        }
+      }
+      if (++unchecked == between_checks) {
+        unchecked = 0;
+        stop_.check();
+      }
+    }
+  }
+
+  const Data& data_;
+  double most_bytes_;
+  Stop stop_;
+  Index p_;
+  std::array<Index, kWidth<T>> sets_{};
+  std::vector<std::array<Index, 2>> nodes_;  // their children; for a leaf, its pattern
+  std::vector<Index> leaves_;                // of each lane's rows
+  std::vector<double> anchors_;              // of one lane
+  std::vector<double> row_;
+  std::vector<T> means_;
+};
+
+}  // namespace monomiss

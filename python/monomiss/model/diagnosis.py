@@ -1,0 +1,135 @@
+"""Explains why the iteration could not fit a data set."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from monomiss._matrices import unpacked
+from monomiss._types import BoolArray, FloatArray
+from monomiss.data.moments import Patterns, patterns_of
+from monomiss.data.outline import Outline
+from monomiss.engine.faults import TOO_LARGE, explanatory, root_of, vanished_level
+from monomiss.errors import DataError, Option, Phrase, SingularError, TooFewRowsError
+from monomiss.model.model import Model
+from monomiss.report.values import counted, listed
+
+_COLLINEAR, _SINGULAR, _DETERMINED, _LACKS = 1, 2, 3, 5  # the codes of cpp/model/model.hpp
+_LEAVE_OUT = "Leave out that visit with ", Option("columns"), "."
+
+
+def explain(model: Model, outline: Outline, data: Any, outcome: FloatArray) -> DataError:
+    """`data` are as the core took them."""
+    *fault, subject = map(int, outcome)
+    if subject < 0:
+        return _Diagnosis(model, outline, patterns_of(data)).error(*fault)
+    arrays = [array.reshape(array.shape[-2:]) for array in data.arrays]
+    ends = np.cumsum([len(array) for array in arrays])
+    g = int(ends.searchsorted(subject, "right"))
+    arrays[g] = np.delete(arrays[g], subject - ends[g], axis=0)
+    start = (
+        "The jackknife leaves out each subject in turn, and fails without one of group "
+        f"{outline.groups[g]!r}. "
+    )
+    if not len(arrays[g]):
+        return DataError(start, "It is the only one. Leave out that group.")
+    patterns = patterns_of(data._replace(arrays=tuple(arrays)))
+    error = _Diagnosis(model, outline, patterns).error(*fault)
+    return type(error)(start, *error._phrases)
+
+
+class _Diagnosis:
+    def __init__(self, model: Model, outline: Outline, patterns: Patterns) -> None:
+        self.model, self.outline, self.patterns, self.q = model, outline, patterns, len(model.held)
+        self.names = [*outline.covariate_names(), *map(str, outline.columns)]
+        self.visits = [repr(label) for label in outline.columns[-model.n_visits :]]
+        self.seen, self.counts = patterns.seen[:, self.q :], patterns.products[:, 0]
+        self.products = unpacked(patterns.products[..., None], symmetric=True)[0]
+
+    def error(self, status: int, covariance: int, position: int, steps: int) -> DataError:
+        model, visits, seen = self.model, self.visits, self.seen
+        if not np.isfinite(self.products).all():
+            return DataError(TOO_LARGE)
+        if status == _LACKS:
+            return self._lacking()
+        groups = [f"group {label!r}" for label in self.outline.groups]
+        members = self.patterns.groups == np.arange(model.n_groups)[:, None]
+        together = np.einsum("gp,pi,pj->gij", members * self.counts, seen, seen)
+        for g, j in np.argwhere(np.einsum("gii->gi", together) == 0)[: not model.one_mean]:
+            return TooFewRowsError(
+                f"No subject of {groups[g]} has a value at visit {visits[j]}, so it has no mean "
+                "there. Leave out that visit or that group."
+            )
+        if status == _COLLINEAR:
+            return self._collinear(position)
+        whose = f" of {groups[covariance]}" if model.separate and len(groups) > 1 else ""
+        start = f"The covariance{whose} is singular: "
+        if status == _DETERMINED:
+            used = seen[:, position] & (members[covariance] | (not whose))
+            cause = self._cause(used, [*range(self.q), self.q + position])
+            return SingularError(f"{start}visit {visits[position]} {cause}. ", *_LEAVE_OUT)
+        pairs = together[covariance] if whose else together.sum(axis=0)
+        for g, i, j in np.argwhere((together if whose else pairs[None]) == 0)[:1]:
+            return TooFewRowsError(
+                f"No subject{f' of {groups[g]}' if whose else ''} has values at both visits "
+                f"{visits[i]} and {visits[j]}, so their covariance has no estimate. Leave one out."
+            )
+        before = f", given {listed(visits[:position])}" if position else ""
+        remedy: tuple[Phrase, ...] = (
+            "Leave out the visits with the fewest subjects, or use fewer covariates",
+            ", or a common covariance." if whose else ".",
+        )
+        if pairs[position, : position + 1].min() >= 2 * (len(groups) + len(self.names)):
+            remedy = "It may repeat or be computed from other visits. ", *_LEAVE_OUT
+        at = f"visit {visits[position]} ({counted(int(pairs[position, position]), 'subject')})"
+        if status == _SINGULAR:
+            return SingularError(f"{start}{at} has no variance left{before}. ", *remedy)
+        return SingularError(
+            f"The fit did not converge in {counted(steps, 'step')}: the data say too little about "
+            f"the covariance{whose}. The least variance is left at {at}{before}. ",
+            *remedy,
+        )
+
+    def _lacking(self) -> DataError:
+        outline, known = self.outline, self.patterns.seen[:, : self.q]
+        lacking = self.seen.any(axis=1) & ~known.all(axis=1)
+        column, given = int(known[lacking.argmax()].argmin()), self.q - outline.leading
+        names = listed([name for first, name in outline.gap_rows if first < given])
+        why = f"Column {self.names[column]!r} is a covariate because of ", Option("given", given)
+        return DataError(
+            *(why if column >= outline.leading else [f"{self.names[column]!r} is a covariate"]),
+            f", but it is missing for {counted(int(self.counts[lacking].sum()), 'subject')} with "
+            f"later values{names and f', such as {names}'}. Fill it in, or use only the subjects "
+            "who have it.",
+        )
+
+    def _cause(self, used: BoolArray, columns: Sequence[int]) -> str:
+        """Why the last of some columns has no variance left within the groups, in some patterns."""
+        index, scatter, noise = np.array([-1, *columns]) + 1, np.zeros((len(columns),) * 2), 0.0
+        for g, anchor in enumerate(self.patterns.anchors[:, columns[-1]]):
+            sums = self.products[used & (self.patterns.groups == g)].sum(axis=0)
+            sums = sums[np.ix_(index, index)]
+            scatter += sums[1:, 1:] - np.outer(sums[0, 1:], sums[0, 1:]) / max(sums[0, 0], 1)
+            noise += 1e-11 * sums[-1, -1] + sums[0, 0] * (8 * self.patterns.epsilon * anchor) ** 2
+        root = root_of(scatter)
+        scaled = root / np.maximum(np.linalg.norm(root, axis=0), 1e-300)
+        if others := [] if scatter[-1, -1] <= noise else explanatory(scaled):
+            return f"is a linear combination of {listed(repr(self.names[i]) for i in others)}"
+        return "is the same within each group"
+
+    def _collinear(self, coefficient: int) -> DataError:
+        terms, patterns = self.model.layout.terms.astype(np.int64), self.patterns
+        terms = terms[terms[:, 3] == coefficient]
+        k, used, where = max(terms[0, 1] - 1, 0), np.asarray(self.seen.any(axis=1)), ""
+        if self.q and not self.model.constant[k]:
+            used = self.seen[:, terms[0, 2]]
+            where = f" among the subjects seen at visit {self.visits[terms[0, 2]]}"
+        totals = patterns.totals[used, : k + 2]
+        totals[:, 1:] += totals[:, :1] * patterns.anchors[patterns.groups[used], : k + 1]
+        means = totals[:, 1:].sum(axis=0) / totals[:, 0].sum()
+        return vanished_level(self.outline, means, where) or SingularError(
+            f"Covariate {self.names[k]!r} {self._cause(used, range(k + 1))}{where}, so its effect "
+            "has no estimate. Leave it out",
+            *((", or name it in ", Option("constant")) if where else ()),
+            ".",
+        )

@@ -1,0 +1,129 @@
+"""The one fit. It takes a batch, and alone chooses between the closed form and iteration."""
+
+import functools
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from monomiss._limits import MOST_ITERATED_VISITS, memory_budget, require_memory
+from monomiss._matrices import packed, unpacked
+from monomiss._native import core
+from monomiss._types import FloatArray
+from monomiss.data.designs import Designs
+from monomiss.data.outline import Outline
+from monomiss.engine.parts import LANES, Part
+from monomiss.engine.request import Contrasts, Factors, Invariance, Request
+from monomiss.errors import DataError, Option
+from monomiss.model.diagnosis import explain
+from monomiss.model.means import means_from
+from monomiss.model.model import Model
+from monomiss.model.strategies import Imputation
+from monomiss.report.values import counted
+
+
+class Functions(NamedTuple):
+    """Of the coefficients: each row of `of` with each row of `weights`, which are in your order.
+
+    The factors have the "contrasts" of cpp/summaries/request.hpp, with the model's adjustment.
+    """
+
+    of: FloatArray
+    weights: FloatArray
+    with_fit: bool = False
+    """They gain the "deviance" and the "visit_covariance", shaped (covariances, pairs)."""
+    joint: bool = False
+    """They gain the "joint" variances of cpp/model/model.hpp."""
+
+
+Wanted: TypeAlias = Functions | Imputation | Request
+"""A Request is for the maximum likelihood estimates, which have a closed form for any model."""
+
+
+def fit_request(model: Model, wanted: Wanted, outline: Outline) -> Request:
+    """Its factors are those of the fit. Iteration adds an "outcome"."""
+    if isinstance(wanted, Request):
+        closed: Request | None = wanted
+    elif isinstance(wanted, Functions) and model.is_regressions:
+        closed = _closed_request(model, wanted, outline)
+    else:
+        closed = None
+    solve = functools.partial(_solve, model, wanted, closed)
+    return (closed or Request())._replace(solve=solve)
+
+
+def _solve(model: Model, wanted: Wanted, closed: Request | None, part: Part) -> Factors:
+    if closed is not None and not part.has_gaps:
+        factors = part.factors(closed)
+        if isinstance(wanted, Functions):
+            _complete(factors.values, model, wanted, closed, part)
+        return factors
+    if isinstance(wanted, Imputation):
+        if part.has_gaps or not model.is_regressions:
+            _require_room(model, LANES, 0)
+        return _by_core(core.jackknife, model, part, part.subjects(), wanted, model.is_regressions)
+    if isinstance(wanted, Request):
+        groups = np.eye(1 if model.one_mean else model.n_groups, model.n_groups)
+        functions = Functions(groups, np.eye(model.n_visits), joint=True)
+        return means_from(_solve(model, functions, None, part), wanted, part)
+    _require_room(model, 1 if part.alone else LANES, len(wanted.of) * len(wanted.weights))
+    contrasts = _contrasts(model, wanted.of, wanted.weights)
+    return _by_core(core.iterate, model, part, part.sums(), contrasts, wanted.joint)
+
+
+def _contrasts(model: Model, of: FloatArray, weights: FloatArray) -> Contrasts:
+    return Contrasts(of, weights, np.array(model.held, dtype=np.float64), model.reml)
+
+
+def _closed_request(model: Model, wanted: Functions, outline: Outline) -> Request:
+    """The closed form works in monotone order, which may rearrange the given variables too."""
+    given = outline.design.n_variables - model.n_visits
+    outline.check_given(given)  # a data set of a batch has its own order
+    of = outline.inward(wanted.of, last=given)
+    contrasts = _contrasts(model, of, outline.inward(wanted.weights, first=given))
+    outputs = ("contrasts", "deviance")[: 1 + wanted.with_fit]
+    return Request(outputs, len(model.constant), contrasts=contrasts, invariance=Invariance.SHIFT)
+
+
+def _complete(
+    values: dict[str, FloatArray], model: Model, wanted: Functions, closed: Request, part: Part
+) -> None:
+    """The closed form's outputs, in the form of the iteration's."""
+    outline = part.outline
+    if model.adjustment == "satterthwaite":
+        values["contrasts"][2] = values["contrasts"][1]
+    if wanted.with_fit:
+        if outline.is_reordered:
+            cov = unpacked(values["visit_covariance"], symmetric=True)
+            first = outline.design.n_variables - model.n_visits
+            values["visit_covariance"] = packed(outline.outward(cov, 2, first)).T
+        values["visit_covariance"] = values["visit_covariance"][None]
+    if wanted.joint:
+        cells = (2 + model.layout.parameters) * (len(wanted.of) * len(wanted.weights)) ** 2
+        require_memory(32 * cells * part.size, "This joint test", "Use fewer visits or groups.")
+        sums, limits = part.sums(monotone=True), (part.alone, memory_budget(), part.stop)
+        values |= core.closed_joint(model.layout, sums, closed.contrasts, *limits)
+
+
+def _require_room(model: Model, lanes: int, functions: int) -> None:
+    if model.n_visits > MOST_ITERATED_VISITS:
+        raise DataError(
+            f"This model of {model.n_visits:,} visits needs iteration, for which the limit is "
+            f"{MOST_ITERATED_VISITS}. Use fewer; or, for the closed form, read the data with ",
+            Option("gaps", "truncate"),
+            " and keep the default model.",
+        )
+    size, covariances = model.layout.coefficients, model.n_groups if model.separate else 1
+    entries = covariances * model.n_visits * (model.n_visits + 1) // 2
+    n_bytes = 8 * lanes * entries * (2 * size**2 + 6 * entries + functions * (3 * size + functions))
+    if n_bytes > 10**6:
+        what = f"Iterating on {counted(model.n_visits, 'visit')} and {counted(size, 'coefficient')}"
+        require_memory(n_bytes, what, "Use fewer visits, groups or covariates.")
+
+
+def _by_core(kernel: Any, model: Model, part: Part, data: Any, *arguments: Any) -> Factors:
+    values = kernel(model.layout, data, *arguments, part.alone, memory_budget(), part.stop)
+    failed = values["outcome"][0] != 0
+    if part.alone and failed[0]:
+        raise explain(model, part.outline, data, values["outcome"][:, 0])
+    designs = Designs(tuple(range(1, values["counts"].shape[1] + 1)), values["counts"])
+    return Factors(designs, values, part.are_real, ~failed if failed.any() else None)

@@ -1,0 +1,84 @@
+"""The mixed model: its mean, its covariance, and how its errors are found."""
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from monomiss._cache import cached
+from monomiss._types import FloatArray
+from monomiss.model.structures import STRUCTURES
+
+# In the order of cpp/model/model.hpp.
+ADJUSTMENTS = ("satterthwaite", "kenward-roger", "kenward-roger-linear", "observed information")
+_EACH_GROUP, _COMMON = 0, 1
+
+
+class Layout(NamedTuple):
+    """A model as the core takes it. cpp/bindings/model.cpp reads the fields by position."""
+
+    covariates: int
+    coefficients: int
+    terms: FloatArray
+    """Rows of a group, a regressor, a visit, and the coefficient and weight that it has there."""
+    parameters: int
+    powers: FloatArray
+    separate: bool
+    reml: bool
+    shifts: int
+    adjustment: int
+
+
+@dataclass(frozen=True)
+class Model:
+    """Its regressors are 1, the columns of the covariates, and then the given variables."""
+
+    n_groups: int
+    n_visits: int
+    constant: tuple[bool, ...] = ()
+    """For each regressor after the first: whether one coefficient serves all visits."""
+    held: tuple[float | None, ...] = ()
+    """Where an adjusted mean holds each of them; None for its mean over the observed values."""
+    one_mean: bool = False
+    """Whether the groups share their means."""
+    structure: str = "us"
+    separate: bool = False
+    reml: bool = True
+    adjustment: str = "kenward-roger"
+
+    @property
+    def is_regressions(self) -> bool:
+        """Whether, without gaps, each visit is a regression of its own on those before it."""
+        shares = self.n_visits > 1 and (any(self.constant) or self.structure != "us")
+        return not (shares or (self.n_groups > 1 and (self.separate or self.one_mean)))
+
+    @functools.cached_property
+    def layout(self) -> Layout:
+        return _layout(self)
+
+    def differences(self, control: int) -> FloatArray:
+        """Each other group less the control, as contrasts of the groups and covariates."""
+        m = self.n_groups
+        of = np.eye(m, m + len(self.constant))[np.arange(m) != control]
+        of[:, control] = -1
+        return of
+
+
+@cached(lambda layout: layout.terms.nbytes + layout.powers.nbytes)
+def _layout(model: Model) -> Layout:
+    m, p = model.n_groups, model.n_visits
+    g, k, j = np.indices((m, 1 + len(model.constant), p)).reshape(3, -1)
+    widths = np.array([p if model.one_mean else m * p, *(1 if c else p for c in model.constant)])
+    own = np.where(k == 0, j + g * p * (not model.one_mean), j * (widths[k] > 1))
+    terms = np.column_stack([g, k, j, (np.cumsum(widths) - widths)[k] + own, np.ones(len(g))])
+    return Layout(
+        len(model.constant),
+        int(widths.sum()),
+        terms,
+        *STRUCTURES[model.structure].powers(p),
+        model.separate,
+        model.reml,
+        _COMMON if model.one_mean else _EACH_GROUP,
+        ADJUSTMENTS.index(model.adjustment),
+    )
