@@ -45,6 +45,11 @@ py::dict outputs_of(const Request& request, Index count, Compute compute) {
   return arrays;
 }
 
+// Python passes a batch in pieces, which are quick unless there are many variables.
+Stop stop_for(const Request& request, Index sets) {
+  return {&Stop::kNever, sets == 1 || request.variables() > 32 ? poll_signals : nullptr};
+}
+
 void require_counts(const Counts& counts, Index size) {
   require(counts.size() == size && std::all_of(counts.data(), counts.data() + size,
                                                [](std::int64_t count) { return count >= 0; }),
@@ -84,8 +89,9 @@ py::dict from_rows(const py::tuple& wanted, const std::vector<Index>& ends, cons
   request.wanted[kFault] = true;
   request.epsilon = rows[kRounding].cast<double>();
   const BorrowedRows borrowed(rows, request.variables());
-  return outputs_of(request, borrowed.data.count,
-                    [&](Outputs outputs) { factorise_rows(request, borrowed.data, outputs); });
+  return outputs_of(request, borrowed.data.count, [&](Outputs outputs) {
+    factorise_rows(request, borrowed.data, stop_for(request, borrowed.data.count), outputs);
+  });
 }
 
 py::dict from_moments(const py::tuple& wanted, const std::vector<Index>& ends,
@@ -96,8 +102,9 @@ py::dict from_moments(const py::tuple& wanted, const std::vector<Index>& ends,
   request.wanted[kFault] = true;
   request.epsilon = epsilon;
   const Moments moments = moments_of(request, counts, values, anchors);
-  return outputs_of(request, values.shape(2),
-                    [&](Outputs outputs) { factorise_moments(request, moments, outputs); });
+  return outputs_of(request, values.shape(2), [&](Outputs outputs) {
+    factorise_moments(request, moments, stop_for(request, values.shape(2)), outputs);
+  });
 }
 
 py::dict from_draws(const py::tuple& wanted, const std::vector<Index>& ends, const Counts& counts,

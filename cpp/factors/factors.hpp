@@ -10,9 +10,9 @@
 
 namespace monomiss {
 
-void factorise_rows(const Request& request, const DataSets& data, Outputs outputs);
+void factorise_rows(const Request& request, const DataSets& data, Stop stop, Outputs outputs);
 
-void factorise_moments(const Request& request, const Moments& moments, Outputs outputs);
+void factorise_moments(const Request& request, const Moments& moments, Stop stop, Outputs outputs);
 
 // `counts` is (sets, m, blocks): the rows that end with each block.
 void factorise_draws(const Request& request, const std::int64_t* counts, Population population,

@@ -9,25 +9,26 @@ namespace monomiss {
 namespace {
 
 // One data set has no use for lanes, or for their memory.
-template <template <class> class Kind, class Data>
-void run(const Request& request, const Data& data, Index count, const Outputs& outputs) {
+template <template <class> class Kind, class... Data>
+void run(const Request& request, Index count, Stop stop, const Outputs& outputs,
+         const Data&... data) {
   if (count == 1) {
-    Kind<double> source(request, data);
-    Factoriser<double, double>(request, source, {}).run(1, 1, outputs);
+    Kind<double> source(request, data...);
+    Factoriser<double, double>(request, source, stop).run(1, 1, outputs);
   } else {
-    Kind<Lanes> source(request, data);
-    Factoriser<Lanes, Lanes>(request, source, {}).run(1, count, outputs);
+    Kind<Lanes> source(request, data...);
+    Factoriser<Lanes, Lanes>(request, source, stop).run(1, count, outputs);
   }
 }
 
 }  // namespace
 
-void factorise_rows(const Request& request, const DataSets& data, Outputs outputs) {
-  run<RowSource>(request, data, data.count, outputs);
+void factorise_rows(const Request& request, const DataSets& data, Stop stop, Outputs outputs) {
+  run<RowSource>(request, data.count, stop, outputs, data, stop);
 }
 
-void factorise_moments(const Request& request, const Moments& moments, Outputs outputs) {
-  run<HeldSource>(request, moments, moments.values.sets, outputs);
+void factorise_moments(const Request& request, const Moments& moments, Stop stop, Outputs outputs) {
+  run<HeldSource>(request, moments.values.sets, stop, outputs, moments);
 }
 
 void factorise_permutations(const Request& request, const DataSets& data, bool canonical, Runs runs,

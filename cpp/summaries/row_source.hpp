@@ -13,8 +13,9 @@ namespace monomiss {
 template <class T>
 class RowSource final : public Source<T, T> {
  public:
-  RowSource(const Request& request, const DataSets& data)
+  RowSource(const Request& request, const DataSets& data, Stop stop)
       : request_(request),
+        stop_(stop),
         data_(data),
         summariser_(request.variables(), most_rows(data)),
         fallback_(request.variables()),
@@ -61,7 +62,7 @@ class RowSource final : public Source<T, T> {
     if (b + 1 == request_.blocks()) {
       summary.clear();
     }
-    summariser_.add(data_.groups[g], lists(g, b), anchor(g), request_.ends[b], summary);
+    summariser_.add(data_.groups[g], lists(g, b), anchor(g), request_.ends[b], summary, stop_);
   }
 
  private:
@@ -129,6 +130,7 @@ class RowSource final : public Source<T, T> {
   }
 
   const Request& request_;
+  Stop stop_;
   const DataSets& data_;
   Summariser<T> summariser_;
   std::vector<T> fallback_;  // the anchor of a group without a complete row

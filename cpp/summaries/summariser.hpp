@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "summaries/load_rows.hpp"
+#include "summaries/stop.hpp"
 #include "summaries/summary.hpp"
 
 namespace monomiss {
@@ -31,7 +32,7 @@ class Summariser {
 
   // Merges the listed rows, less `origin`, into the summary, on their first n variables.
   void add(const GroupRows& rows, const Lists& lists, const T* origin, Index n,
-           Summary<T, T>& summary) {
+           Summary<T, T>& summary, Stop stop = {}) {
     Index longest = 0;
     T counts{};
     for (int lane = 0; lane < kWidth<T>; ++lane) {
@@ -39,6 +40,7 @@ class Summariser {
       set_lane(counts, lane, static_cast<double>(lists[lane].count));
     }
     for (Index first = 0; first < longest; first += chunk_rows_) {
+      stop.check();
       const Index size = std::min(chunk_rows_, longest - first);
       const T most = broadcast<T>(static_cast<double>(size));
       const T left = maximum(counts - static_cast<double>(first), T{});
