@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import monomiss as mm
 
@@ -31,9 +32,18 @@ def test_only_the_paired_groups_share_a_mean_under_the_null(pairs, classes, size
     assert_allclose(found.cov, expected.cov[..., classes, :, :], rtol=1e-9)
 
 
-def test_fit_says_that_it_is_not_yagi_and_seos():
-    with pytest.warns(mm.InputWarning, match=r"maximum likelihood .* mean and cov of test\(\)"):
-        mm.Hotelling(pooling="yagi-seo").fit(*mm.draw(DESIGN, rng=1))
+def test_fit_follows_the_pooling():
+    h, data = mm.Hotelling(pooling="yagi-seo"), mm.draw(DESIGN, rng=1)
+    found, tested = h.fit(*data).alternative, h.test(*data)
+    assert_allclose(found.cov, np.broadcast_to(tested.cov, found.cov.shape))
+    assert_allclose(found.mean, tested.mean)
+    loglik = sum(
+        stats.multivariate_normal.logpdf(row[seen], mean[seen], found.cov[0][np.ix_(seen, seen)])
+        for rows, mean in zip(data, found.mean, strict=True)
+        for row, seen in zip(rows, ~np.isnan(rows), strict=True)
+    )
+    assert_allclose(found.loglik, loglik, rtol=1e-12)
+    assert found.loglik < mm.Hotelling().fit(*data).alternative.loglik
 
 
 def test_the_report_says_why_t2_is_not_the_textbooks():

@@ -16,6 +16,8 @@ RELEASES = {
     path.name.removesuffix(".json.xz"): json.loads(lzma.decompress(path.read_bytes()))
     for path in sorted(RECORDS.glob("*.json.xz"))
 }
+# Results that a release got wrong. docs/upgrading.md lists them; other tests hold the right ones.
+CORRECTED = dict.fromkeys(["test T2 yagi-seo", "test T2 every option"], "/fit/1 alternative/")
 
 
 def each(part):
@@ -42,7 +44,10 @@ def test_results_stay(version, name):
     tolerance = ITERATION if name.startswith(trial_cases.ITERATED) else ROUNDING
     recorded = RELEASES[version]["results"][name]
     with cases.surroundings():
-        assert_none(differences(recorded, cases.CASES[name], tolerance=tolerance))
+        found = differences(recorded, cases.CASES[name], tolerance=tolerance)
+        assert_none(
+            fault for fault in found if not (name in CORRECTED and CORRECTED[name] in fault)
+        )
 
 
 @pytest.mark.parametrize("version", [v for v in RELEASES if "checkpoint" in RELEASES[v]])

@@ -32,7 +32,7 @@ def without_obstacles(sample: Sample, given: int) -> Sample:
     )
     rows, own = examine(table, "keep" if outline.gaps else "raise")
     note = (
-        f"Left out: {counted(np.count_nonzero(odd), 'subject')} without a value to model, whose "
+        f"Left out: {counted(int(odd.sum()), 'subject')} without a value to model, whose "
         "covariates are blank or at a level that no subject in the fit has."
     )
     outline = outline._replace(design=own.design, order=own.order, gaps=own.gaps)

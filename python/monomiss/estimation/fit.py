@@ -177,7 +177,7 @@ def _estimates(part: Part, factors: Factors) -> Values:
 
 
 def rows_outward(loadings: FloatArray, outline: Outline) -> FloatArray:
-    return np.swapaxes(outline.outward(np.swapaxes(loadings, -1, -2)), -1, -2)
+    return np.asarray(outline.outward(loadings.swapaxes(-1, -2))).swapaxes(-1, -2)
 
 
 def standard_errors(loadings: FloatArray, spread: FloatArray) -> FloatArray:

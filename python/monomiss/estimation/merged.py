@@ -6,8 +6,7 @@ import numpy as np
 
 from monomiss._types import IntArray
 from monomiss.data.moments import Moments, moment_offsets
-from monomiss.engine.observed import MOMENTS
-from monomiss.engine.parts import Analysis, MomentPart, Part, Values
+from monomiss.engine.parts import MOMENTS, Analysis, MomentPart, Part, Values
 from monomiss.engine.request import Factors, Request
 from monomiss.estimation.fit import estimator
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from monomiss._arguments import flag, one_of
 from monomiss._limits import MOST_PAIRS, require_at_most
+from monomiss._matrices import unpacked
 from monomiss._types import FloatArray, IntArray
 from monomiss.data.axis import already_warned
 from monomiss.data.batch import Data
@@ -24,7 +25,7 @@ from monomiss.distributions.classical import ScaledChi2
 from monomiss.distributions.families import f_law
 from monomiss.engine.parts import Analysis, Part, Values
 from monomiss.engine.request import Factors, Invariance, Request, Statistic, total
-from monomiss.errors import DataError, InputWarning, MethodError, Option, Wording, warn
+from monomiss.errors import DataError, MethodError, Option, Wording
 from monomiss.estimation.fit import Estimation, estimation, estimator
 from monomiss.estimation.merged import shared_means
 from monomiss.hypotheses.cautious import Cautious
@@ -56,6 +57,7 @@ class Hotelling(Cautious):
         uses each group's own slopes and needs more complete rows than variables in each. When the
         groups drop out very differently, theirs may not be positive definite. `test` then refuses
         the data, and a simulated replicate has the statistic 0, so that it never rejects.
+        `fit` gives the same estimates as its ``alternative``.
     corrected : bool
         Use their T^2 for groups with at most two patterns each, which allows for the error in
         the slopes. The default is their simplified T^2.
@@ -105,14 +107,8 @@ class Hotelling(Cautious):
         return f"{who} (common covariance)"
 
     def _estimations(self) -> tuple[Estimation, Estimation]:
-        if self.pooling == "yagi-seo":
-            warn(
-                InputWarning(
-                    "fit() gives maximum likelihood estimates, whatever the pooling. For Yagi and "
-                    "Seo's, which T^2 uses here, take the mean and cov of test()."
-                )
-            )
-        return Estimation(self._under_null), estimation("covariance")
+        pooled = estimation("covariance") if self.pooling == "mle" else Estimation(_own_slopes)
+        return Estimation(self._under_null), pooled
 
     def _under_null(self, outline: Outline) -> Analysis:
         """Only groups that a chain of pairs joins share their mean."""
@@ -239,6 +235,25 @@ class Hotelling(Cautious):
 def _position(outline: Outline, group: Hashable) -> int:
     with already_warned():
         return outline.position(group)
+
+
+def _own_slopes(outline: Outline) -> Analysis:
+    """Yagi and Seo's estimates, with the log-likelihood that they reach."""
+    request, estimates, _ = estimator(Request(own_slopes=True))
+
+    def compute(part: Part, factors: Factors) -> Values:
+        values, roots = estimates(part, factors), unpacked(factors["loadings"], symmetric=False)
+        sums, rows = part.summarised(), np.moveaxis(factors.observed, -1, 0)
+        gaps, whitening = np.moveaxis(sums.anchors - factors["means"], -1, 0), np.linalg.inv(roots)
+        for j, block in enumerate(np.searchsorted(sums.ends, 1 + np.arange(rows.shape[2]))):
+            w, mean = whitening[..., j, : j + 1], sums.mean(block, j + 1) + gaps[..., : j + 1]
+            squares = (w[..., None] * sums.scatter(block, j + 1) * w[..., None, :]).sum(axis=(2, 3))
+            values["loglik"] -= (squares + rows[..., j] * ((w * mean).sum(axis=2) ** 2 - 1)).sum(
+                1
+            ) / 2
+        return values
+
+    return Analysis(request, compute)
 
 
 def _complete_law(designs: Designs, rows: FloatArray) -> Tail:

@@ -280,7 +280,7 @@ def sensitivity(
     words = f"from the model with {terms_in_words(model.constant, given, outline)}"
     if imputed:
         words += f", also for {counted(imputed, 'subject')} without any value"
-    if unused := sum(outline.design.n_rows) + imputed - np.count_nonzero(known):
+    if unused := sum(outline.design.n_rows) + imputed - int(known.sum()):
         words += f", but not for {counted(unused, 'subject')} without all of the given variables"
     lost = outline.discarded
     return SensitivityResult(

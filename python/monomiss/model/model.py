@@ -60,7 +60,7 @@ class Model:
     def differences(self, control: int) -> FloatArray:
         """Each other group less the control, as contrasts of the groups and covariates."""
         m = self.n_groups
-        of = np.eye(m, m + len(self.constant))[np.arange(m) != control]
+        of: FloatArray = np.eye(m, m + len(self.constant))[np.arange(m) != control]
         of[:, control] = -1
         return of
 

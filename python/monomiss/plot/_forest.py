@@ -103,7 +103,7 @@ def _of_mixed_model(result: MmrmResult) -> tuple[SimultaneousIntervals, str]:
     """Its intervals in the same shape, although each holds on its own; and a title."""
     if len(result.groups) < 2:
         raise DataError("With one group there are no differences to draw. Use profiles.")
-    outline, given, differences = result._outline, result._settings.given, result.differences
+    outline, given, differences = result._outline, result._given, result.differences
     pairs = tuple((group, result.control) for group in differences._axes["group"])
     visits, (low, high) = tuple(visit_names(outline)[given:]), differences.confidence_interval()
     intervals = SimultaneousIntervals(

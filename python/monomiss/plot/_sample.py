@@ -136,7 +136,7 @@ def _means(
     if len(data) == 1 and isinstance(result := data[0], MmrmResult):
         means = result.means
         reach = means.confidence_interval(level).high - means.estimate
-        outline = _one((result._summaries,))._outline
+        outline = _one((result._data,))._outline
         return outline, means.estimate, reach, f", {result._adjustment()}"
     source = _one(data)
     fitted = fit(source, common=common)

@@ -9,11 +9,10 @@ from monomiss._fingerprint import with_fingerprint
 from monomiss.data.design import Design
 from monomiss.data.designs import Designs
 from monomiss.engine.jobs import Job, Probe
-from monomiss.engine.observed import MOMENTS
-from monomiss.engine.parts import Part, Values
+from monomiss.engine.parts import MOMENTS, NEVER, Part, Values
 from monomiss.engine.request import Factors
 from monomiss.engine.schedule import Resources
-from monomiss.engine.sources import NEVER, NormalDraws, Replicates, Source
+from monomiss.engine.sources import NormalDraws, Replicates, Source
 from monomiss.simulation.experiment import Experiment
 from monomiss.simulation.verdict import Verdict, tallied
 
