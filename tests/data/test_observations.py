@@ -104,6 +104,12 @@ def test_a_marker_among_the_subjects_is_refused(read, word):
         read(df, columns="x", where={"g": "b"})
 
 
+def test_a_summary_of_each_group_is_refused_where_numbers_restart(read):
+    df = pd.DataFrame({"rat": [1, 2, 3, 4, "Mean"] * 2, "g": list("aaaaabbbbb"), **SCORES})
+    with pytest.raises(DataError, match="Line 6 is marked 'Mean'"):
+        read(df, columns="x", group="g")
+
+
 @pytest.mark.parametrize("word", MARKERS)
 def test_a_marker_among_the_groups_is_refused(read, word):
     with pytest.raises(DataError, match="Line 11 is marked"):

@@ -21,6 +21,7 @@ _PLAIN = (
 _SHORT = r"s\.?d|s\.?e|s\.?e\.?m|cv|n|min|max"
 SUMMARY = rf"(?i:[ (]*(\w+ )?(({_PLAIN})([ :(.].*)?|({_SHORT})[ .:=]*([ (][a-z(].*)?))"
 _is_summary = re.compile(SUMMARY).fullmatch
+_is_serial = re.compile(r"\S*\d").fullmatch  # such as S001; a quick test, since they may be many
 _MOST_SEARCHED = 100_000  # rows of a frame; beyond that, its unused columns would cost too much
 
 
@@ -114,12 +115,14 @@ def refuse_summaries(source: Input, rows: IntArray) -> None:
 
 def _marked(labels: Category, rows: IntArray, is_firm: bool) -> tuple[int, bool] | None:
     """The first row with a marker that is unlike the other labels, and whether that is firm."""
-    texts = {i: x for i, x in enumerate(labels.levels) if type(x) is str and not x[-3:].isdigit()}
+    texts = {i: x for i, x in enumerate(labels.levels) if type(x) is str and not _is_serial(x)}
     if not (words := {i for i, text in texts.items() if _is_summary(text)}):
         return None
     codes = labels.codes[rows := np.sort(rows)]
     sizes = Counter(codes[codes >= 0].tolist())
-    are_names = len(others := sizes.keys() - words) > 2 and max(sizes[i] for i in others) == 1
+    others = sizes.keys() - words
+    numbered = all(re.search(r"\d", str(labels.levels[i])) for i in others)  # may restart by group
+    are_names = len(others) > 2 and max(sizes[i] for i in others) <= (len(others) * numbered or 1)
     # "Max" may be one of the names, "N" a flag beside "Y", and "SD" a response beside "PR".
     alphabetic = {i: x for i, x in texts.items() if x.isalpha()}
     shape = {i: 0 if are_names and x[1:].islower() else len(x) for i, x in alphabetic.items()}
