@@ -94,7 +94,7 @@ def more_subjects():
 
     def impute(rows):
         sample = with_gaps(rows)
-        return repeated(1000 // rows, lambda: mm.sensitivity(sample).standard_error)
+        return repeated(1000 // rows, lambda: mm.sensitivity(sample, control=0).standard_error)
 
     peer = "ourselves at 200"
     yield Race(

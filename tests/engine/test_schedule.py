@@ -101,8 +101,8 @@ def test_power_sends_out_ranges_and_brings_back_counts():
 @pytest.mark.parametrize("rows", [False, True])
 def test_replicate_indices_do_not_wrap_at_32_bits(rows):
     experiment = Experiment.of([H], DESIGN, None, None, None, 10**15, 1)
-    probe = jobs.Probe.keeping([experiment.procedure(H, "exact").statistic])
-    job = jobs.Job(experiment.source(rows), [probe])
+    measurement = jobs.Measurement.keeping([experiment.procedure(H, "exact").statistic])
+    job = jobs.Job(experiment.source(rows), [measurement])
     assert len(np.unique([job(first, 16).values for first in (0, 2**31, 2**32, 2**49)])) == 64
     np.testing.assert_array_equal(job(2**32 - 3, 8).values[:, 3:], job(2**32, 5).values)
 

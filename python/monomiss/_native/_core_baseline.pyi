@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from monomiss._types import BoolArray, FloatArray, IntArray
 from monomiss.data.moments import Nested, Patterns
 from monomiss.data.rows import Rows
-from monomiss.engine.parts import Stop
+from monomiss.engine.chunks import Stop
 from monomiss.engine.request import Contrasts, Request
 from monomiss.engine.sources import Indices
 from monomiss.engine.trials import TrialModel

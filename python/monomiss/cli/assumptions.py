@@ -16,6 +16,8 @@ from monomiss.errors import Option
 from monomiss.mixed.visits import visit_weights
 from monomiss.report.values import listed
 
+_WITHOUT_MEANS = (mm.EqualCovariances, mm.Sphericity, mm.GivenCovariance, mm.Independence)
+
 
 class Assumptions(NamedTuple):
     """Each array has one entry for all the groups, or one for each."""
@@ -86,16 +88,16 @@ def read_pilot(args: argparse.Namespace) -> mm.Sample | None:
             raise UsageError(f"--{next(iter(keywords))} is for reading a file. Add --pilot FILE.")
         return None
     pilot = mm.read(args.pilot, **keywords)
-    if pilot._outline.order is not None:
-        order = list(map(str, pilot._outline.ordered_columns))
+    if pilot._metadata.is_reordered:
+        order = list(map(str, pilot._metadata.ordered_columns))
         start = "A plan needs the variables in the order of dropout. Pass "
         raise mm.DataError(start, Option("columns", order), ".")
-    pilot._outline.require_plain("A plan", gaps=True, is_analysis=False)
-    pilot._outline.warn_of_order("A plan")
-    pilot._outline.warn_of_given(getattr(args, "null_given", None) or 0)
+    pilot._metadata.require_plain("A plan", gaps=True, is_analysis=False)
+    pilot._metadata.warn_of_order("A plan")
+    pilot._metadata.warn_of_given(getattr(args, "null_given", None) or 0)
     if args.kind.hypothesis is mm.Difference:  # the plan knows nothing of the visits that it lost
-        at = visit_or_weights(args, pilot._outline.visit_axis)
-        visit_weights(at, min(args.null_given or 0, len(pilot.columns) - 1), pilot._outline)
+        at = visit_or_weights(args, pilot._metadata.visit_axis)
+        visit_weights(at, min(args.null_given or 0, len(pilot.columns) - 1), pilot._metadata)
     return pilot
 
 
@@ -110,7 +112,7 @@ def assume(args: argparse.Namespace, pilot: mm.Sample | None) -> Assumptions:
     if pilot is not None:
         observed = pilot.design.observed
         if not retention:
-            pilot._outline.lost.check_dropout("The pilot's retention")
+            pilot._metadata.lost.check_dropout("The pilot's retention")
         retention = retention or list(observed / observed[:, :1])
         if not (mean and cov):
             fit = _fit(args, pilot)
@@ -119,7 +121,7 @@ def assume(args: argparse.Namespace, pilot: mm.Sample | None) -> Assumptions:
     if not cov:
         raise UsageError("State the covariance with --sd and --correlation, --cov or --pilot.")
     if not mean:
-        if args.kind.hypothesis not in (mm.EqualCovariances, mm.Sphericity, mm.GivenCovariance):
+        if args.kind.hypothesis not in _WITHOUT_MEANS:
             raise UsageError("State the true means with --mean, once for each group, or --pilot.")
         mean = [np.zeros(p)]  # which these tests ignore
     return Assumptions(np.array(retention), np.array(mean), np.array(cov))
@@ -132,19 +134,19 @@ def planned_groups(args: argparse.Namespace, assumed: Assumptions, pilot: mm.Sam
         *(len(each or ()) for each in (args.allocation, args.on_last, args.on_missed)),
     )
     m = stated if stated > 1 else args.kind.hypothesis._least_groups
-    return pilot._outline.group_axis if pilot and len(pilot.groups) == m else Axis("group", m)
+    return pilot._metadata.group_axis if pilot and len(pilot.groups) == m else Axis("group", m)
 
 
 def _fit(args: argparse.Namespace, pilot: mm.Sample) -> mm.Fit:
     """The estimates under the test's own alternative, such as equal baselines with --given."""
     if pilot.design.n_groups == 1:
         return mm.fit(pilot)
-    if args.kind.hypothesis is mm.Difference and not pilot._outline.gaps:
+    if args.kind.hypothesis is mm.Difference and not pilot._metadata.gaps:
         return mm.EqualMeans(args.null_given or 0).fit(pilot).alternative
     if args.kind.hypothesis in (mm.Hotelling, mm.Difference):
         return mm.fit(pilot, common="covariance")
-    outline = pilot._outline
-    return make_hypothesis(args, outline.group_axis, outline.visit_axis).fit(pilot).alternative
+    metadata = pilot._metadata
+    return make_hypothesis(args, metadata.group_axis, metadata.visit_axis).fit(pilot).alternative
 
 
 def _retention(shares: list[float], p: int) -> FloatArray:

@@ -47,7 +47,7 @@ def _run(args: argparse.Namespace) -> Answer:
     assert isinstance(result, mm.HotellingResult)
     intervals = result.confidence_interval(args.confidence_level, weights)
     names = [",".join(map(number, row)) for row in weights] if weights else intervals.contrasts
-    groups = dict(zip(sample.groups, sample._outline.group_names(), strict=True))
+    groups = dict(zip(sample.groups, sample._metadata.group_names(), strict=True))
     tables: list[Section] = [f"Simultaneous {100 * args.confidence_level:g}% confidence intervals"]
     for i, (one, other) in enumerate(intervals.pairs):
         rows = [[name, *intervals._cells(i, j)] for j, name in enumerate(names)]

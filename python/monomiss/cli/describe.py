@@ -40,7 +40,7 @@ def _run(args: argparse.Namespace) -> Answer:
     sample = read_data(args)
     title, pattern = sample._report()
     try:
-        sample._outline.require_plain("describe", gaps=True)
+        sample._metadata.require_plain("describe", gaps=True)
         common, fit = _fit(sample, args.common)
     except mm.DataError as error:
         if args.common or not (

@@ -198,5 +198,5 @@ def make_hypothesis(args: argparse.Namespace, groups: Axis, visits: Axis) -> mm.
 
 
 def run_test(args: argparse.Namespace, sample: mm.Sample) -> mm.TestResult:
-    h = make_hypothesis(args, sample._outline.group_axis, sample._outline.visit_axis)
+    h = make_hypothesis(args, sample._metadata.group_axis, sample._metadata.visit_axis)
     return h.test(sample, method=args.method, n_resamples=args.n_resamples, rng=args.seed)

@@ -89,13 +89,13 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> Any:
 def _read(args: argparse.Namespace) -> tuple[mm.Sample, dict[str, Any]]:
     """The sample, and the keywords that both analyses take."""
     sample = read_data(args, gaps="keep")
-    outline, control = sample._outline, args.null_control
+    metadata, control = sample._metadata, args.null_control
     covariates = Axis("covariate", len(sample.covariates), sample.covariates)
     return sample, {
-        "control": None if control is None else outline.group_axis.typed(control),
+        "control": None if control is None else metadata.group_axis.typed(control),
         "given": args.null_given or 0,
         "constant": [
-            name if covariates.find(name) is not None else outline.visit_axis.typed(name)
+            name if covariates.find(name) is not None else metadata.visit_axis.typed(name)
             for name in args.constant or ()
         ],
     }
@@ -120,11 +120,11 @@ def _run_sensitivity(args: argparse.Namespace) -> mm.SensitivityResult:
         raise UsageError(f"--delta: {error}.") from None
     delta: Any = values[0]
     if all(equals for _, equals, _ in pairs):
-        groups = (sample._outline.group_axis.typed(pair[0]) for pair in pairs)
+        groups = (sample._metadata.group_axis.typed(pair[0]) for pair in pairs)
         delta = dict(zip(groups, values, strict=True))
     if len(pairs) != (len(delta) if isinstance(delta, dict) else 1):
         raise UsageError("Give --delta once as a number, or once for each group as GROUP=X.")
-    at = visit_or_weights(args, sample._outline.visit_axis)
+    at = visit_or_weights(args, sample._metadata.visit_axis)
     return mm.sensitivity(
         sample, **keywords, strategy=args.strategy, at=at, delta=delta, variance=args.variance
     )

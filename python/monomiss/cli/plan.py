@@ -34,7 +34,7 @@ _EXAMPLES = {
     "equal-populations": (f"{_DROPOUT} --mean 0 --mean 0,2,4 --sd 8 --sd 10 --correlation 0.6",),
     "hotelling": (f"--control 0 {_DROPOUT} --mean 0 --mean 0,1,2 --mean 0,2,4 {_SPREAD}",),
     "sphericity": (f"{_DROPOUT} --sd 8 --correlation 0.3 --structure ar1",),
-    "independence": (f"--set 0 --set 1,2 {_DROPOUT} --mean 0 --sd 8 --correlation 0.3",),
+    "independence": (f"--set 0 --set 1,2 {_DROPOUT} --sd 8 --correlation 0.3",),
     "given-mean": (f"--null-mean 0 {_DROPOUT} --mean 0,2,4 {_SPREAD}",),
     "given-covariance": (f"{_NULL_COV} --cov '6,1; 1,12'",),
     "given-population": (f"--null-mean 0 {_NULL_COV} --mean 0,1 --cov '6,1; 1,12'",),
@@ -83,7 +83,7 @@ def _run(args: argparse.Namespace) -> Answer:
     pilot = read_pilot(args)
     assumed = assume(args, pilot)
     arms, p = planned_groups(args, assumed, pilot), assumed.mean.shape[1]
-    visits = pilot._outline.visit_axis if pilot else Axis("variable", p)
+    visits = pilot._metadata.visit_axis if pilot else Axis("variable", p)
     groups, columns = arms.labels, visits.labels
     shares = args.allocation or [1]
     if len(shares) not in (1, len(groups)):
@@ -118,6 +118,6 @@ def _run(args: argparse.Namespace) -> Answer:
 
 def _rows_used(pilot: mm.Sample) -> str:
     rows, lost = counted(sum(pilot.design.n_rows), "row"), pilot.discarded.values
-    if gaps := pilot._outline.gaps:
+    if gaps := pilot._metadata.gaps:
         return f"{rows}, {gaps:,} with gaps; the plan assumes none, so it may need more subjects"
     return f"{rows}; {counted(lost, 'value')} discarded because of gaps" if lost else rows

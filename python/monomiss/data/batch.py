@@ -10,7 +10,7 @@ import numpy as np
 
 from monomiss._limits import require_memory
 from monomiss.data.arrays import table_from_groups
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.data.rows import Rows
 from monomiss.data.sample import Sample
 from monomiss.data.summaries import Summaries
@@ -27,8 +27,8 @@ class Batch:
     gaps: str = "raise"
 
     @functools.cached_property
-    def _outline(self) -> Outline:
-        return Outline.of_shape(len(self.rows.arrays), self.rows.arrays[0].shape[2])
+    def _metadata(self) -> Metadata:
+        return Metadata.of_shape(len(self.rows.arrays), self.rows.arrays[0].shape[2])
 
     def _alone(self, index: int) -> Sample:
         arrays = tuple(array[index] for array in self.rows.arrays)

@@ -6,29 +6,29 @@ import numpy as np
 
 from monomiss._types import FloatArray
 from monomiss.data.axis import caution
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.data.rows import Rows
 from monomiss.data.table import Table
 from monomiss.errors import DataError
 from monomiss.report.values import listed
 
 
-def helmert_table(rows: Rows, covariates: tuple[FloatArray, ...], outline: Outline) -> Table:
-    p = outline.design.n_variables
+def helmert_table(rows: Rows, covariates: tuple[FloatArray, ...], metadata: Metadata) -> Table:
+    p = metadata.design.n_variables
     if p < 2:
         raise DataError("Contrasts need at least two variables, and this sample has one.")
-    outline.require_plain("Taking contrasts", covariates=True)
-    if outline.order is not None:
+    metadata.require_plain("Taking contrasts", covariates=True)
+    if metadata.is_reordered:
         caution(
             "The columns are monotone only in another order, "
-            f"{listed(map(repr, outline.ordered_columns), 30)}, so each contrast compares a "
+            f"{listed(map(repr, metadata.ordered_columns), 30)}, so each contrast compares a "
             "variable with those before it in that order, as its label says. Tests of all the "
             'contrasts stand. To follow your order, make the Sample with gaps="truncate".'
         )
     earlier = np.arange(1, p)
     arrays = []
-    for g in range(outline.design.n_groups):
-        values = rows.in_order(g)
+    for g in range(metadata.design.n_groups):
+        values = metadata.inward(rows.arrays[g])
         change = values - values[:, :1]
         excess = change[:, 1:] - np.cumsum(change, axis=1)[:, :-1] / earlier
         arrays.append(excess * np.sqrt(earlier / (earlier + 1)))
@@ -42,20 +42,20 @@ def helmert_table(rows: Rows, covariates: tuple[FloatArray, ...], outline: Outli
     shrinkage = largest / sizes[~noise].min(initial=largest) if largest else 1.0
     return Table(
         tuple(arrays),
-        _labels(outline),
-        outline.group_labels,
-        notes=(*outline.notes, "The variables are orthonormal Helmert contrasts."),
+        _labels(metadata),
+        metadata.group_labels,
+        notes=(*metadata.notes, "The variables are orthonormal Helmert contrasts."),
         epsilon=rows.epsilon * float(shrinkage),
-        covariates=outline.covariates,
+        covariates=metadata.covariates,
         covariate_arrays=covariates,
-        group_codes=outline.group_codes,
-        left_out=outline.lost.left_out._replace(empty_columns=(), unchosen_columns=()),
+        group_codes=metadata.group_codes,
+        left_out=metadata.lost.left_out._replace(empty_columns=(), unchosen_columns=()),
     )
 
 
-def _labels(outline: Outline) -> tuple[str, ...]:
+def _labels(metadata: Metadata) -> tuple[str, ...]:
     """Only contrasts in the monotone order keep every value, and that may not be time's."""
-    order, columns = outline.order or range(len(outline.columns)), outline.ordered_columns
+    order, columns = metadata.monotone_order, metadata.ordered_columns
     return tuple(
         f"{columns[k]} vs "
         + ("earlier" if order[k] == k > max(order[:k]) else listed(columns[:k], 30))

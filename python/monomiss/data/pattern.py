@@ -12,7 +12,7 @@ from monomiss.data.axis import are_positions
 from monomiss.data.design import design_from_lengths
 from monomiss.data.frames.times import time_order
 from monomiss.data.losses import Discarded, Losses
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.data.rows import Rows
 from monomiss.data.table import Table
 from monomiss.errors import DataError, NotMonotoneError, Option, Wording
@@ -21,7 +21,7 @@ from monomiss.report.values import counted, listed
 _FEW_GAPS = 2  # rows, which say nothing about the order of the columns if gaps are expected
 
 
-def examine(table: Table, gaps: str) -> tuple[Rows, Outline]:
+def examine(table: Table, gaps: str) -> tuple[Rows, Metadata]:
     """The table's rows, which share its memory unless values had to be discarded."""
     one_of(gaps, "gaps", ("raise", "truncate", "drop", "keep"))
     arrays = table.arrays
@@ -60,7 +60,7 @@ def examine(table: Table, gaps: str) -> tuple[Rows, Outline]:
     columns, groups = table.columns, table.groups
     if likelier and columns and not are_positions(columns) and time_order(columns) == [*range(p)]:
         likelier = None
-    return Rows(arrays, order, table.epsilon), Outline(
+    return Rows(arrays, order, table.epsilon), Metadata(
         design,
         column_labels=columns,
         group_labels=groups,

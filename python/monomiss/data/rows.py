@@ -21,8 +21,3 @@ class Rows(NamedTuple):
     def take(self, sets: slice | IntArray) -> "Rows":
         """Some data sets of a batch."""
         return self._replace(arrays=tuple(array[sets] for array in self.arrays))
-
-    def in_order(self, group: int) -> FloatArray:
-        """One group's rows, with the columns in monotone order."""
-        array = self.arrays[group]
-        return array if self.order is None else array[..., self.order]

@@ -58,7 +58,7 @@ class Sample(Printable):
         self._rows = self._rows.copy()
 
     def _hold(self, table: Table, gaps: str) -> None:
-        self._rows, self._outline = examine(table, gaps)
+        self._rows, self._metadata = examine(table, gaps)
         self._covariates, self._is_borrowed = table.covariate_arrays, False
 
     def _owned(self) -> "Sample":
@@ -66,7 +66,7 @@ class Sample(Printable):
         if not self._is_borrowed:
             return self
         sample = Sample.__new__(Sample)
-        sample._rows, sample._outline = self._rows.copy(), self._outline
+        sample._rows, sample._metadata = self._rows.copy(), self._metadata
         sample._covariates, sample._is_borrowed = self._covariates, False
         return sample
 
@@ -81,7 +81,7 @@ class Sample(Printable):
     def _borrowing(cls, table: Table, gaps: str = "raise") -> Self:
         """A sample that shares the table's memory, for use within one call."""
         sample = cls.__new__(cls)
-        sample._rows, sample._outline = examine(table, gaps)
+        sample._rows, sample._metadata = examine(table, gaps)
         sample._covariates, sample._is_borrowed = table.covariate_arrays, True
         return sample
 
@@ -185,27 +185,27 @@ class Sample(Printable):
 
         A row that was kept with a gap counts by its last value.
         """
-        return self._outline.labelled_design
+        return self._metadata.labelled_design
 
     @property
     def columns(self) -> tuple[Hashable, ...]:
         """The labels of the variables, in the order given; positions for bare arrays."""
-        return self._outline.columns
+        return self._metadata.columns
 
     @property
     def groups(self) -> tuple[Hashable, ...]:
         """The labels of the groups; positions when they were passed one by one."""
-        return self._outline.groups
+        return self._metadata.groups
 
     @property
     def covariates(self) -> tuple[Hashable, ...]:
         """The names of the covariates."""
-        return tuple(covariate.name for covariate in self._outline.covariates)
+        return tuple(covariate.name for covariate in self._metadata.covariates)
 
     @property
     def discarded(self) -> Discarded:
         """The numbers of ``rows`` and ``values`` lost to gaps, and of ``empty_rows``."""
-        return self._outline.discarded
+        return self._metadata.discarded
 
     def to_arrays(self) -> tuple[FloatArray, ...]:
         """A copy of the rows in use: one (rows, p) array per group."""
@@ -213,7 +213,7 @@ class Sample(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         """The design, the labels and what was discarded, in the types of JSON."""
-        return dict(plain(self._outline.facts()))
+        return dict(plain(self._metadata.facts()))
 
     def contrasts(self) -> "Sample":
         """The p - 1 orthonormal Helmert contrasts: each variable against those before it.
@@ -222,10 +222,12 @@ class Sample(Printable):
         mean 0 for a flat profile, and `Sphericity` with ``pooled=True`` for Mauchly's test.
         A row with one value has no contrast; reports count it as a row without any value.
         """
-        table = helmert_table(self._rows, self._covariates, self._outline)
+        table = helmert_table(self._rows, self._covariates, self._metadata)
         sample = Sample._borrowing(table)
         empty = sample.discarded.empty_rows - self.discarded.rows
-        sample._outline = sample._outline.with_discarded(self.discarded._replace(empty_rows=empty))
+        sample._metadata = sample._metadata.with_discarded(
+            self.discarded._replace(empty_rows=empty)
+        )
         return sample
 
     def _report(self) -> tuple[str, list[Section]]:
@@ -234,4 +236,4 @@ class Sample(Printable):
             f"Sample of {counted(sum(design.n_rows), 'row')}, "
             f"{counted(design.n_variables, 'variable')} and {counted(design.n_groups, 'group')}"
         )
-        return title, self._outline.report()
+        return title, self._metadata.report()

@@ -13,15 +13,15 @@ from monomiss.report.values import counted
 def without_obstacles(sample: Sample, given: int) -> Sample:
     """Without the subjects who have nothing after the `given` variables, and whose covariates are
     blank or at a level that no other subject has. The model says nothing about them."""
-    outline, arrays = sample._outline, sample._rows.arrays
-    if not sample._covariates or not 0 <= given < outline.design.n_variables:
+    metadata, arrays = sample._metadata, sample._rows.arrays
+    if not sample._covariates or not 0 <= given < metadata.design.n_variables:
         return sample
     seen = ~np.isnan(np.concatenate(arrays))
     fitted = np.asarray(seen[:, given:].any(axis=1))
     if fitted.all():
         return sample
     matrix = np.concatenate(sample._covariates)
-    covariates, columns, odd = _levels_in_use(outline.covariates, matrix, fitted)
+    covariates, columns, odd = _levels_in_use(metadata.covariates, matrix, fitted)
     odd |= np.isnan(matrix).any(axis=1) & seen.any(axis=1) & ~fitted
     ends = np.cumsum([len(array) for array in arrays[:-1]], dtype=np.int64)
     kept = np.split(~odd, ends)
@@ -30,18 +30,20 @@ def without_obstacles(sample: Sample, given: int) -> Sample:
     table = Table(
         tuple(map(np.compress, kept, arrays, [0] * len(kept))), epsilon=sample._rows.epsilon
     )
-    rows, own = examine(table, "keep" if outline.gaps else "raise")
+    rows, own = examine(table, "keep" if metadata.gaps else "raise")
     note = (
         f"Left out: {counted(int(odd.sum()), 'subject')} without a value to model, whose "
         "covariates are blank or at a level that no subject in the fit has."
     )
-    outline = outline._replace(design=own.design, order=own.order, gaps=own.gaps)
-    outline = outline._replace(covariates=covariates, notes=(*outline.notes, note))
-    lost = outline.discarded._replace(empty_rows=own.discarded.empty_rows - outline.discarded.rows)
+    metadata = metadata.with_design(own.design, own.monotone_order)._replace(gaps=own.gaps)
+    metadata = metadata._replace(covariates=covariates, notes=(*metadata.notes, note))
+    lost = metadata.discarded._replace(
+        empty_rows=own.discarded.empty_rows - metadata.discarded.rows
+    )
     smaller = Sample.__new__(Sample)
     smaller._rows, smaller._is_borrowed = rows, False
-    smaller._outline = outline.with_discarded(lost).with_labels(
-        outline.columns, outline.group_labels
+    smaller._metadata = metadata.with_discarded(lost).with_labels(
+        metadata.columns, metadata.group_labels
     )
     smaller._covariates = tuple(
         map(np.compress, kept, np.split(matrix[:, columns], ends), [0] * len(kept))

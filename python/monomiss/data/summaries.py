@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from monomiss._arguments import whole_number
 from monomiss._types import FloatArray, IntArray
+from monomiss.data.metadata import Metadata
 from monomiss.data.moments import Moments, Patterns
-from monomiss.data.outline import Outline
 from monomiss.errors import DataError, Option
 from monomiss.report.document import Printable, Section
 from monomiss.report.values import counted, listed
@@ -34,13 +34,13 @@ class Summaries(Printable):
     def __init__(
         self,
         sums: Moments | Patterns,
-        outline: Outline,
+        metadata: Metadata,
         shape: tuple[int, ...],
         apart: "dict[int, Summaries | DataError] | None" = None,
         failed: set[int] | None = None,
     ) -> None:
         self._sums = sums
-        self._outline = outline
+        self._metadata = metadata
         self.shape = shape
         # The data sets that `sums` lacks: those monotone in another order, and those refused.
         self._apart = apart or {}
@@ -50,12 +50,12 @@ class Summaries(Printable):
     @property
     def n_groups(self) -> int:
         """The number of groups."""
-        return self._outline.design.n_groups
+        return self._metadata.design.n_groups
 
     @property
     def n_variables(self) -> int:
         """The number of variables."""
-        return self._outline.design.n_variables
+        return self._metadata.design.n_variables
 
     def count(self, j: int) -> IntArray:
         """The numbers of rows, shaped (..., groups)."""
@@ -70,12 +70,12 @@ class Summaries(Printable):
         counts = moments.counts[:, block].T[..., None]
         if not counts.all():
             mean = np.where(counts > 0, mean, np.nan)
-        return self._shaped(mean[..., self._outline.leading :])
+        return self._shaped(mean[..., self._metadata.leading :])
 
     def scatter(self, j: int) -> FloatArray:
         """Their sums of squares and products about those means: (..., groups, j + 1, j + 1)."""
         moments, block, n = self._locate(j)
-        first = self._outline.leading
+        first = self._metadata.leading
         return self._shaped(moments.scatter(block, n)[..., first:, first:])
 
     def __len__(self) -> int:
@@ -91,11 +91,11 @@ class Summaries(Printable):
         if not chosen.ndim:
             return self._alone(int(chosen)) if self.shape else self
         if not self.shape:
-            self._outline.require_plain("A batch made by indexing", is_analysis=False)
+            self._metadata.require_plain("A batch made by indexing", is_analysis=False)
         assert isinstance(self._sums, Moments)
         sets = chosen.ravel()
         apart = {i: self._apart[old] for i, old in enumerate(sets.tolist()) if old in self._apart}
-        return Summaries(self._sums.take(sets), self._outline, chosen.shape, apart)
+        return Summaries(self._sums.take(sets), self._metadata, chosen.shape, apart)
 
     def _alone(self, index: int) -> "Summaries":
         """One data set, with its own design."""
@@ -107,8 +107,8 @@ class Summaries(Printable):
         assert isinstance(self._sums, Moments)
         moments = self._sums.take(slice(index, index + 1))
         design, _ = next(moments.designs.distinct())
-        outline = self._outline._replace(design=design)
-        return Summaries(moments.take(slice(None), design._ends), outline, ())
+        metadata = self._metadata._replace(design=design)
+        return Summaries(moments.take(slice(None), design._ends), metadata, ())
 
     def _locate(self, j: int) -> tuple[Moments, int, int]:
         """The block of variable j, and the number of columns up to it."""
@@ -122,13 +122,13 @@ class Summaries(Printable):
                 ".",
             )
         for summaries in (self, *self._apart.values()):
-            if isinstance(summaries, Summaries) and summaries._outline.order is not None:
-                order = listed(map(repr, summaries._outline.ordered_columns), 30)
+            if isinstance(summaries, Summaries) and summaries._metadata.is_reordered:
+                order = listed(map(repr, summaries._metadata.ordered_columns), 30)
                 raise DataError(
                     "A row that observes a variable may lack earlier ones, as data are monotone "
                     f"only in the order {order}. Put the columns in that order, or use fit."
                 )
-        n = self._outline.leading + j + 1
+        n = self._metadata.leading + j + 1
         return self._sums, bisect.bisect_left(self._sums.ends, n), n
 
     def _shaped(self, values: NDArray[Any]) -> NDArray[Any]:
@@ -138,4 +138,4 @@ class Summaries(Printable):
         what = f"{counted(self.n_variables, 'variable')} and {counted(self.n_groups, 'group')}"
         if self.shape:
             return f"Summaries of a batch of shape {self.shape}, with {what}", []
-        return f"Summaries of {what}", self._outline.report()
+        return f"Summaries of {what}", self._metadata.report()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monomiss._types import FloatArray
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.errors import DataError, MethodError, Option, SingularError
 from monomiss.report.values import listed
 
@@ -31,7 +31,7 @@ class Deviations(NamedTuple):
 
 
 def explain(
-    outline: Outline,
+    metadata: Metadata,
     fault: Sequence[float],
     deviations: Callable[[Sequence[int], int, int], Deviations],
 ) -> DataError:
@@ -46,21 +46,21 @@ def explain(
         )
     if matrix == MISFIT:
         return DataError(TOO_LARGE)
-    design, leading = outline.design, outline.leading
-    columns = [*outline.covariate_names(), *outline.ordered_columns]
+    design, leading = metadata.design, metadata.leading
+    columns = [*metadata.covariate_names(), *metadata.ordered_columns]
     groups = range(design.n_groups) if matrix == POOLED else [matrix]
     centred, rounding, means = deviations(groups, block, variable + 1)
 
     among = ""
     if block > 0 and variable < leading + design._ends[block - 1]:
-        last = outline.ordered_columns[design._ends[block] - 1]
+        last = metadata.ordered_columns[design._ends[block] - 1]
         among = f" among the rows that have column {last!r}"
-    if error := vanished_level(outline, means, among):
+    if error := vanished_level(metadata, means, among):
         return error
     where = ""
     if design.n_groups > 1:
         where = (
-            " within every group" if matrix == POOLED else f" in group {outline.groups[matrix]!r}"
+            " within every group" if matrix == POOLED else f" in group {metadata.groups[matrix]!r}"
         )
     where += among and f",{among}"
     name = f"{'Covariate' if variable < leading else 'Column'} {columns[variable]!r}"
@@ -87,10 +87,10 @@ def explain(
     )
 
 
-def vanished_level(outline: Outline, means: FloatArray, among: str) -> SingularError | None:
+def vanished_level(metadata: Metadata, means: FloatArray, among: str) -> SingularError | None:
     """If that is the fault of the last of these columns, whose means are over the rows at fault."""
     first = 0
-    for covariate in outline.covariates:
+    for covariate in metadata.covariates:
         own = means[first:]
         first += covariate.width
         if covariate.levels is None or not 0 < len(own) <= covariate.width:

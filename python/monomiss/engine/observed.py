@@ -11,23 +11,23 @@ from monomiss._limits import require_memory
 from monomiss._native import core
 from monomiss._types import BoolArray, IntArray
 from monomiss.data.batch import Batch, Data, data_of, shape_of_batch
+from monomiss.data.metadata import Metadata
 from monomiss.data.moments import Moments, moment_offsets, patterns_of
-from monomiss.data.outline import Outline
 from monomiss.data.rows import Rows
 from monomiss.data.sample import Sample
 from monomiss.data.summaries import Summaries
-from monomiss.engine.faults import MISFIT
-from monomiss.engine.parts import (
+from monomiss.engine.chunks import (
     MOMENTS,
     Analysis,
-    MomentPart,
-    Part,
-    PatternPart,
-    RowPart,
-    SamplePart,
+    Chunk,
+    MomentChunk,
+    PatternChunk,
+    RowChunk,
+    SampleChunk,
     Values,
     analysed,
 )
+from monomiss.engine.faults import MISFIT
 from monomiss.errors import DataError, DegenerateDataWarning, warn
 
 _CHUNK_BYTES = 1 << 25  # of data, so that Ctrl-C is noticed and temporaries stay small
@@ -35,7 +35,7 @@ _PROBE = 64  # data sets from which the blocks of a batch are first guessed
 MOST_COPIED = 1 << 16  # bytes of rows that are quicker to copy than to summarise
 
 
-class Found(NamedTuple):
+class BatchValues(NamedTuple):
     """The values of every data set, with the batch's shape in front, and NaN for the failures."""
 
     values: Values
@@ -44,20 +44,20 @@ class Found(NamedTuple):
     reason: Callable[[int], DataError | None]
 
 
-def part_of(data: Sample | Summaries) -> Part:
+def chunk_of(data: Sample | Summaries) -> Chunk:
     """Of one data set."""
     if isinstance(data, Sample):
-        return SamplePart(data)
+        return SampleChunk(data)
     if isinstance(data._sums, Moments):
-        return MomentPart(data._sums, data._outline, alone=True)
-    return PatternPart(data._sums, data._outline)
+        return MomentChunk(data._sums, data._metadata, alone=True)
+    return PatternChunk(data._sums, data._metadata)
 
 
 def analyse_alone(analysis: Analysis, data: Sample | Summaries) -> Values:
-    part = part_of(data)
-    factors = part.factors(analysis.request)
+    chunk = chunk_of(data)
+    factors = chunk.factors(analysis.request)
     with np.errstate(all="ignore"):
-        values = analysis.compute(part, factors)
+        values = analysis.compute(chunk, factors)
     require_finite(next(iter(values.values()))[0])
     return {name: array[0] for name, array in values.items()}
 
@@ -72,11 +72,11 @@ def require_finite(statistic: float) -> None:
 
 def analyse(
     data: Data,
-    analysis_for: Callable[[Outline, bool], Analysis],
+    analysis_for: Callable[[Metadata, bool], Analysis],
     shapes: dict[str, tuple[int, ...]],
     workspace: int = 0,
-) -> Found:
-    """`analysis_for(outline, alone)` gives the analysis, whose values have these shapes.
+) -> BatchValues:
+    """`analysis_for(metadata, alone)` gives the analysis, whose values have these shapes.
     It needs `workspace` bytes for each data set.
 
     Data sets with gaps go together, if the batch keeps gaps. Otherwise each is tried on its own, as
@@ -84,11 +84,11 @@ def analyse(
     """
 
     def alone(one: Sample | Summaries) -> Values:
-        return analyse_alone(analysis_for(one._outline, True), one)
+        return analyse_alone(analysis_for(one._metadata, True), one)
 
     shape = shape_of_batch(data)
     if isinstance(data, Sample) or (isinstance(data, Summaries) and not shape):
-        return Found(alone(data), np.zeros(1, bool), lambda index: None)
+        return BatchValues(alone(data), np.zeros(1, bool), lambda index: None)
 
     def reason(index: int) -> DataError | None:
         try:
@@ -108,16 +108,18 @@ def analyse(
         for name, array in values.items():
             array[sets] = found[name]
 
-    analysis = analysis_for(data._outline, False)
-    for first, part in _parts(data, size, workspace):
-        for sets, found in analysed(analysis, part):
-            whole = len(sets) == part.size
-            keep(slice(first, first + part.size) if whole else first + sets, found)
-        left = first + np.flatnonzero(failed[first : first + part.size])
+    analysis = analysis_for(data._metadata, False)
+    for first, chunk in _chunks(data, size, workspace):
+        for sets, found in analysed(analysis, chunk):
+            whole = len(sets) == chunk.size
+            keep(slice(first, first + chunk.size) if whole else first + sets, found)
+        left = first + np.flatnonzero(failed[first : first + chunk.size])
         if isinstance(data, Batch) and len(left):
-            left = _retry_with_own_blocks(analysis, data, left, part.ends, keep)
+            left = _retry_with_own_blocks(analysis, data, left, chunk.ends, keep)
             if data.gaps == "keep" and len(left):
-                gappy = RowPart(data.rows.take(left), part.ends[-1:], data._outline, has_gaps=True)
+                gappy = RowChunk(
+                    data.rows.take(left), chunk.ends[-1:], data._metadata, has_gaps=True
+                )
                 for sets, found in analysed(analysis, gappy):
                     keep(left[sets], found)
                 continue
@@ -129,10 +131,10 @@ def analyse(
     for array in values.values():
         array[failed] = np.nan
     shaped = {name: array.reshape(shape + shapes[name]) for name, array in values.items()}
-    return Found(shaped, failed, reason)
+    return BatchValues(shaped, failed, reason)
 
 
-def report_failures(data: Data, *results: Found) -> BoolArray:
+def report_failures(data: Data, *results: BatchValues) -> BoolArray:
     """Warns once of the data sets that any of these analyses failed on, and returns which."""
     failed = np.logical_or.reduce([found.failed for found in results])
     if isinstance(data, Summaries) and data._failed is not None:
@@ -151,17 +153,17 @@ def report_failures(data: Data, *results: Found) -> BoolArray:
     return np.asarray(failed)
 
 
-def _parts(data: Batch | Summaries, size: int, workspace: int) -> Iterator[tuple[int, Part]]:
+def _chunks(data: Batch | Summaries, size: int, workspace: int) -> Iterator[tuple[int, Chunk]]:
     """A batch's blocks are guessed from its first data sets, which saves a pass over the rows."""
     step = max(8, _CHUNK_BYTES * size // max(_n_bytes(data), size * workspace, 1))
     for first in range(0, size, step):
         sets = slice(first, first + step)
         if isinstance(data, Batch):
             rows = data.rows.take(sets)
-            yield first, RowPart(rows, _block_ends(rows.take(slice(_PROBE))), data._outline)
+            yield first, RowChunk(rows, _block_ends(rows.take(slice(_PROBE))), data._metadata)
         else:
             assert isinstance(data._sums, Moments)
-            yield first, MomentPart(data._sums.take(sets), data._outline)
+            yield first, MomentChunk(data._sums.take(sets), data._metadata)
 
 
 def _n_bytes(data: Data) -> int:
@@ -189,7 +191,7 @@ def _retry_with_own_blocks(
     rows = batch.rows.take(sets)
     ends = _block_ends(rows)
     if not set(guessed).issuperset(ends):
-        for positions, found in analysed(analysis, RowPart(rows, ends, batch._outline)):
+        for positions, found in analysed(analysis, RowChunk(rows, ends, batch._metadata)):
             keep(sets[positions], found)
     if not core.scan(rows.arrays, None)[1]:
         return sets[:0]
@@ -218,7 +220,7 @@ def summarize(*data: Any) -> Summaries:
     errors = {i: each for i, each in summaries._apart.items() if isinstance(each, DataError)}
     if errors and summaries is not source:
         failed = np.isin(np.arange(math.prod(summaries.shape)), list(errors))
-        report_failures(source, Found({}, failed, errors.get))
+        report_failures(source, BatchValues({}, failed, errors.get))
     return summaries
 
 
@@ -227,9 +229,9 @@ def summaries_of(data: Data) -> Summaries:
         return data
     if isinstance(data, Batch):
         return _summarise_batch(data)
-    part = part_of(data)
-    sums = patterns_of(part.sums()) if part.has_gaps else part.summarised()
-    return Summaries(sums, data._outline, ())
+    chunk = chunk_of(data)
+    sums = patterns_of(chunk.sums()) if chunk.has_gaps else chunk.summarised()
+    return Summaries(sums, data._metadata, ())
 
 
 def _summarise_batch(batch: Batch, guess: bool = True) -> Summaries:
@@ -243,7 +245,7 @@ def _summarise_batch(batch: Batch, guess: bool = True) -> Summaries:
     step = max(8, _CHUNK_BYTES * size // max(_n_bytes(batch), 1))
     for first in range(0, size, step):
         sets = slice(first, first + step)
-        found = RowPart(rows.take(sets), ends, batch._outline).factors(MOMENTS)
+        found = RowChunk(rows.take(sets), ends, batch._metadata).factors(MOMENTS)
         counts[..., sets], values[..., sets] = found.counts, found["moments"]
         anchors[..., sets], misfit[sets] = found["anchors"], found["fault"][0] == MISFIT
     misfits = np.flatnonzero(misfit)
@@ -259,7 +261,7 @@ def _summarise_batch(batch: Batch, guess: bool = True) -> Summaries:
     if size and (counts == counts[..., :1]).all():
         counts = counts[..., :1].copy()
     moments = Moments(ends, counts, values, anchors, rows.epsilon)
-    return Summaries(moments, batch._outline, batch.shape, apart)
+    return Summaries(moments, batch._metadata, batch.shape, apart)
 
 
 def kept(data: Data) -> Data:
@@ -270,7 +272,7 @@ def kept(data: Data) -> Data:
     n_bytes = _n_bytes(data)
     if isinstance(data, Sample) and n_bytes <= MOST_COPIED:
         return data._owned()
-    design = data._outline.design
+    design = data._metadata.design
     if isinstance(data, Batch) and data.gaps == "keep" and core.scan(data.rows.arrays, None)[1]:
         n_bytes = 0  # only the rows can hold the gaps
     ends = design._ends if isinstance(data, Sample) else _block_ends(data.rows.take(slice(_PROBE)))

@@ -7,11 +7,10 @@ import numpy as np
 from monomiss._matrices import cholesky_roots, solve_lower
 from monomiss._types import FloatArray
 from monomiss.data.axis import Axis
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.data.parameters import (
     Labels,
     parameter,
-    reordered,
     require_every_group,
     stated_groups,
 )
@@ -33,7 +32,7 @@ class Population(NamedTuple):
     @classmethod
     def of(
         cls,
-        outline: Outline,
+        metadata: Metadata,
         mean: Any,
         cov: Any,
         labels: Labels | None = None,
@@ -41,15 +40,15 @@ class Population(NamedTuple):
     ) -> "Population":
         """From a user's mean and covariance, each common or per group, in the user's order.
 
-        `labels` order the variables if the outline has none. What is left out is taken from
+        `labels` order the variables if the metadata has none. What is left out is taken from
         `null`, which is in monotone order, or else from N(0, I).
         """
-        m, p = outline.design.n_groups, outline.design.n_variables
+        m, p = metadata.design.n_groups, metadata.design.n_variables
         centre = parameter(0.0 if mean is None else mean, "mean", 1)
         spread = parameter(np.eye(p) if cov is None else cov, "cov", 2)
         if p == 1:
             centre, spread = centre.of_one_variable(), spread.of_one_variable()
-        visits, groups = outline.visit_axis, outline.group_axis
+        visits, groups = metadata.visit_axis, metadata.group_axis
         if visits.stated is None and (labels := labels or centre.names):
             visits = Axis(visits.noun, len(labels), labels)
         if groups.stated is None and (labels := stated_groups(centre, spread)):
@@ -67,8 +66,7 @@ class Population(NamedTuple):
                 f"group; got {covs.shape}."
             )
         means = np.broadcast_to(means.copy(), (m, p))  # the caller may change theirs later
-        if outline.order is not None:
-            means, covs = reordered(means, outline.order, 1), reordered(covs, outline.order, 2)
+        means, covs = metadata.inward(means), metadata.inward(covs, 2)
         if mean is None and null[0] is not None:
             means = np.broadcast_to(null[0], (m, p))
         if cov is None and null[1] is not None:

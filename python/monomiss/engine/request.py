@@ -53,7 +53,7 @@ class Request(NamedTuple):
     invariance: Invariance = Invariance.NONE
     """What the statistic declares. The simulator then works in the most convenient units."""
     solve: Callable[[Any], "Factors"] | None = None
-    """What finds a part's factors, if that takes more than the factoriser."""
+    """What finds a chunk's factors, if that takes more than the factoriser."""
 
     def merged(self, other: "Request") -> "Request":
         """One request that serves two statistics of the same hypothesis."""

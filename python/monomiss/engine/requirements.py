@@ -5,8 +5,8 @@ import numpy as np
 from monomiss._limits import require_memory
 from monomiss._types import BoolArray
 from monomiss.data.designs import Designs
+from monomiss.data.metadata import Metadata
 from monomiss.data.moments import moment_offsets
-from monomiss.data.outline import Outline
 from monomiss.engine.request import Request
 from monomiss.errors import Option, Phrase, TooFewRowsError, Wording
 from monomiss.report.values import counted, listed
@@ -33,9 +33,9 @@ def has_enough_rows(request: Request, designs: Designs) -> BoolArray:
     return np.asarray((designs.counts[:, -1] >= least).all(axis=0) & (designs.totals[-1] >= needed))
 
 
-def require_rows(request: Request, outline: Outline) -> None:
+def require_rows(request: Request, metadata: Metadata) -> None:
     """Refuse a design too small for a covariance in each group, or for a common one."""
-    design, leading = outline.design, outline.leading
+    design, leading = metadata.design, metadata.leading
     m = design.n_groups
     least, needed = _complete_rows_needed(request, m, leading + design.n_variables)
     complete = [counts[0] for counts in design.counts]
@@ -46,7 +46,7 @@ def require_rows(request: Request, outline: Outline) -> None:
         variables += f", {counted(leading, 'column')} of covariates"
     fewer = "Add complete rows, or leave out the last variables"
     short = [
-        f"group {g!r} has {n}" for g, n in zip(outline.groups, complete, strict=True) if n < least
+        f"group {g!r} has {n}" for g, n in zip(metadata.groups, complete, strict=True) if n < least
     ]
     if m == 1 or not short:
         raise TooFewRowsError(

@@ -52,7 +52,7 @@ class Work(NamedTuple):
     """(first, the task's result), in any order."""
     seconds: float
     """A rough time for one replicate."""
-    chunk: int
+    chunk_size: int
     """Every task starts at a multiple of this."""
     workspace: int
     """The bytes that a running task needs."""
@@ -69,8 +69,8 @@ def run(work: Work, resources: Resources) -> None:
     """Calls the task on ranges that cover its replicates."""
     slots = _slots(resources, work.workspace)
     # This thread sees Ctrl-C only between chunks, so slow chunks always go to another.
-    quick = work.chunk * work.seconds < _THREAD_TASK_SECONDS
-    inline = quick and resources.executor is None and (slots == 1 or work.n <= work.chunk)
+    quick = work.chunk_size * work.seconds < _THREAD_TASK_SECONDS
+    inline = quick and resources.executor is None and (slots == 1 or work.n <= work.chunk_size)
     _run(_tasks(work, resources, slots, 1), work.n, resources, slots, inline)
 
 
@@ -105,7 +105,7 @@ def _tasks(work: Work, resources: Resources, slots: int, to_come: int) -> Iterat
         left = work.n - first
         # Short last tasks let threads finish together; on an executor they would cost more.
         size = min(largest, left * share if resources.executor is None else left)
-        count = min(work.chunk * max(1, math.ceil(size / work.chunk)), left)
+        count = min(work.chunk_size * max(1, math.ceil(size / work.chunk_size)), left)
         yield _Task(work, first, count)
         first += count
 

@@ -10,9 +10,9 @@ from monomiss._matrices import packed
 from monomiss._native import core
 from monomiss._types import FloatArray, IntArray
 from monomiss.data.designs import Designs
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.data.rows import Rows
-from monomiss.engine.parts import LANES, Part, Stop
+from monomiss.engine.chunks import LANES, Chunk, Stop
 from monomiss.engine.population import Population
 from monomiss.engine.request import Factors, Request
 from monomiss.engine.requirements import output_size, require_workspace
@@ -24,21 +24,21 @@ Indices = NDArray[np.uint64]
 class Source(ABC):
     """It must pickle, to reach other processes."""
 
-    outline: Outline
+    metadata: Metadata
     ends: tuple[int, ...]
     can_fail = False
     """Whether a replicate that cannot be analysed is bad luck, and not a sign of bad settings."""
 
     @abstractmethod
-    def part(self, first: int, count: int, stop: Stop) -> Part: ...
+    def chunk(self, first: int, count: int, stop: Stop) -> Chunk: ...
 
     def prepare(self, request: Request) -> int:
         """Gets ready for a request, and returns the bytes that a running task needs for it."""
-        return require_workspace(request, self.ends, self.outline.design.n_groups, LANES)
+        return require_workspace(request, self.ends, self.metadata.design.n_groups, LANES)
 
     def seconds(self, request: Request) -> float:
         """A rough time for one replicate."""
-        m = self.outline.design.n_groups
+        m = self.metadata.design.n_groups
         per_group = sum(0.02 * end**3 + 0.3 * end**2 + 2 for end in self.ends)
         return 1e-9 * (m * per_group + output_size(request, self.ends, m) + 10)
 
@@ -151,8 +151,8 @@ class Resamples(Generator):
 class Replicates(Source):
     """Those of a generator's one design or data set."""
 
-    def __init__(self, generator: Generator, outline: Outline, key: int) -> None:
-        self.generator, self.outline, self.key = generator, outline, key
+    def __init__(self, generator: Generator, metadata: Metadata, key: int) -> None:
+        self.generator, self.metadata, self.key = generator, metadata, key
         self.ends, self.can_fail = generator.designs.ends, generator.can_fail
 
     def prepare(self, request: Request) -> int:
@@ -161,8 +161,8 @@ class Replicates(Source):
     def seconds(self, request: Request) -> float:
         return super().seconds(request) + self.generator.seconds
 
-    def part(self, first: int, count: int, stop: Stop) -> Part:
-        return _ReplicatePart(self, _Range(first, count, stop))
+    def chunk(self, first: int, count: int, stop: Stop) -> Chunk:
+        return _ReplicateChunk(self, _Range(first, count, stop))
 
 
 class _Range(NamedTuple):
@@ -171,17 +171,17 @@ class _Range(NamedTuple):
     stop: Stop
 
 
-class _ReplicatePart(Part):
+class _ReplicateChunk(Chunk):
     def __init__(self, source: Replicates, replicates: _Range) -> None:
         self._source, self._range = source, replicates
-        self.outline, self.ends, self.size = source.outline, source.ends, replicates.size
+        self.metadata, self.ends, self.size = source.metadata, source.ends, replicates.size
 
     def _factors(self, request: Request) -> Factors:
         first, count, stop = self._range
         only, firsts = np.zeros(1, np.int64), np.array([first], np.uint64)
         return self._source.generator.factors(request, only, self._source.key, firsts, count, stop)
 
-    def take(self, sets: IntArray, ends: tuple[int, ...] | None = None) -> Part:
+    def take(self, sets: IntArray, ends: tuple[int, ...] | None = None) -> Chunk:
         """They share their blocks, so only a failure could part them."""
         raise overflow()
 

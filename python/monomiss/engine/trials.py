@@ -12,12 +12,12 @@ from monomiss._native import core
 from monomiss._types import FloatArray, IntArray
 from monomiss.data.design import Design
 from monomiss.data.designs import Designs
+from monomiss.data.metadata import Metadata
 from monomiss.data.moments import Moments, moment_offsets
 from monomiss.data.noise import NORMAL, Noise
-from monomiss.data.outline import Outline
 from monomiss.data.random_design import RandomDesign
 from monomiss.data.rows import Rows
-from monomiss.engine.parts import NEVER, MomentPart, Stop
+from monomiss.engine.chunks import NEVER, MomentChunk, Stop
 from monomiss.engine.population import Population
 from monomiss.engine.request import Request
 from monomiss.engine.sources import Indices, Source
@@ -48,21 +48,21 @@ class Trials(Source):
     def __init__(
         self,
         design: Design | RandomDesign,
-        outline: Outline,
+        metadata: Metadata,
         population: Population,
         noise: Noise | None,
         key: int,
     ) -> None:
         m, p = population.checked().means.shape
-        self.outline, self.key, self.means = outline, key, population.means
-        self.ends = outline.design._ends if isinstance(design, Design) else tuple(range(1, p + 1))
+        self.metadata, self.key, self.means = metadata, key, population.means
+        self.ends = metadata.design._ends if isinstance(design, Design) else tuple(range(1, p + 1))
         self._workspace: int = 16 * 8 * ((m + 1) * moment_offsets(self.ends)[-1] + 100 * p)
         require_memory(self._workspace, f"Drawing trials of {p:,} variables", "Use fewer.")
         roots = np.broadcast_to(population.roots, (m, p, p))
         code = NORMAL if noise is None else noise._code
         intercepts = slopes = self._fixed = None
         if isinstance(design, Design):
-            counts, self._fixed = outline.design._ending, Designs.of(outline.design).counts
+            counts, self._fixed = metadata.design._ending, Designs.of(metadata.design).counts
             completers = counts[:, -1]
         else:
             counts = np.zeros((m, p), np.int64)
@@ -82,27 +82,29 @@ class Trials(Source):
         per_row = 0.6 * self.ends[-1] + 0.02 * moment_offsets(self.ends)[-1] + 1
         return 2 * super().seconds(request) + 1e-9 * per_row * int(self._model.counts.sum())
 
-    def part(self, first: int, count: int, stop: Stop) -> "TrialPart":
+    def chunk(self, first: int, count: int, stop: Stop) -> "TrialChunk":
         indices = np.arange(first, first + count, dtype=np.uint64)
         drawn = core.summarise_trials(self._model, self.key, indices, stop)
         counts = drawn["counts"] if self._fixed is None else self._fixed
         moments = Moments(self.ends, counts, drawn["moments"], self.means[:, :, None], 0.0)
-        return TrialPart(self, moments, indices, stop)
+        return TrialChunk(self, moments, indices, stop)
 
     def deviations(self, indices: Indices, stop: Stop) -> list[FloatArray]:
         """Those trials' rows, less their means: for each group (trials, rows, p)."""
         return core.draw_trials(self._model, self.key, indices, stop)
 
 
-class TrialPart(MomentPart):
+class TrialChunk(MomentChunk):
     are_real = False
 
     def __init__(self, source: Trials, moments: Moments, indices: Indices, stop: Stop) -> None:
-        super().__init__(moments, source.outline)
+        super().__init__(moments, source.metadata)
         self._source, self.indices, self.stop = source, indices, stop
 
-    def take(self, sets: IntArray, ends: tuple[int, ...] | None = None) -> "TrialPart":
-        return TrialPart(self._source, self.moments.take(sets, ends), self.indices[sets], self.stop)
+    def take(self, sets: IntArray, ends: tuple[int, ...] | None = None) -> "TrialChunk":
+        return TrialChunk(
+            self._source, self.moments.take(sets, ends), self.indices[sets], self.stop
+        )
 
     def rows(self) -> Rows:
         """Drawn again, and measured from group 0's mean."""

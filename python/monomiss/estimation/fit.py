@@ -12,9 +12,9 @@ from monomiss._limits import require_memory
 from monomiss._matrices import unpacked
 from monomiss._types import BoolArray, FloatArray
 from monomiss.data.batch import Data, data_of, shape_of_batch
-from monomiss.data.outline import Outline
-from monomiss.engine.observed import Found, analyse, report_failures
-from monomiss.engine.parts import Analysis, Part, Values
+from monomiss.data.metadata import Metadata
+from monomiss.engine.chunks import Analysis, Chunk, Values
+from monomiss.engine.observed import BatchValues, analyse, report_failures
 from monomiss.engine.request import Factors, Request
 from monomiss.model.fit import fit_request
 from monomiss.model.model import Model
@@ -56,7 +56,7 @@ class Fit(Printable):
     cov: FloatArray
     standard_error: FloatArray
     loglik: Any
-    _outline: Outline | None
+    _metadata: Metadata | None
     _loadings: FloatArray
     _spread: FloatArray
 
@@ -73,34 +73,34 @@ class Fit(Printable):
     @property
     def columns(self) -> tuple[Hashable, ...]:
         """The labels of the variables."""
-        return self._outline.columns if self._outline else tuple(range(self.mean.shape[-1]))
+        return self._metadata.columns if self._metadata else tuple(range(self.mean.shape[-1]))
 
     @property
     def groups(self) -> tuple[Hashable, ...]:
         """The labels of the groups."""
-        return self._outline.groups if self._outline else tuple(range(self.mean.shape[-2]))
+        return self._metadata.groups if self._metadata else tuple(range(self.mean.shape[-2]))
 
     def to_dict(self) -> dict[str, Any]:
         """The estimates and the sample's description, in the types of JSON."""
         estimates = {name: getattr(self, name) for name in ("mean", "cov", "standard_error")}
-        facts = self._outline.facts() if self._outline else {}
+        facts = self._metadata.facts() if self._metadata else {}
         return dict(plain({**estimates, "loglik": self.loglik, **facts}))
 
     def _report(self) -> tuple[str, list[Section]]:
         loglik = {"Log-likelihood": number(self.loglik, 10)}
-        if self._outline is None:
+        if self._metadata is None:
             return f"Estimates for a batch of shape {self.mean.shape[:-2]}", [loglik]
-        names = self._outline.group_names()
-        means = estimates_grid("Mean (SE)", names, self.mean, self.standard_error, self._outline)
-        parts = [*self._outline.report(), means, LARGE_SAMPLE, loglik]
+        names = self._metadata.group_names()
+        means = estimates_grid("Mean (SE)", names, self.mean, self.standard_error, self._metadata)
+        parts = [*self._metadata.report(), means, LARGE_SAMPLE, loglik]
         return "Maximum likelihood estimates", parts
 
 
 def estimates_grid(
-    corner: str, headings: list[str], values: FloatArray, errors: FloatArray, outline: Outline
+    corner: str, headings: list[str], values: FloatArray, errors: FloatArray, metadata: Metadata
 ) -> Grid:
     """A row per variable, from arrays of shape (headings, p)."""
-    rows = zip(outline.column_names(), values.T.tolist(), errors.T.tolist(), strict=True)
+    rows = zip(metadata.column_names(), values.T.tolist(), errors.T.tolist(), strict=True)
     return Grid([corner, *headings], [[name, *map(with_error, v, e)] for name, v, e in rows])
 
 
@@ -112,31 +112,33 @@ class Estimation:
     spread, are independent errors in monotone order.
     """
 
-    analysis_for: Callable[[Outline], Analysis]
+    analysis_for: Callable[[Metadata], Analysis]
     each_group: bool = False
     with_differences: bool = False
 
-    def run(self, data: Data) -> Found:
-        m, p = data._outline.design.n_groups, data._outline.design.n_variables
+    def run(self, data: Data) -> BatchValues:
+        m, p = data._metadata.design.n_groups, data._metadata.design.n_variables
         matrices = (m if self.each_group else 1, p, p)
         shapes = {"loglik": (), "mean": (m, p), "spread": (m, p)}
         shapes |= {"cov": matrices, "loadings": matrices}
         if self.with_differences:
             shapes |= {"difference": (m, p), "difference_spread": (m, p)}
-        return analyse(data, lambda outline, alone: self.analysis_for(outline), shapes)
+        return analyse(data, lambda metadata, alone: self.analysis_for(metadata), shapes)
 
 
 def estimation(common: str) -> Estimation:
-    def analysis_for(outline: Outline) -> Analysis:
-        return Analysis(estimates_request(outline, common), _estimates)
+    def analysis_for(metadata: Metadata) -> Analysis:
+        return Analysis(estimates_request(metadata, common), _estimates)
 
     return Estimation(analysis_for, each_group=common == "none")
 
 
-def estimates_request(outline: Outline, common: str, *more: str) -> Request:
+def estimates_request(metadata: Metadata, common: str, *more: str) -> Request:
     """For the outputs that come with "means", and any more."""
-    m, p, pooled = outline.design.n_groups, outline.design.n_variables, common == "all"
-    request = Request(("means", *more), (outline.leading + p) * pooled, each_group=common == "none")
+    m, p, pooled = metadata.design.n_groups, metadata.design.n_variables, common == "all"
+    request = Request(
+        ("means", *more), (metadata.leading + p) * pooled, each_group=common == "none"
+    )
     model = Model(
         m,
         p,
@@ -145,7 +147,7 @@ def estimates_request(outline: Outline, common: str, *more: str) -> Request:
         reml=False,
         adjustment="observed information",
     )
-    return fit_request(model, request, outline)
+    return fit_request(model, request, metadata)
 
 
 def estimator(request: Request) -> Analysis:
@@ -153,9 +155,9 @@ def estimator(request: Request) -> Analysis:
     return Analysis(request._replace(outputs=("means",)), _estimates)
 
 
-def _estimates(part: Part, factors: Factors) -> Values:
+def _estimates(chunk: Chunk, factors: Factors) -> Values:
     """Given the covariates, if there are any."""
-    outline, first = part.outline, part.outline.leading
+    metadata, first = chunk.metadata, chunk.metadata.leading
     loadings = unpacked(factors["loadings"], symmetric=False)[..., first:, first:]
     if first:
         cov = loadings @ np.swapaxes(loadings, -1, -2)
@@ -167,17 +169,17 @@ def _estimates(part: Part, factors: Factors) -> Values:
         observed = np.moveaxis(factors.observed[:, first:], -1, 0)
         logs = np.log(np.diagonal(loadings, axis1=-2, axis2=-1))
         loglik = -(observed * (logs + (LOG_TWO_PI + 1) / 2)).sum(axis=(1, 2))
-    values = {"loglik": loglik, "cov": outline.outward(cov, axes=2)}
-    values["loadings"] = rows_outward(loadings, outline)
+    values = {"loglik": loglik, "cov": metadata.outward(cov, axes=2)}
+    values["loadings"] = rows_outward(loadings, metadata)
     for name, output in _VECTORS.items():
         if output in factors.values:
             found = np.moveaxis(factors[output][:, first:], -1, 0)
-            values[name] = found if name.endswith("spread") else outline.outward(found)
+            values[name] = found if name.endswith("spread") else metadata.outward(found)
     return values
 
 
-def rows_outward(loadings: FloatArray, outline: Outline) -> FloatArray:
-    return np.asarray(outline.outward(loadings.swapaxes(-1, -2))).swapaxes(-1, -2)
+def rows_outward(loadings: FloatArray, metadata: Metadata) -> FloatArray:
+    return np.asarray(metadata.outward(loadings.swapaxes(-1, -2))).swapaxes(-1, -2)
 
 
 def standard_errors(loadings: FloatArray, spread: FloatArray) -> FloatArray:
@@ -187,7 +189,7 @@ def standard_errors(loadings: FloatArray, spread: FloatArray) -> FloatArray:
     return np.asarray(np.sqrt(np.einsum("...ik,...ik,...k->...i", loadings, loadings, spread)))
 
 
-def to_fit(values: Values, outline: Outline | None) -> Fit:
+def to_fit(values: Values, metadata: Metadata | None) -> Fit:
     """A common covariance is a read-only view for each group where copies would be large."""
     mean, cov = values["mean"], values["cov"]
     repeated = np.broadcast_to(cov, (*mean.shape, mean.shape[-1]))
@@ -197,8 +199,8 @@ def to_fit(values: Values, outline: Outline | None) -> Fit:
         mean=mean,
         cov=cov,
         standard_error=standard_errors(values["loadings"], values["spread"]),
-        loglik=values["loglik"] if outline is None else float(values["loglik"]),
-        _outline=outline,
+        loglik=values["loglik"] if metadata is None else float(values["loglik"]),
+        _metadata=metadata,
         _loadings=values["loadings"],
         _spread=values["spread"],
     )
@@ -208,8 +210,8 @@ def fits_of(data: Data, *estimations: Estimation) -> list[Fit]:
     """A data set of a batch that fails in one is NaN in all."""
     results = [each.run(data) for each in estimations]
     failed = report_failures(data, *results)
-    outline = None if shape_of_batch(data) else data._outline
-    return [to_fit(without(failed, found.values), outline) for found in results]
+    metadata = None if shape_of_batch(data) else data._metadata
+    return [to_fit(without(failed, found.values), metadata) for found in results]
 
 
 def without(failed: BoolArray, values: Values) -> Values:
@@ -239,5 +241,5 @@ def fit(*data: Any, common: str = "none") -> Fit:
     """
     one_of(common, "common", ("none", "covariance", "all"))
     source = data_of(data)
-    source._outline.require_plain("fit", gaps=True)
+    source._metadata.require_plain("fit", gaps=True)
     return fits_of(source, estimation(common))[0]

@@ -12,11 +12,11 @@ from monomiss._types import FloatArray
 from monomiss.data.batch import data_of, shape_of_batch
 from monomiss.data.design import Design
 from monomiss.data.designs import per_design
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.distributions.base import Distribution
 from monomiss.distributions.determinant import Chi2Ratio, DeterminantRatio, ExactRatio, NormalRatio
+from monomiss.engine.chunks import Analysis, Chunk, Values
 from monomiss.engine.observed import analyse, report_failures
-from monomiss.engine.parts import Analysis, Part, Values
 from monomiss.engine.request import Factors, Request, total
 from monomiss.engine.requirements import require_rows
 from monomiss.errors import DataError
@@ -43,7 +43,7 @@ class GeneralizedVariance(Printable):
     """
 
     log_estimate: Any
-    _source: Outline | FloatArray
+    _source: Metadata | FloatArray
     """For a batch, the rows that observe each variable."""
 
     @property
@@ -65,7 +65,7 @@ class GeneralizedVariance(Printable):
         level = probability(confidence_level, "confidence_level")
         one_of(method, "method", tuple(_LAWS))
         ends = functools.partial(_log_ratio_ends, method, (1 - level) / 2)
-        if isinstance(self._source, Outline):
+        if isinstance(self._source, Metadata):
             lower, upper = ends(self._source.design)
         else:
             lower, upper = np.moveaxis(per_design(self._source, ends, (2,)), -1, 0)
@@ -74,12 +74,12 @@ class GeneralizedVariance(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         """The estimate and the sample's description, in the types of JSON."""
-        facts = self._source.facts() if isinstance(self._source, Outline) else {}
+        facts = self._source.facts() if isinstance(self._source, Metadata) else {}
         return dict(plain({"estimate": self.estimate, "log_estimate": self.log_estimate, **facts}))
 
     def _report(self) -> tuple[str, list[Section]]:
         fields = {"Estimate": from_log(self.log_estimate, 6), "Log": number(self.log_estimate)}
-        if not isinstance(self._source, Outline):
+        if not isinstance(self._source, Metadata):
             return f"Generalized variances of a batch of shape {self._source.shape[:-2]}", [fields]
         interval = self.confidence_interval()
         ends = (from_log(end, 6) for end in (interval.log_low, interval.log_high))
@@ -103,20 +103,20 @@ def generalized_variance(data: Any) -> GeneralizedVariance:
     GeneralizedVariance
     """
     source = data_of([data])
-    outline = source._outline
-    outline.require_plain("generalized_variance")
-    if outline.design.n_groups != 1:
+    metadata = source._metadata
+    metadata.require_plain("generalized_variance")
+    if metadata.design.n_groups != 1:
         raise DataError(
-            f"generalized_variance takes one group, and this sample has {outline.design.n_groups}. "
+            f"generalized_variance takes one group, and this sample has {len(metadata.groups)}. "
             "Pass one of the arrays of sample.to_arrays()."
         )
     analysis = Analysis(_REQUEST, _log_determinant)
-    shapes = {"log_estimate": (), "observed": outline.design.observed.shape}
-    found = analyse(source, lambda outline, alone: analysis, shapes)
+    shapes = {"log_estimate": (), "observed": metadata.design.observed.shape}
+    found = analyse(source, lambda metadata, alone: analysis, shapes)
     report_failures(source, found)
     if shape_of_batch(source):
         return GeneralizedVariance(found.values["log_estimate"], found.values["observed"])
-    return GeneralizedVariance(float(found.values["log_estimate"]), outline)
+    return GeneralizedVariance(float(found.values["log_estimate"]), metadata)
 
 
 def generalized_variance_distribution(design: Design, method: str = "exact") -> Distribution:
@@ -135,21 +135,21 @@ def generalized_variance_distribution(design: Design, method: str = "exact") -> 
     Distribution
     """
     one_of(method, "method", tuple(_LAWS))
-    outline = Outline.of(design)
-    if outline.design.n_groups != 1:
+    metadata = Metadata.of(design)
+    if metadata.design.n_groups != 1:
         raise DataError(
             f"A generalized variance is of one group, and this design has {design.n_groups}. Use "
             "Design(design.blocks, design.counts[0]) for the first."
         )
-    require_rows(_REQUEST, outline)
-    return _LAWS[method](outline.design)
+    require_rows(_REQUEST, metadata)
+    return _LAWS[method](metadata.design)
 
 
-def _log_determinant(part: Part, factors: Factors) -> Values:
+def _log_determinant(chunk: Chunk, factors: Factors) -> Values:
     observed = np.moveaxis(factors.observed, -1, 0)
     return {
         "log_estimate": total(factors["separate"] - factors.widths * np.log(factors.counts)),
-        "observed": np.broadcast_to(observed, (part.size, *observed.shape[1:])),
+        "observed": np.broadcast_to(observed, (chunk.size, *observed.shape[1:])),
     }
 
 

@@ -8,7 +8,7 @@ from scipy import special
 
 from monomiss._arguments import probability
 from monomiss._types import FloatArray
-from monomiss.data.outline import Outline, group_name
+from monomiss.data.metadata import Metadata, group_name
 from monomiss.report.document import Grid, Printable, Section
 from monomiss.report.values import beside, from_log, plain
 
@@ -82,12 +82,12 @@ class SimultaneousIntervals(Printable):
     contrasts: tuple[str, ...]
     confidence_level: float
     _method: str
-    _outline: Outline | None
+    _metadata: Metadata | None
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes and the sample's description, in the types of JSON."""
         values = {name: value for name, value in vars(self).items() if name[0] != "_"}
-        return dict(plain({**values, **(self._outline.facts() if self._outline else {})}))
+        return dict(plain({**values, **(self._metadata.facts() if self._metadata else {})}))
 
     def _cells(self, pair: int, contrast: int) -> list[str]:
         """An estimate and its ends, to the same decimals."""
@@ -96,7 +96,7 @@ class SimultaneousIntervals(Printable):
 
     def _report(self) -> tuple[str, list[Section]]:
         title = f"Simultaneous {100 * self.confidence_level:g}% confidence intervals"
-        if self._outline is None:
+        if self._metadata is None:
             return f"{title} for a batch, of shape {self.estimate.shape}", []
         rows = [
             [f"{group_name(one)} - {group_name(other)}: {name}", *self._cells(i, j)]
@@ -104,4 +104,4 @@ class SimultaneousIntervals(Printable):
             for j, name in enumerate(self.contrasts)
         ]
         grid = Grid(["Difference", "Estimate", "Low", "High"], rows)
-        return title, [grid, {"Method": self._method}, *self._outline.report()]
+        return title, [grid, {"Method": self._method}, *self._metadata.report()]

@@ -6,7 +6,7 @@ import numpy as np
 
 from monomiss._matrices import packed, solve_lower
 from monomiss._types import FloatArray
-from monomiss.engine.parts import Analysis, Part, Values
+from monomiss.engine.chunks import Analysis, Chunk, Values
 from monomiss.engine.request import Factors, Request, total
 from monomiss.estimation.fit import LOG_TWO_PI, rows_outward
 
@@ -26,12 +26,12 @@ def known_covariance(root: FloatArray, mean: FloatArray | None, scaled: bool = F
 
 
 def _estimates(
-    root: FloatArray, mean: FloatArray | None, scaled: bool, part: Part, factors: Factors
+    root: FloatArray, mean: FloatArray | None, scaled: bool, chunk: Chunk, factors: Factors
 ) -> Values:
     """Whitened values are independent, and each needs only the values before it."""
-    outline, squares = part.outline, total(factors["trace"])
+    metadata, squares = chunk.metadata, total(factors["trace"])
     observed = np.broadcast_to(
-        np.moveaxis(factors.observed, -1, 0), (part.size, *factors["anchors"].shape[:2])
+        np.moveaxis(factors.observed, -1, 0), (chunk.size, *factors["anchors"].shape[:2])
     )
     if mean is None:
         centres, anchors = (
@@ -42,12 +42,12 @@ def _estimates(
         squares = squares + total(factors["mean_squares"])
         means, spread = np.zeros(observed.shape) + mean, np.zeros(observed.shape)
     cells = observed.sum(axis=(1, 2))
-    variance = squares / cells if scaled else np.ones(part.size)
-    loadings = np.sqrt(variance)[:, None, None, None] * rows_outward(root, outline)
+    variance = squares / cells if scaled else np.ones(chunk.size)
+    loadings = np.sqrt(variance)[:, None, None, None] * rows_outward(root, metadata)
     logs = observed.sum(axis=1) @ np.log(np.diag(root))
     return {
         "loglik": -logs - (cells * (np.log(variance) + LOG_TWO_PI) + squares / variance) / 2,
-        "mean": outline.outward(means),
+        "mean": metadata.outward(means),
         "spread": spread,
         "cov": loadings @ np.swapaxes(loadings, -1, -2),
         "loadings": loadings,

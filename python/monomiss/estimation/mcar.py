@@ -7,10 +7,10 @@ import numpy as np
 
 from monomiss._arguments import one_of
 from monomiss.data.batch import data_of, shape_of_batch
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.distributions.families import chi2_law, tails
+from monomiss.engine.chunks import Analysis, Chunk, Values
 from monomiss.engine.observed import analyse, report_failures
-from monomiss.engine.parts import Analysis, Part, Values
 from monomiss.engine.request import Factors, total
 from monomiss.errors import DataError, Option
 from monomiss.estimation.fit import estimates_request
@@ -36,11 +36,11 @@ class McarResult(Printable):
     df: Any
     pvalue: Any
     log_pvalue: Any
-    _outline: Outline | None
+    _metadata: Metadata | None
 
     def to_dict(self) -> dict[str, Any]:
         """The result and the sample's description, in the types of JSON."""
-        facts = self._outline.facts() if self._outline else {}
+        facts = self._metadata.facts() if self._metadata else {}
         return dict(plain({**{name: getattr(self, name) for name in _FIELDS}, **facts}))
 
     def _report(self) -> tuple[str, list[Section]]:
@@ -50,7 +50,7 @@ class McarResult(Printable):
             "Method": "chi-square approximation",
         }
         return "Little's test. H0: values are missing completely at random", [
-            *(self._outline.report() if self._outline else []),
+            *(self._metadata.report() if self._metadata else []),
             fields,
         ]
 
@@ -75,40 +75,40 @@ def mcar_test(*data: Any, common: str = "none") -> McarResult:
     """
     one_of(common, "common", ("none", "covariance"))
     source = data_of(data)
-    source._outline.require_plain("Little's test", gaps=True)
+    source._metadata.require_plain("Little's test", gaps=True)
 
-    def analysis_for(outline: Outline, alone: bool) -> Analysis:
-        if alone and len(outline.design.blocks) == 1 and not outline.gaps:
-            raise _nothing_missing(outline)
-        return Analysis(estimates_request(outline, common, "pattern_distance"), _tested)
+    def analysis_for(metadata: Metadata, alone: bool) -> Analysis:
+        if alone and len(metadata.design.blocks) == 1 and not metadata.gaps:
+            raise _nothing_missing(metadata)
+        return Analysis(estimates_request(metadata, common, "pattern_distance"), _tested)
 
     found = analyse(source, analysis_for, dict.fromkeys(_FIELDS, ()))
     report_failures(source, found)
-    source._outline.lost.check_dropout("Little's test")
+    source._metadata.lost.check_dropout("Little's test")
     if shape_of_batch(source):
-        return McarResult(**found.values, _outline=None)
+        return McarResult(**found.values, _metadata=None)
     values = {name: float(value) for name, value in found.values.items()}
-    return McarResult(**(values | {"df": int(values["df"])}), _outline=source._outline)
+    return McarResult(**(values | {"df": int(values["df"])}), _metadata=source._metadata)
 
 
-def _nothing_missing(outline: Outline) -> DataError:
-    if not outline.discarded.values:
+def _nothing_missing(metadata: Metadata) -> DataError:
+    if not metadata.discarded.values:
         return DataError("No value is missing, so there is no dropout to test. Skip this test.")
     return DataError(
-        f"No missing value is left to test, once {counted(outline.discarded.values, 'value')} "
+        f"No missing value is left to test, once {counted(metadata.discarded.values, 'value')} "
         "were discarded because of gaps. Read the data with ",
         Option("gaps", "keep"),
         " to test them all.",
     )
 
 
-def _tested(part: Part, factors: Factors) -> Values:
+def _tested(chunk: Chunk, factors: Factors) -> Values:
     statistic, seen = factors["pattern_distance"][0], factors.values.get("pattern_means")
     if seen is None:
         has_rows = np.diff(factors.counts, axis=1, append=0) < 0
         seen = total(has_rows * np.array(factors.ends)[:, None])
-    df = np.zeros(part.size) + (seen - factors.n_groups * factors.n_variables)
-    if part.alone and df[0] <= 0:
+    df = np.zeros(chunk.size) + (seen - factors.n_groups * factors.n_variables)
+    if chunk.alone and df[0] <= 0:
         raise DataError(
             "Each variable is seen in one pattern only, so there is nothing to compare."
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from monomiss._types import IntArray
 from monomiss.data.moments import Moments, moment_offsets
-from monomiss.engine.parts import MOMENTS, Analysis, MomentPart, Part, Values
+from monomiss.engine.chunks import MOMENTS, Analysis, Chunk, MomentChunk, Values
 from monomiss.engine.request import Factors, Request
 from monomiss.estimation.fit import estimator
 
@@ -16,11 +16,11 @@ def shared_means(classes: IntArray) -> Analysis:
     return Analysis(MOMENTS, functools.partial(_estimates, classes))
 
 
-def _estimates(classes: IntArray, part: Part, factors: Factors) -> Values:
+def _estimates(classes: IntArray, chunk: Chunk, factors: Factors) -> Values:
     own = Moments(
-        factors.ends, factors.counts, factors["moments"], factors["anchors"], part.epsilon
+        factors.ends, factors.counts, factors["moments"], factors["anchors"], chunk.epsilon
     )
-    merged = MomentPart(_merged(own, classes), part.outline)
+    merged = MomentChunk(_merged(own, classes), chunk.metadata)
     request, compute, _ = estimator(Request())
     found = merged.factors(request)
     values = compute(merged, found)

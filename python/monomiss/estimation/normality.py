@@ -8,7 +8,7 @@ from monomiss._arguments import one_of, stream_key, whole_number
 from monomiss._limits import MOST_REPLICATES
 from monomiss._types import Seed
 from monomiss.data.batch import one_sample
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.estimation.residuals import kurtosis, simulations_for
 from monomiss.report.document import Printable, Section
 from monomiss.report.values import counted, number, plain
@@ -40,7 +40,7 @@ class NormalityResult(Printable):
     pvalue: float
     n_resamples: int | None
     common: str
-    _outline: Outline
+    _metadata: Metadata
 
     @property
     def standard_error(self) -> float:
@@ -51,7 +51,7 @@ class NormalityResult(Printable):
     def to_dict(self) -> dict[str, Any]:
         """The result and the sample's description, in the types of JSON."""
         names = ("statistic", "pvalue", "n_resamples", "standard_error", "common")
-        return dict(plain({name: getattr(self, name) for name in names} | self._outline.facts()))
+        return dict(plain({name: getattr(self, name) for name in names} | self._metadata.facts()))
 
     def _report(self) -> tuple[str, list[Section]]:
         pvalue, method = number(self.pvalue, 4), "normal approximation"
@@ -64,7 +64,7 @@ class NormalityResult(Printable):
             "Method": f"two-sided, by {method}",
             "Residuals": f"from {_SHARING[self.common]}",
         }
-        return "Mardia's kurtosis. H0: the data are normal", [*self._outline.report(), fields]
+        return "Mardia's kurtosis. H0: the data are normal", [*self._metadata.report(), fields]
 
 
 def normality_test(
@@ -95,6 +95,6 @@ def normality_test(
         n_resamples = whole_number(n_resamples, "n_resamples", 1, MOST_REPLICATES)
     key = None if rng is None else stream_key(rng, _PURPOSE)
     data = one_sample([sample], "normality_test")
-    data._outline.require_plain("normality_test", is_analysis=False)
-    n = n_resamples or simulations_for(data._outline.design) or None
-    return NormalityResult(*kurtosis(data, common, n, key), n, common, data._outline)
+    data._metadata.require_plain("normality_test", is_analysis=False)
+    n = n_resamples or simulations_for(data._metadata.design) or None
+    return NormalityResult(*kurtosis(data, common, n, key), n, common, data._metadata)

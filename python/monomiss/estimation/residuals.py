@@ -10,10 +10,10 @@ from monomiss._limits import require_memory
 from monomiss._types import FloatArray
 from monomiss.data.batch import Batch
 from monomiss.data.design import Design
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.data.rows import Rows
 from monomiss.data.sample import Sample
-from monomiss.engine.parts import NEVER
+from monomiss.engine.chunks import NEVER
 from monomiss.engine.population import Population
 from monomiss.engine.trials import Trials
 from monomiss.estimation.fit import estimation
@@ -30,7 +30,7 @@ def residuals(data: Sample | Batch, common: str) -> list[FloatArray]:
     before it. For normal data that are missing at random they are independent standard normals."""
     values = estimation(common).run(data).values
     rows = data.rows if isinstance(data, Batch) else data._rows
-    order = list(rows.order or range(values["mean"].shape[-1]))
+    order = data._metadata.monotone_order
     roots = values["loadings"][..., order, :]
     scales = np.diagonal(roots, axis1=-2, axis2=-1)[..., None]
     whitening = np.linalg.inv(np.nan_to_num(roots / scales) + np.isnan(scales) * np.eye(len(order)))
@@ -63,7 +63,7 @@ def kurtosis(
     sample: Sample, common: str, n: int | None = None, key: int | None = None
 ) -> tuple[float, float]:
     """The kurtosis as a multiple of the normal's, and its two-sided p-value from n simulations."""
-    design = sample._outline.design
+    design = sample._metadata.design
     excess, lengths = float(_excess(residuals(sample, common))), np.array(design._ends)
     normal = float((design._ending * lengths * (lengths + 2)).sum())
     if n := n or simulations_for(design):
@@ -80,8 +80,8 @@ def kurtosis(
 @cached(lambda values: values.nbytes)
 def _null_excess(design: Design, common: str, n: int, key: int) -> FloatArray:
     require_memory(24 * n, f"Keeping {n:,} replicates", "Use a smaller n_resamples.")
-    outline = Outline(design)
-    trials = Trials(design, outline, Population.of(outline, None, None), None, key)
+    metadata = Metadata(design)
+    trials = Trials(design, metadata, Population.of(metadata, None, None), None, key)
     found, step = [], max(_CELLS_AT_ONCE // (sum(design.n_rows) * design.n_variables), 1)
     for first in range(0, n, step):
         indices = np.arange(first, min(first + step, n), dtype=np.uint64)

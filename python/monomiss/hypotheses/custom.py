@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from monomiss._fingerprint import are_alike
 from monomiss._matrices import cholesky_roots
 from monomiss._types import FloatArray
+from monomiss.data.metadata import Metadata
 from monomiss.data.moments import Moments
-from monomiss.data.outline import Outline
 from monomiss.data.parameters import Labels, parameter
 from monomiss.data.summaries import Summaries
 from monomiss.distributions.families import at_most
-from monomiss.engine.parts import MOMENTS
+from monomiss.engine.chunks import MOMENTS
 from monomiss.engine.population import Population
 from monomiss.engine.request import Factors, Statistic
 from monomiss.errors import DataError, MethodError, TooFewRowsError
@@ -95,7 +95,7 @@ class CustomTest(Hypothesis):
         words += [f"{given.name}={given}" for given in (self._mean, self._cov) if given]
         return f"CustomTest({', '.join(words)})"
 
-    def _null(self, outline: Outline) -> str:
+    def _null(self, metadata: Metadata) -> str:
         return f"your hypothesis, tested by {_name(self._function)}"
 
     def _estimations(self) -> tuple[Estimation, Estimation]:
@@ -106,9 +106,9 @@ class CustomTest(Hypothesis):
             filter(None, (each.parameter.names for each in (self._mean, self._cov) if each)), None
         )
 
-    def _bound(self, outline: Outline) -> Self:
+    def _bound(self, metadata: Metadata) -> Self:
         mean, cov = (given and given.parameter for given in (self._mean, self._cov))
-        null = Population.of(outline, mean, cov, self._labels())
+        null = Population.of(metadata, mean, cov, self._labels())
         bound = object.__new__(type(self))
         vars(bound).update(vars(self))
         if mean is not None:
@@ -123,15 +123,15 @@ class CustomTest(Hypothesis):
     def _df(self, m: int, p: int) -> None:
         return None
 
-    def _methods(self, outline: Outline) -> dict[str, Method]:
-        evaluate = functools.partial(_call, self._function, "statistic", (), outline)
+    def _methods(self, metadata: Metadata) -> dict[str, Method]:
+        evaluate = functools.partial(_call, self._function, "statistic", (), metadata)
         statistics = (Statistic("statistic", MOMENTS, evaluate, is_users=True),)
         mean = "the given null_mean" if self._mean else "mean 0"
         cov = "the given null_cov" if self._cov else "covariance I"
         references = {
             "monte-carlo": Simulated(f"calibrated by simulating this design at {mean} and {cov}"),
             "pvalue": FromData(
-                functools.partial(_UsersLaw, self._pvalue, outline),
+                functools.partial(_UsersLaw, self._pvalue, metadata),
                 f"from your function {_name(self._pvalue)}",
             ),
         }
@@ -142,12 +142,12 @@ class CustomTest(Hypothesis):
 
 
 class _UsersLaw:
-    def __init__(self, function: Any, outline: Outline, factors: Factors) -> None:
-        self._function, self._outline, self._factors = function, outline, factors
+    def __init__(self, function: Any, metadata: Metadata, factors: Factors) -> None:
+        self._function, self._metadata, self._factors = function, metadata, factors
 
     def sf(self, x: Any) -> Any:
         pvalue = _call(
-            self._function, "pvalue", (np.array(x, ndmin=1),), self._outline, self._factors
+            self._function, "pvalue", (np.array(x, ndmin=1),), self._metadata, self._factors
         )
         if ((pvalue < 0) | (pvalue > 1)).any():
             wrong = pvalue[(pvalue < 0) | (pvalue > 1)][0]
@@ -166,7 +166,7 @@ class _UsersLaw:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A result pickles without the function."""
-        return _UsersLaw, (None, self._outline, self._factors)
+        return _UsersLaw, (None, self._metadata, self._factors)
 
 
 def _are_interchangeable(one: Any, other: Any) -> bool:
@@ -183,14 +183,14 @@ def _name(function: Any) -> str:
 
 
 def _call(
-    function: Any, role: str, leading: tuple[Any, ...], outline: Outline, factors: Factors
+    function: Any, role: str, leading: tuple[Any, ...], metadata: Metadata, factors: Factors
 ) -> FloatArray:
     """A user's function of the summaries, with what it returns checked."""
     moments = Moments(
         factors.ends, factors.counts, factors["moments"], factors["anchors"], 2.0**-52
     )
     failed: set[int] = set()
-    returned = function(*leading, Summaries(moments, outline, (moments.size,), failed=failed))
+    returned = function(*leading, Summaries(moments, metadata, (moments.size,), failed=failed))
     values = np.asarray(returned)
     whose = f"Your {role} function, {_name(function)},"
     if values.dtype.kind not in "biuf" or np.ma.is_masked(returned):

@@ -11,17 +11,17 @@ from monomiss._arguments import finite_number, given_count, one_of
 from monomiss._types import FloatArray
 from monomiss.data.axis import already_warned, are_positions, caution, may_be_mistaken
 from monomiss.data.batch import Data
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.data.sample import Sample
 from monomiss.data.subjects import without_obstacles
 from monomiss.distributions.approximations import Tail
 from monomiss.distributions.families import StudentLaw
-from monomiss.engine.parts import Values
+from monomiss.engine.chunks import Values
 from monomiss.engine.population import Population
 from monomiss.engine.request import Factors, Statistic
 from monomiss.errors import DataError, MethodError, Option
 from monomiss.estimation.fit import Estimation
-from monomiss.hypotheses.cautious import Cautious
+from monomiss.inference.hypothesis import Hypothesis
 from monomiss.inference.method import FromData, Method
 from monomiss.mixed.keywords import ModelKeywords, control_of
 from monomiss.mixed.visits import (
@@ -42,7 +42,7 @@ _RELATIONS = {"two-sided": "is", "less": "is at least", "greater": "is at most"}
 
 
 @dataclass(frozen=True)
-class Difference(Cautious):
+class Difference(Hypothesis):
     """A group's mean less the control's equals a margin, at one visit or weighted over the visits.
 
     It is one contrast of `mmrm`, with a common covariance, a coefficient of each covariate for
@@ -87,29 +87,29 @@ class Difference(Cautious):
         if not (isinstance(self.control, Hashable) and isinstance(self.group, Hashable)):
             raise DataError("control and group must each be one group's label or position.")
 
-    def _pair(self, outline: Outline) -> tuple[int, int]:
+    def _pair(self, metadata: Metadata) -> tuple[int, int]:
         """The positions of the group and of the control."""
-        axis, compare = outline.group_axis, Option("group", spelled="compare")
-        control = control_of(self.control, outline)
+        axis, compare = metadata.group_axis, Option("group", spelled="compare")
+        control = control_of(self.control, metadata)
         others = [g for g in range(axis.size) if g != control]
         group = others[0] if self.group is None else axis.position(self.group, compare)
         if group == control or (self.group is None and len(others) > 1):
             raise DataError(
                 self._name,
-                f" compares one group with the control, {outline.groups[control]!r}. Choose among "
-                f"{listed(repr(outline.groups[g]) for g in others)} with ",
+                f" compares one group with the control, {metadata.groups[control]!r}. Choose among "
+                f"{listed(repr(metadata.groups[g]) for g in others)} with ",
                 compare,
                 ", or use mmrm for all of them.",
             )
         return group, control
 
-    def _warn(self, outline: Outline) -> None:
-        at, groups, is_plain = self.at, outline.group_labels, outline.is_plain
-        counted = at != -1 and type(at) is not tuple and may_be_mistaken(at, outline.column_labels)
+    def _warn(self, metadata: Metadata) -> None:
+        at, groups, is_plain = self.at, metadata.group_labels, metadata.is_plain
+        counted = at != -1 and type(at) is not tuple and may_be_mistaken(at, metadata.column_labels)
         if counted or not is_plain or type(at) is LabelledWeights:
-            outline.check_given(self.given)
-            outline.warn_of_given(self.given)
-            visit_weights(at, self.given, outline)
+            metadata.check_given(self.given)
+            metadata.warn_of_given(self.given)
+            visit_weights(at, self.given, metadata)
         if groups is None or len(groups) < 2:
             return
         if (
@@ -117,7 +117,7 @@ class Difference(Cautious):
             or may_be_mistaken(self.control, groups)
             or may_be_mistaken(self.group, groups)
         ):
-            self._pair(outline)
+            self._pair(metadata)
         if self.control is None and groups[0] != 0 and 0 in groups and are_positions(groups):
             caution(
                 f"The control is the group that was given first, {groups[0]!r}, and not the group "
@@ -126,19 +126,19 @@ class Difference(Cautious):
                 ".",
             )
 
-    def _chosen(self, outline: Outline) -> tuple[int, int, FloatArray]:
+    def _chosen(self, metadata: Metadata) -> tuple[int, int, FloatArray]:
         """The group, the control, and the weights of the visits in the user's order."""
         with already_warned():
-            return *self._pair(outline), visit_weights(self.at, self.given, outline)
+            return *self._pair(metadata), visit_weights(self.at, self.given, metadata)
 
-    def _null(self, outline: Outline) -> str:
-        names, (group, control, weights) = outline.group_names(), self._chosen(outline)
-        adjusted = adjusted_names(self.given, outline)
+    def _null(self, metadata: Metadata) -> str:
+        names, (group, control, weights) = metadata.group_names(), self._chosen(metadata)
+        adjusted = adjusted_names(self.given, metadata)
         words = (
-            f"{names[group]} less {names[control]} {visits_in_words(weights, outline)} "
+            f"{names[group]} less {names[control]} {visits_in_words(weights, metadata)} "
             f"{_RELATIONS[self.alternative]} {self.margin:g}"
         ) + (f", adjusted for {listed(adjusted)}" if adjusted else "")
-        return words + baseline_as_visit(self.given, outline)
+        return words + baseline_as_visit(self.given, metadata)
 
     def _estimations(self) -> tuple[Estimation, Estimation]:
         raise MethodError("Difference has no fit under its null. Use mmrm, or fit, for estimates.")
@@ -146,11 +146,11 @@ class Difference(Cautious):
     def _df(self, m: int, p: int) -> None:
         return None
 
-    def _methods(self, outline: Outline) -> dict[str, Method]:
-        group, control, weights = self._chosen(outline)
-        model = ModelKeywords()._model(self.given, outline)
+    def _methods(self, metadata: Metadata) -> dict[str, Method]:
+        group, control, weights = self._chosen(metadata)
+        model = ModelKeywords()._model(self.given, metadata)
         of = model.differences(control)[None, group - (group > control)]
-        request = fit_request(model, Functions(of, weights[None]), outline)
+        request = fit_request(model, Functions(of, weights[None]), metadata)
         statistics = (
             Statistic("t", request, self._t),
             Statistic("estimate", request, functools.partial(_entry, 0)),
@@ -171,15 +171,15 @@ class Difference(Cautious):
         df = _entry(3, factors)
         return StudentLaw(df if len(df) > 1 else df[0], self.alternative)
 
-    def _truth(self, outline: Outline, population: Population) -> float:
+    def _truth(self, metadata: Metadata, population: Population) -> float:
         """If the given variables differ between the groups, it is adjusted for that."""
-        q, (group, control, weights) = self.given, self._chosen(outline)
+        q, (group, control, weights) = self.given, self._chosen(metadata)
         gap = population.means[group] - population.means[control]
         if gap[:q].any():
             covs = np.broadcast_to(population.covs, (*population.means.shape, len(gap)))
-            cov = np.average(covs, axis=0, weights=outline.design.n_rows)
+            cov = np.average(covs, axis=0, weights=metadata.design.n_rows)
             gap = gap - cov[:, :q] @ np.linalg.solve(cov[:q, :q], gap[:q])
-        return float(outline.inward(weights, first=q) @ gap[q:])
+        return float(metadata.inward(weights, first=q) @ gap[q:])
 
     def _result(self, fields: dict[str, Any], values: Values, data: Data) -> TestResult:
         return DifferenceResult(

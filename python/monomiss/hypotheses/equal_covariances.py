@@ -7,9 +7,9 @@ from monomiss._arguments import flag
 from monomiss._types import FloatArray
 from monomiss.data.batch import Data
 from monomiss.data.designs import Designs
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.distributions.cumulant import DesignTerms
-from monomiss.engine.parts import Values
+from monomiss.engine.chunks import Values
 from monomiss.engine.request import Factors, Invariance, Request, Statistic
 from monomiss.estimation.fit import Estimation, estimation
 from monomiss.inference.likelihood_ratio import (
@@ -49,7 +49,7 @@ class EqualCovariances(LikelihoodRatio):
             return super()._symbol(corrected)
         return "rho times Box's M" if corrected else "Box's M"
 
-    def _null(self, outline: Outline) -> str:
+    def _null(self, metadata: Metadata) -> str:
         return "the groups have the same covariance"
 
     def _estimations(self) -> tuple[Estimation, Estimation]:
@@ -61,7 +61,7 @@ class EqualCovariances(LikelihoodRatio):
     def _df(self, m: int, p: int) -> int:
         return (m - 1) * p * (p + 1) // 2
 
-    def _statistics(self, outline: Outline) -> tuple[Statistic, ...]:
+    def _statistics(self, metadata: Metadata) -> tuple[Statistic, ...]:
         invariance = Invariance.GROUP_SHIFTS | Invariance.TRIANGULAR
         request = Request(("separate", "within"), invariance=invariance)
         return (Statistic("ratio", request, _box_m if self.unbiased else covariance_ratio),)

@@ -10,10 +10,10 @@ import numpy as np
 from monomiss._types import FloatArray
 from monomiss.data.batch import Data
 from monomiss.data.designs import Designs
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.distributions.approximations import interpolate
 from monomiss.distributions.cumulant import DesignTerms
-from monomiss.engine.parts import Values
+from monomiss.engine.chunks import Values
 from monomiss.engine.request import Factors, Invariance, Request, Statistic, total
 from monomiss.errors import OriginWarning, warn
 from monomiss.estimation.fit import Estimation, estimation
@@ -58,7 +58,7 @@ class EqualPopulations(LikelihoodRatio):
         "bootstrap",
     )
 
-    def _null(self, outline: Outline) -> str:
+    def _null(self, metadata: Metadata) -> str:
         return "the groups have the same mean and covariance"
 
     def _estimations(self) -> tuple[Estimation, Estimation]:
@@ -82,18 +82,22 @@ class EqualPopulations(LikelihoodRatio):
     def _df(self, m: int, p: int) -> int:
         return (m - 1) * p * (p + 3) // 2
 
-    def _statistics(self, outline: Outline) -> tuple[Statistic, ...]:
+    def _statistics(self, metadata: Metadata) -> tuple[Statistic, ...]:
         return (Statistic("ratio", _RATIO, _ratio),)
 
     def _terms(self, n: FloatArray, i: FloatArray, designs: Designs) -> DesignTerms:
         return terms((n, i), (n.sum(axis=0), i))
 
-    def _methods(self, outline: Outline) -> dict[str, Method]:
-        methods, df, name = super()._methods(outline), self._df_of(outline), "interpolated-bartlett"
+    def _methods(self, metadata: Metadata) -> dict[str, Method]:
+        methods, df, name = (
+            super()._methods(metadata),
+            self._df_of(metadata),
+            "interpolated-bartlett",
+        )
         phi = _RATIO._replace(outputs=(*_RATIO.outputs, "residual"))
         tau = Request(
             (*phi.outputs, "intercepts"),
-            origin=np.zeros(outline.design.n_variables),
+            origin=np.zeros(metadata.design.n_variables),
             invariance=Invariance.TRIANGULAR,
         )
         plain, rho = methods["exact"], functools.partial(self._interpolated, df)

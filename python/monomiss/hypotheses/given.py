@@ -8,8 +8,8 @@ import numpy as np
 from monomiss._matrices import cholesky_roots
 from monomiss._types import FloatArray
 from monomiss.data.axis import Axis, are_positions
-from monomiss.data.outline import Outline
-from monomiss.data.parameters import Labels, Parameter, parameter, reordered
+from monomiss.data.metadata import Metadata
+from monomiss.data.parameters import Labels, Parameter, parameter
 from monomiss.errors import DataError
 from monomiss.report.values import counted
 
@@ -59,21 +59,23 @@ class Given:
         axes, made_up = 2 if self.name.endswith("cov") else 1, are_positions(self.labels or ())
         return Parameter(self.name, self.values, axes, self.labels, self.groups, made_up)
 
-    def in_order(self, outline: Outline, labels: Labels | None = None) -> FloatArray:
+    def in_order(self, metadata: Metadata, labels: Labels | None = None) -> FloatArray:
         """The values for a sample's variables, in monotone order.
 
         `labels` gives the order of the variables where the sample has no labels of its own.
         """
-        p, axes = outline.design.n_variables, len(self.shape)
+        p, axes = metadata.design.n_variables, len(self.shape)
         if not axes:
             return np.full(p, self.values)
-        values = self.parameter.matched_to(outline.visit_axis if outline.column_labels else labels)
+        values = self.parameter.matched_to(
+            metadata.visit_axis if metadata.column_labels else labels
+        )
         if len(values) != p:
             raise DataError(
                 f"{self.name} is for {counted(len(values), 'variable')}, but there are {p}. Give "
                 "it the same variables as the data."
             )
-        return values if outline.order is None else reordered(values, outline.order, axes)
+        return np.asarray(metadata.inward(values, axes))
 
     def __str__(self) -> str:
         def shown(values: Any) -> str:

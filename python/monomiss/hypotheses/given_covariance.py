@@ -12,12 +12,12 @@ from monomiss._matrices import cholesky_roots
 from monomiss._types import FloatArray
 from monomiss.data.batch import Data
 from monomiss.data.designs import Designs
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.data.parameters import Labels
 from monomiss.distributions.approximations import Expansion, Tail
 from monomiss.distributions.cumulant import DesignTerms
 from monomiss.distributions.families import chi2_law
-from monomiss.engine.parts import Analysis, Values
+from monomiss.engine.chunks import Analysis, Values
 from monomiss.engine.request import Factors, Invariance, Request, Statistic, total
 from monomiss.estimation.fit import Estimation, estimation
 from monomiss.estimation.known_covariance import known_covariance, whitening_of
@@ -56,8 +56,8 @@ class _KnownCovariance(LikelihoodRatio):
         return self._cov.values
 
     def _estimations(self) -> tuple[Estimation, Estimation]:
-        def null(outline: Outline) -> Analysis:
-            mean, cov = self._bound(outline)._null_population()
+        def null(metadata: Metadata) -> Analysis:
+            mean, cov = self._bound(metadata)._null_population()
             return known_covariance(cholesky_roots(cov, "cov"), mean)
 
         return Estimation(null), estimation("none")
@@ -65,11 +65,11 @@ class _KnownCovariance(LikelihoodRatio):
     def _result(self, fields: dict[str, Any], values: Values, data: Data) -> TestResult:
         return TestResult(**with_caution(fields, data))
 
-    def _bound(self, outline: Outline) -> Self:
-        super()._bound(outline)
+    def _bound(self, metadata: Metadata) -> Self:
+        super()._bound(metadata)
         bound = object.__new__(type(self))
-        mean = self._mean and Given.mean(self._mean.in_order(outline))
-        bound._hold(mean, self._cov.in_order(outline, self._labels()), self.modified)
+        mean = self._mean and Given.mean(self._mean.in_order(metadata))
+        bound._hold(mean, self._cov.in_order(metadata, self._labels()), self.modified)
         return bound
 
     def _labels(self) -> Labels | None:
@@ -81,7 +81,7 @@ class _KnownCovariance(LikelihoodRatio):
     def _df(self, m: int, p: int) -> int:
         return p * (p + 1) // 2 + (p if self._mean else 0)
 
-    def _statistics(self, outline: Outline) -> tuple[Statistic, ...]:
+    def _statistics(self, metadata: Metadata) -> tuple[Statistic, ...]:
         request = Request(
             ("separate", "trace", "mean_squares") if self._mean else ("separate", "trace"),
             origin=self._null_population()[0],
@@ -105,8 +105,8 @@ class _KnownCovariance(LikelihoodRatio):
     def _known_df(self, p: int) -> int:
         return self._df(1, p) - p
 
-    def _methods(self, outline: Outline) -> dict[str, Method]:
-        methods = super()._methods(outline)
+    def _methods(self, metadata: Metadata) -> dict[str, Method]:
+        methods = super()._methods(metadata)
         plain = methods["exact"]
         two_moments = plain._replace(
             statistics=(plain.statistics[0]._replace(depends_on_blocks=True),),  # as its law does
@@ -160,7 +160,7 @@ class GivenCovariance(_KnownCovariance):
     def __repr__(self) -> str:
         return f"GivenCovariance(cov={self._cov}, modified={self.modified})"
 
-    def _null(self, outline: Outline) -> str:
+    def _null(self, metadata: Metadata) -> str:
         return "the covariance is the given one"
 
     def _symbol(self, corrected: bool) -> str:
@@ -194,7 +194,7 @@ class GivenPopulation(_KnownCovariance):
         """The mean of the hypothesis."""
         return self._mean.values
 
-    def _null(self, outline: Outline) -> str:
+    def _null(self, metadata: Metadata) -> str:
         return f"the mean is {self._mean} and the covariance is the given one"
 
     def _symbol(self, corrected: bool) -> str:

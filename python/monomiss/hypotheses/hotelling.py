@@ -19,16 +19,16 @@ from monomiss._types import FloatArray, IntArray
 from monomiss.data.axis import already_warned
 from monomiss.data.batch import Data
 from monomiss.data.designs import Designs
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.distributions.approximations import Blend, Bonferroni, Tail, unless
 from monomiss.distributions.classical import ScaledChi2
 from monomiss.distributions.families import f_law
-from monomiss.engine.parts import Analysis, Part, Values
+from monomiss.engine.chunks import Analysis, Chunk, Values
 from monomiss.engine.request import Factors, Invariance, Request, Statistic, total
 from monomiss.errors import DataError, MethodError, Option, Wording
 from monomiss.estimation.fit import Estimation, estimation, estimator
 from monomiss.estimation.merged import shared_means
-from monomiss.hypotheses.cautious import Cautious
+from monomiss.inference.hypothesis import Hypothesis
 from monomiss.inference.interpolation import Bracket
 from monomiss.inference.method import Formula, Method
 from monomiss.inference.resampled import Simulated
@@ -39,7 +39,7 @@ from monomiss.results.test import TestResult
 
 
 @dataclass(frozen=True)
-class Hotelling(Cautious):
+class Hotelling(Hypothesis):
     """The groups have the same mean, judged by the largest T^2 over pairs of groups.
 
     It assumes a common covariance. `test` returns a `HotellingResult`, which gives simultaneous
@@ -87,18 +87,18 @@ class Hotelling(Cautious):
         if self.pairs is not None and (self.control is not None or not self.pairs):
             raise DataError("Give either control or at least one pair in pairs, not both.")
 
-    def _warn(self, outline: Outline) -> None:
+    def _warn(self, metadata: Metadata) -> None:
         named = [group for pair in self.pairs or () for group in pair] or [self.control]
         for group in named:
-            if group is not None and outline.design.n_groups > 1:  # one group has its own error
-                outline.position(group)
+            if group is not None and metadata.design.n_groups > 1:  # one group has its own error
+                metadata.group_axis.position(group)
 
-    def _null(self, outline: Outline) -> str:
-        names = outline.group_names()
+    def _null(self, metadata: Metadata) -> str:
+        names = metadata.group_names()
         if self.control is not None:
-            who = f"every group has the mean of {names[_position(outline, self.control)]}"
+            who = f"every group has the mean of {names[_position(metadata, self.control)]}"
         elif self.pairs is not None:
-            pairs = self._bound(outline)._pairs(len(names)).tolist()
+            pairs = self._bound(metadata)._pairs(len(names)).tolist()
             who = (
                 f"the means are equal: {listed([f'{names[a]} = {names[b]}' for a, b in pairs], 4)}"
             )
@@ -110,42 +110,42 @@ class Hotelling(Cautious):
         pooled = estimation("covariance") if self.pooling == "mle" else Estimation(_own_slopes)
         return Estimation(self._under_null), pooled
 
-    def _under_null(self, outline: Outline) -> Analysis:
+    def _under_null(self, metadata: Metadata) -> Analysis:
         """Only groups that a chain of pairs joins share their mean."""
-        classes = np.arange(outline.design.n_groups)
-        for one, other in self._bound(outline)._pairs(len(classes)):
+        classes = np.arange(metadata.design.n_groups)
+        for one, other in self._bound(metadata)._pairs(len(classes)):
             classes[classes == classes[one]] = classes[other]
         if (classes == classes[0]).all():
-            return estimation("all").analysis_for(outline)
+            return estimation("all").analysis_for(metadata)
         return shared_means(np.unique(classes, return_inverse=True)[1])
 
     def _result(self, fields: dict[str, Any], values: Values, data: Data) -> TestResult:
-        pairs = self._bound(data._outline)._pairs(data._outline.design.n_groups)
+        pairs = self._bound(data._metadata)._pairs(data._metadata.design.n_groups)
         later = deferred_estimates(Estimation(self._geometry), data, values)
         return HotellingResult(**fields, _pairs=pairs, _later=later, _pooling=self.pooling)
 
-    def _geometry(self, outline: Outline) -> Analysis:
+    def _geometry(self, metadata: Metadata) -> Analysis:
         """The estimates under the chosen pooling, with the spread that T^2 takes them to have."""
         request, estimates, _ = estimator(Request(own_slopes=self.pooling == "yagi-seo"))
 
-        def compute(part: Part, factors: Factors) -> Values:
-            values = estimates(part, factors)
+        def compute(chunk: Chunk, factors: Factors) -> Values:
+            values = estimates(chunk, factors)
             spread = np.moveaxis(factors.per_variable(self._variances(factors)), -1, 0)
             return values | {"spread": np.broadcast_to(spread, values["mean"].shape)}
 
         return Analysis(request, compute)
 
-    def _bound(self, outline: Outline) -> Self:
-        super()._bound(outline)
+    def _bound(self, metadata: Metadata) -> Self:
+        super()._bound(metadata)
         if self.control is not None:
-            return dataclasses.replace(self, control=_position(outline, self.control))
+            return dataclasses.replace(self, control=_position(metadata, self.control))
         if self.pairs is None:
-            m = outline.design.n_groups
+            m = metadata.design.n_groups
             require_at_most(
                 m * (m - 1) // 2, MOST_PAIRS, "pairs of groups", "Use ", Option("control"), "."
             )
             return self
-        pairs = [(_position(outline, a), _position(outline, b)) for a, b in self.pairs]
+        pairs = [(_position(metadata, a), _position(metadata, b)) for a, b in self.pairs]
         if len({frozenset(pair) for pair in pairs if pair[0] != pair[1]}) < len(pairs):
             raise DataError(
                 Wording("pairs", "--pair"),
@@ -162,8 +162,8 @@ class Hotelling(Cautious):
     def _df(self, m: int, p: int) -> int:
         return p
 
-    def _methods(self, outline: Outline) -> dict[str, Method]:
-        pairs = self._pairs(outline.design.n_groups)
+    def _methods(self, metadata: Metadata) -> dict[str, Method]:
+        pairs = self._pairs(metadata.design.n_groups)
         request = Request(
             ("distances",),
             pairs=pairs,
@@ -232,18 +232,18 @@ class Hotelling(Cautious):
         )
 
 
-def _position(outline: Outline, group: Hashable) -> int:
+def _position(metadata: Metadata, group: Hashable) -> int:
     with already_warned():
-        return outline.position(group)
+        return metadata.group_axis.position(group)
 
 
-def _own_slopes(outline: Outline) -> Analysis:
+def _own_slopes(metadata: Metadata) -> Analysis:
     """Yagi and Seo's estimates, with the log-likelihood that they reach."""
     request, estimates, _ = estimator(Request(own_slopes=True))
 
-    def compute(part: Part, factors: Factors) -> Values:
-        values, roots = estimates(part, factors), unpacked(factors["loadings"], symmetric=False)
-        sums, rows = part.summarised(), np.moveaxis(factors.observed, -1, 0)
+    def compute(chunk: Chunk, factors: Factors) -> Values:
+        values, roots = estimates(chunk, factors), unpacked(factors["loadings"], symmetric=False)
+        sums, rows = chunk.summarised(), np.moveaxis(factors.observed, -1, 0)
         gaps, whitening = np.moveaxis(sums.anchors - factors["means"], -1, 0), np.linalg.inv(roots)
         for j, block in enumerate(np.searchsorted(sums.ends, 1 + np.arange(rows.shape[2]))):
             w, mean = whitening[..., j, : j + 1], sums.mean(block, j + 1) + gaps[..., : j + 1]

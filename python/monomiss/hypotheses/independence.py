@@ -12,13 +12,12 @@ from monomiss._types import FloatArray
 from monomiss.data.axis import already_warned
 from monomiss.data.batch import Data
 from monomiss.data.designs import Designs
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.distributions.cumulant import DesignTerms
-from monomiss.engine.parts import Analysis, Values
+from monomiss.engine.chunks import Analysis, Values
 from monomiss.engine.request import Factors, Invariance, Request, Statistic, weighted_total
 from monomiss.errors import DataError, Wording
 from monomiss.estimation.fit import Estimation, estimation, estimator
-from monomiss.hypotheses.cautious import Cautious
 from monomiss.inference.likelihood_ratio import COMMON_METHODS, LikelihoodRatio, difference, terms
 from monomiss.report.values import listed
 from monomiss.results.normality import with_caution
@@ -28,7 +27,7 @@ _SETS = Wording("sets", "--set")
 
 
 @dataclass(frozen=True)
-class Independence(Cautious, LikelihoodRatio):
+class Independence(LikelihoodRatio):
     """Sets of variables are independent of each other.
 
     The groups have their own means and share a covariance. It needs p + groups complete rows in
@@ -55,22 +54,22 @@ class Independence(Cautious, LikelihoodRatio):
         if self.sets is not None:
             object.__setattr__(self, "sets", _checked(self.sets))
 
-    def _warn(self, outline: Outline) -> None:
-        self._named(outline)
+    def _warn(self, metadata: Metadata) -> None:
+        self._named(metadata)
 
-    def _named(self, outline: Outline) -> list[list[int]]:
-        axis = outline.visit_axis
+    def _named(self, metadata: Metadata) -> list[list[int]]:
+        axis = metadata.visit_axis
         return [[axis.position(variable) for variable in each] for each in self.sets or ()]
 
-    def _positions(self, outline: Outline) -> list[list[int]]:
+    def _positions(self, metadata: Metadata) -> list[list[int]]:
         """Of each set's variables among the user's columns."""
-        names = outline.column_names()
+        names = metadata.column_names()
         if self.sets is None:
             if len(names) == 1:
                 raise DataError("One variable has nothing to be independent of. Add a variable.")
             return [[i] for i in range(len(names))]
         with already_warned():
-            sets = self._named(outline)
+            sets = self._named(metadata)
         uses = collections.Counter(i for each in sets for i in each)
         if twice := [names[i] for i, count in uses.items() if count > 1]:
             raise DataError(
@@ -86,23 +85,23 @@ class Independence(Cautious, LikelihoodRatio):
             )
         return sets
 
-    def _bound(self, outline: Outline) -> Self:
-        of = {i: s for s, each in enumerate(self._positions(outline)) for i in each}
+    def _bound(self, metadata: Metadata) -> Self:
+        of = {i: s for s, each in enumerate(self._positions(metadata)) for i in each}
         bound = dataclasses.replace(self)
-        object.__setattr__(bound, "_set_of", tuple(of[i] for i in outline.order or sorted(of)))
+        object.__setattr__(bound, "_set_of", tuple(of[i] for i in metadata.monotone_order))
         return bound
 
-    def _null(self, outline: Outline) -> str:
-        common = " (common covariance)" * (outline.design.n_groups > 1)
+    def _null(self, metadata: Metadata) -> str:
+        common = " (common covariance)" * (metadata.design.n_groups > 1)
         if self.sets is None:
             return f"the variables are independent{common}"
-        names = outline.column_names()
-        sets = [_in_braces([names[i] for i in each]) for each in self._positions(outline)]
+        names = metadata.column_names()
+        sets = [_in_braces([names[i] for i in each]) for each in self._positions(metadata)]
         return f"the sets {listed(sets)} are independent{common}"
 
     def _estimations(self) -> tuple[Estimation, Estimation]:
-        def null(outline: Outline) -> Analysis:
-            return estimator(Request(sets=self._bound(outline)._set_of))
+        def null(metadata: Metadata) -> Analysis:
+            return estimator(Request(sets=self._bound(metadata)._set_of))
 
         return Estimation(null), estimation("covariance")
 
@@ -112,7 +111,7 @@ class Independence(Cautious, LikelihoodRatio):
     def _df(self, m: int, p: int) -> int:
         return int(self._earlier_in_other_sets().sum())
 
-    def _statistics(self, outline: Outline) -> tuple[Statistic, ...]:
+    def _statistics(self, metadata: Metadata) -> tuple[Statistic, ...]:
         # A triangular map would mix the sets, so the simulator must keep the true covariance.
         request = Request(("dependence",), sets=self._set_of, invariance=Invariance.GROUP_SHIFTS)
         return (Statistic("ratio", request, _ratio),)

@@ -11,14 +11,13 @@ from monomiss._types import FloatArray
 from monomiss.data.axis import Labels
 from monomiss.data.batch import Data
 from monomiss.data.designs import Designs
-from monomiss.data.outline import Outline, covariate_in_words
+from monomiss.data.metadata import Metadata, covariate_in_words
 from monomiss.distributions.approximations import unless
 from monomiss.distributions.cumulant import DesignTerms
-from monomiss.engine.parts import Analysis, Values
+from monomiss.engine.chunks import Analysis, Values
 from monomiss.engine.request import Factors, Invariance, Request, Statistic, total, weighted_total
 from monomiss.errors import MethodError, Option
 from monomiss.estimation.fit import Estimation, estimation, estimator
-from monomiss.hypotheses.cautious import Cautious
 from monomiss.hypotheses.given import Given
 from monomiss.inference.interpolation import Bracket
 from monomiss.inference.likelihood_ratio import COMMON_METHODS, LikelihoodRatio, terms
@@ -31,7 +30,7 @@ from monomiss.results.test import TestResult
 
 
 @dataclass(frozen=True)
-class EqualMeans(Cautious, LikelihoodRatio):
+class EqualMeans(LikelihoodRatio):
     """The groups have the same mean, under a common covariance.
 
     It needs p + groups complete rows in all, and one in each group. It adjusts for a sample's
@@ -56,24 +55,24 @@ class EqualMeans(Cautious, LikelihoodRatio):
     def __post_init__(self) -> None:
         object.__setattr__(self, "given", given_count(self.given))
 
-    def _warn(self, outline: Outline) -> None:
-        outline.warn_of_given(self.given)
+    def _warn(self, metadata: Metadata) -> None:
+        metadata.warn_of_given(self.given)
 
-    def _null(self, outline: Outline) -> str:
-        return f"the groups have the same mean{known(self.given, outline)} (common covariance)"
+    def _null(self, metadata: Metadata) -> str:
+        return f"the groups have the same mean{known(self.given, metadata)} (common covariance)"
 
     def _estimations(self) -> tuple[Estimation, Estimation]:
         return estimation("all"), Estimation(self._alternative, with_differences=True)
 
-    def _alternative(self, outline: Outline) -> Analysis:
-        outline.check_given(self.given)
-        return estimator(Request(given=outline.leading + self.given))
+    def _alternative(self, metadata: Metadata) -> Analysis:
+        metadata.check_given(self.given)
+        return estimator(Request(given=metadata.leading + self.given))
 
-    def _bound(self, outline: Outline) -> Self:
-        outline.check_given(self.given)
-        super()._bound(outline)
+    def _bound(self, metadata: Metadata) -> Self:
+        metadata.check_given(self.given)
+        super()._bound(metadata)
         bound = type(self)(self.given)
-        object.__setattr__(bound, "_leading", outline.leading)
+        object.__setattr__(bound, "_leading", metadata.leading)
         return bound
 
     @property
@@ -84,7 +83,7 @@ class EqualMeans(Cautious, LikelihoodRatio):
     def _df(self, m: int, p: int) -> int:
         return (m - 1) * (p - self.given)
 
-    def _statistics(self, outline: Outline) -> tuple[Statistic, ...]:
+    def _statistics(self, metadata: Metadata) -> tuple[Statistic, ...]:
         invariance = Invariance.SHIFT | Invariance.TRIANGULAR
         request = Request(("between",), self._adjusted, invariance=invariance)
         return (Statistic("ratio", request, mean_ratio),)
@@ -93,9 +92,9 @@ class EqualMeans(Cautious, LikelihoodRatio):
         pooled, i = designs.per_variable(designs.totals)[self._adjusted :], i[self._adjusted :]
         return terms((pooled, len(n) + i - 1), (pooled, i))
 
-    def _methods(self, outline: Outline) -> dict[str, Method]:
-        methods, name = super()._methods(outline), "interpolated-bartlett"
-        df = self._df_of(outline)
+    def _methods(self, metadata: Metadata) -> dict[str, Method]:
+        methods, name = super()._methods(metadata), "interpolated-bartlett"
+        df = self._df_of(metadata)
         rho = functools.partial(self._interpolated, df)
         methods[name] = self._corrected(methods["exact"], df, rho, name, "the interpolated")
         if not self._adjusted:
@@ -127,7 +126,7 @@ class EqualMeans(Cautious, LikelihoodRatio):
 
 
 @dataclass(frozen=True, init=False)
-class GivenMean(Cautious, LikelihoodRatio):
+class GivenMean(LikelihoodRatio):
     """One group has the given mean. `test` returns a `MeanTestResult`.
 
     Parameters
@@ -157,15 +156,15 @@ class GivenMean(Cautious, LikelihoodRatio):
         """The mean of the hypothesis."""
         return self._mean.values
 
-    def _warn(self, outline: Outline) -> None:
-        outline.warn_of_given(self.given)
+    def _warn(self, metadata: Metadata) -> None:
+        metadata.warn_of_given(self.given)
 
-    def _null(self, outline: Outline) -> str:
-        return f"the mean is {self._mean}{known(self.given, outline)}"
+    def _null(self, metadata: Metadata) -> str:
+        return f"the mean is {self._mean}{known(self.given, metadata)}"
 
     def _estimations(self) -> tuple[Estimation, Estimation]:
-        def null(outline: Outline) -> Analysis:
-            return estimator(self._bound(outline)._request(outline.design.n_variables))
+        def null(metadata: Metadata) -> Analysis:
+            return estimator(self._bound(metadata)._request(metadata.design.n_variables))
 
         return Estimation(null), Estimation(
             lambda o: estimator(self._bound(o)._request(self.given))
@@ -174,10 +173,10 @@ class GivenMean(Cautious, LikelihoodRatio):
     def _labels(self) -> Labels | None:
         return self._mean.parameter.names
 
-    def _bound(self, outline: Outline) -> Self:
-        super()._bound(outline)
-        outline.check_given(self.given)
-        return type(self)(self._mean.in_order(outline), self.given)
+    def _bound(self, metadata: Metadata) -> Self:
+        super()._bound(metadata)
+        metadata.check_given(self.given)
+        return type(self)(self._mean.in_order(metadata), self.given)
 
     def _null_population(self) -> tuple[Any, Any]:
         return self.mean, None
@@ -190,7 +189,7 @@ class GivenMean(Cautious, LikelihoodRatio):
             ("between",), known, self.mean, about_origin=True, invariance=Invariance.TRIANGULAR
         )
 
-    def _statistics(self, outline: Outline) -> tuple[Statistic, ...]:
+    def _statistics(self, metadata: Metadata) -> tuple[Statistic, ...]:
         return (Statistic("ratio", self._request(self.given), mean_ratio),)
 
     def _terms(self, n: FloatArray, i: FloatArray, designs: Designs) -> DesignTerms:
@@ -199,7 +198,7 @@ class GivenMean(Cautious, LikelihoodRatio):
 
     def _result(self, fields: dict[str, Any], values: Values, data: Data) -> TestResult:
         later = deferred_estimates(self._estimations()[1], data, values)
-        mean = self._mean.in_order(data._outline._replace(order=None))
+        mean = data._metadata.outward(self._mean.in_order(data._metadata))
         return MeanTestResult(**fields, _later=later, _given_mean=mean)
 
 
@@ -208,10 +207,10 @@ def mean_ratio(factors: Factors) -> FloatArray:
     return weighted_total(factors.totals, factors["between"])
 
 
-def known(given: int, outline: Outline) -> str:
+def known(given: int, metadata: Metadata) -> str:
     """What a test of means takes as given, in words."""
-    words = f", given equality at {listed(outline.column_names()[:given], 4)}" if given else ""
-    if outline.covariates:
-        names = listed(map(covariate_in_words, outline.covariates))
+    words = f", given equality at {listed(metadata.column_names()[:given], 4)}" if given else ""
+    if metadata.covariates:
+        names = listed(map(covariate_in_words, metadata.covariates))
         words += f", adjusted for {names}, with a coefficient for each variable"
     return words

@@ -9,9 +9,9 @@ from monomiss._arguments import flag
 from monomiss._types import FloatArray
 from monomiss.data.batch import Data
 from monomiss.data.designs import Designs
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.distributions.cumulant import DesignTerms
-from monomiss.engine.parts import Analysis, Values
+from monomiss.engine.chunks import Analysis, Values
 from monomiss.engine.request import Factors, Invariance, Request, Statistic, total
 from monomiss.errors import DataError
 from monomiss.estimation.fit import Estimation, estimation
@@ -60,14 +60,14 @@ class Sphericity(LikelihoodRatio):
     def _common(self) -> str:
         return "covariance" if self.pooled else "none"
 
-    def _null(self, outline: Outline) -> str:
+    def _null(self, metadata: Metadata) -> str:
         whose = "the common" if self.pooled else "every group's"
-        whose = "the" if outline.design.n_groups == 1 else whose
+        whose = "the" if metadata.design.n_groups == 1 else whose
         return f"{whose} covariance is sigma^2 times the identity"
 
     def _estimations(self) -> tuple[Estimation, Estimation]:
-        def null(outline: Outline) -> Analysis:
-            return known_covariance(np.eye(outline.design.n_variables), None, scaled=True)
+        def null(metadata: Metadata) -> Analysis:
+            return known_covariance(np.eye(metadata.design.n_variables), None, scaled=True)
 
         return Estimation(null), estimation(self._common)
 
@@ -84,8 +84,8 @@ class Sphericity(LikelihoodRatio):
         counts = " with n - groups" if self.pooled else " with n - 1"
         return super()._symbol(corrected) + counts * self.unbiased
 
-    def _bound(self, outline: Outline) -> Self:
-        if self._df_of(outline) == 0:
+    def _bound(self, metadata: Metadata) -> Self:
+        if self._df_of(metadata) == 0:
             where = "with a common variance" if self.pooled else "in one group"
             raise DataError(f"One variable {where} is always spherical. Add a variable.")
         return self
@@ -93,7 +93,7 @@ class Sphericity(LikelihoodRatio):
     def _df(self, m: int, p: int) -> int:
         return (1 if self.pooled else m) * p * (p + 1) // 2 - 1
 
-    def _statistics(self, outline: Outline) -> tuple[Statistic, ...]:
+    def _statistics(self, metadata: Metadata) -> tuple[Statistic, ...]:
         outputs = ("within" if self.pooled else "separate", "trace")
         request = Request(outputs, invariance=Invariance.GROUP_SHIFTS)
         return (

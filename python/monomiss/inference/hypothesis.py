@@ -13,13 +13,13 @@ from monomiss._cache import cached
 from monomiss._types import Seed
 from monomiss.data.batch import Batch, Data, data_of, shape_of_batch
 from monomiss.data.design import Design
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.data.parameters import Labels
 from monomiss.data.summaries import Summaries
 from monomiss.distributions.approximations import Tail
 from monomiss.distributions.base import Distribution
-from monomiss.engine.observed import analyse, part_of, report_failures
-from monomiss.engine.parts import Analysis, Values
+from monomiss.engine.chunks import Analysis, Values
+from monomiss.engine.observed import analyse, chunk_of, report_failures
 from monomiss.engine.population import Population
 from monomiss.errors import DataError, MethodError, Option, Wording
 from monomiss.estimation.fit import Estimation, fits_of
@@ -79,19 +79,19 @@ class Hypothesis(ABC):
         resampling = Resampling.checked(n_resamples, rng, workers)
         source = self._data(data)
         alone = not shape_of_batch(source)
-        procedure = prepare(self, source._outline, method, alone)
+        procedure = prepare(self, source._metadata, method, alone)
         if procedure.reference.needs_rows and isinstance(source, Summaries):
             raise MethodError(
                 f"Method {method!r} resamples rows, which Summaries do not hold. Pass the Sample "
                 "or the arrays."
             )
         if alone and not isinstance(source, Batch):
-            values = procedure.test_alone(resampling, part_of(source))
+            values = procedure.test_alone(resampling, chunk_of(source))
             fields = _fields(procedure, values, values["law"], procedure.constants)
             return self._result(fields, values, source)
 
-        def analysis_for(outline: Outline, one: bool) -> Analysis:
-            own = prepare(self, outline, method, one)
+        def analysis_for(metadata: Metadata, one: bool) -> Analysis:
+            own = prepare(self, metadata, method, one)
             return own.analysis(functools.partial(own.tested, resampling))
 
         found = analyse(source, analysis_for, _shapes(procedure))
@@ -111,8 +111,8 @@ class Hypothesis(ABC):
         method = self._checked_method(method)
         source = self._data(data)
 
-        def analysis_for(outline: Outline, alone: bool) -> Analysis:
-            procedure = prepare(self, outline, method, alone)
+        def analysis_for(metadata: Metadata, alone: bool) -> Analysis:
+            procedure = prepare(self, metadata, method, alone)
             return procedure.analysis(procedure.statistic_alone)
 
         found = analyse(source, analysis_for, {"statistic": ()})
@@ -210,21 +210,21 @@ class Hypothesis(ABC):
         *data : Sample, Summaries, or one array or frame per group
         """
         source = self._data(data)
-        self._bound(source._outline)
+        self._bound(source._metadata)
         null, alternative = self._estimations()
         return Fits(*reversed(fits_of(source, alternative, null)))
 
     # What a hypothesis defines. Those after _bound() are called on its result.
 
     @abstractmethod
-    def _null(self, outline: Outline) -> str:
+    def _null(self, metadata: Metadata) -> str:
         """The hypothesis in words."""
 
     @abstractmethod
     def _estimations(self) -> tuple[Estimation, Estimation]:
         """Under the null and under the alternative."""
 
-    def _warn(self, outline: Outline) -> None:  # noqa: B027 (most have nothing to say)
+    def _warn(self, metadata: Metadata) -> None:  # noqa: B027 (most have nothing to say)
         """Of whatever may not be as the user meant. It is not cached, as `_bound` is."""
 
     def _labels(self) -> Labels | None:
@@ -235,9 +235,9 @@ class Hypothesis(ABC):
         """From the fields of a TestResult, and the values of its statistics."""
         return TestResult(**fields)
 
-    def _bound(self, outline: Outline) -> Self:
+    def _bound(self, metadata: Metadata) -> Self:
         """Itself with labels turned into positions in monotone order, once checked to fit."""
-        m = outline.design.n_groups
+        m = metadata.design.n_groups
         if m < self._least_groups:
             raise DataError(
                 self._name,
@@ -263,14 +263,14 @@ class Hypothesis(ABC):
     def _df(self, m: int, p: int) -> int | None: ...
 
     @abstractmethod
-    def _methods(self, outline: Outline) -> dict[str, Method]:
-        """Each of `methods`. They may depend on the outline's shape and labels, not its counts."""
+    def _methods(self, metadata: Metadata) -> dict[str, Method]:
+        """Each of `methods`. They may depend on the metadata's shape and labels, not its counts."""
 
     def _null_population(self) -> tuple[Any, Any]:
         """A mean and a covariance that satisfy the hypothesis; None where any does."""
         return None, None
 
-    def _truth(self, outline: Outline, population: Population) -> float | None:
+    def _truth(self, metadata: Metadata, population: Population) -> float | None:
         """What its "estimate" estimates, if it has one, with a "standard_error" and "df"."""
         return None
 
@@ -288,8 +288,10 @@ class Hypothesis(ABC):
 
     def _data(self, arguments: tuple[Any, ...]) -> Data:
         data = data_of(arguments, "keep" if self._takes_gaps else "raise")
-        if data._outline.gaps or data._outline.covariates:
-            data._outline.require_plain(self._name, self._takes_gaps, self._takes_covariates)
+        if data._metadata.gaps or data._metadata.covariates:
+            data._metadata.require_plain(self._name, self._takes_gaps, self._takes_covariates)
+        if data._metadata.spelling or data._metadata.likelier_order:
+            self._warn(data._metadata)
         return data
 
     def _checked_method(self, method: str | None) -> str:
@@ -304,9 +306,9 @@ class Hypothesis(ABC):
 
     def _for_design(self, design: Design, method: str | None) -> Procedure:
         """No data are tested, so a method's warning about them is not given."""
-        outline = Outline.of(design)
-        procedure = prepare(self, outline, Hypothesis._checked_method(self, method), True)
-        self._warn(outline)
+        metadata = Metadata.of(design)
+        procedure = prepare(self, metadata, Hypothesis._checked_method(self, method), True)
+        self._warn(metadata)
         return procedure
 
     def _law(self, method: str, resampling: Resampling, design: Design) -> Tail:
@@ -316,10 +318,10 @@ class Hypothesis(ABC):
 
 
 @cached(lambda procedure: procedure.n_bytes)
-def prepare(hypothesis: Hypothesis, outline: Outline, method: str, fixed: bool) -> Procedure:
+def prepare(hypothesis: Hypothesis, metadata: Metadata, method: str, fixed: bool) -> Procedure:
     """Recent ones are kept, so that a loop of tests builds each once."""
-    bound = hypothesis._bound(outline)
-    methods = bound._methods(outline)
+    bound = hypothesis._bound(metadata)
+    methods = bound._methods(metadata)
     if method not in methods:
         raise MethodError(
             f"Method {method!r} cannot adjust for covariates or for ",
@@ -328,7 +330,7 @@ def prepare(hypothesis: Hypothesis, outline: Outline, method: str, fixed: bool) 
             Option("method", "exact"),
             ', or "bootstrap", which needs no normality.',
         )
-    return Procedure(bound, hypothesis._null(outline), method, methods[method], outline, fixed)
+    return Procedure(bound, hypothesis._null(metadata), method, methods[method], metadata, fixed)
 
 
 def _exact_law(procedure: Procedure) -> Distribution:
@@ -345,7 +347,7 @@ def _exact_law(procedure: Procedure) -> Distribution:
 def _shapes(procedure: Procedure) -> dict[str, tuple[int, ...]]:
     estimates = [each.name for each in procedure.method.statistics[1:]]
     numbers = ["statistic", "pvalue", "log_pvalue", "n_resamples", *estimates]
-    m, p = procedure.outline.design.observed.shape
+    m, p = procedure.metadata.design.observed.shape
     order = {"order": (p,)} if procedure.hypothesis._depends_on_order else {}
     return {**dict.fromkeys(numbers, ()), "observed": (m, p), **order}
 
@@ -364,7 +366,7 @@ def _fields(procedure: Procedure, values: Values, law: Any, constants: Any) -> d
             null=procedure.null,
             symbol=procedure.method.symbol,
             words=procedure.words if alone else "for each data set's own design",
-            outline=procedure.outline,
+            metadata=procedure.metadata,
             law=law,
             observed=values.get("observed"),
             resampled=n_resamples > 0,

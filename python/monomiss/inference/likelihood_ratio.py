@@ -9,7 +9,7 @@ import numpy as np
 
 from monomiss._types import FloatArray
 from monomiss.data.designs import Designs
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.distributions.approximations import Expansion, Percentile, Tail, interpolate
 from monomiss.distributions.classical import ScaledChi2
 from monomiss.distributions.cumulant import DesignTerms
@@ -43,7 +43,7 @@ class LikelihoodRatio(Hypothesis):
     def _df(self, m: int, p: int) -> int: ...
 
     @abstractmethod
-    def _statistics(self, outline: Outline) -> tuple[Statistic, ...]:
+    def _statistics(self, metadata: Metadata) -> tuple[Statistic, ...]:
         """-2 log(lambda), then any estimates that the same factors give."""
 
     @abstractmethod
@@ -58,12 +58,12 @@ class LikelihoodRatio(Hypothesis):
         """If the hypothesis gives the covariance, the df of the chi-square added to the terms."""
         return None
 
-    def _methods(self, outline: Outline) -> dict[str, Method]:
-        df = self._df_of(outline)
+    def _methods(self, metadata: Metadata) -> dict[str, Method]:
+        df = self._df_of(metadata)
         exact = functools.partial(self._exact, df)
         words = "the exact null distribution for normal data"
         plain = Method(
-            self._statistics(outline), Formula(exact, words), self._symbol(False), exact=exact
+            self._statistics(metadata), Formula(exact, words), self._symbol(False), exact=exact
         )
         first, second = (functools.partial(self._omegas, order) for order in (1, 2))
         after = functools.partial(self._after_bartlett, df)
@@ -110,8 +110,8 @@ class LikelihoodRatio(Hypothesis):
             constants=constants,
         )
 
-    def _df_of(self, outline: Outline) -> int:
-        return self._df(outline.design.n_groups, outline.design.n_variables)
+    def _df_of(self, metadata: Metadata) -> int:
+        return self._df(metadata.design.n_groups, metadata.design.n_variables)
 
     def _terms_of(self, designs: Designs) -> DesignTerms:
         positions = np.arange(1.0, designs.n_variables + 1)[:, None]

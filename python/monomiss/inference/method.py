@@ -10,10 +10,10 @@ from monomiss._arguments import stream_key, whole_number
 from monomiss._limits import MOST_REPLICATES
 from monomiss._types import FloatArray, Seed
 from monomiss.data.designs import Designs
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.distributions.approximations import Tail, unless
 from monomiss.distributions.families import rejections
-from monomiss.engine.parts import Part
+from monomiss.engine.chunks import Chunk
 from monomiss.engine.request import Statistic
 from monomiss.engine.schedule import Resources
 from monomiss.errors import MethodError, Option
@@ -43,17 +43,17 @@ class Resampling(NamedTuple):
 _DEFAULT = Resampling()
 
 
-class Case(NamedTuple):
+class LawInputs(NamedTuple):
     """What the law of some data sets' statistics may depend on."""
 
     hypothesis: Any
     null: tuple[Any, Any]
     """A mean and a covariance that satisfy it, in monotone order; None where any does."""
     statistic: Statistic
-    outline: Outline
+    metadata: Metadata
     designs: Designs
     """The data sets' Factors, if there are data."""
-    part: Part | None
+    chunk: Chunk | None
     resampling: Resampling
 
 
@@ -69,11 +69,11 @@ class Reference(ABC):
         return None
 
     @abstractmethod
-    def law(self, case: Case) -> Tail: ...
+    def law(self, inputs: LawInputs) -> Tail: ...
 
-    def rejects(self, case: Case, x: FloatArray, alpha: float) -> Any:
+    def rejects(self, inputs: LawInputs, x: FloatArray, alpha: float) -> Any:
         """For simulated trials, each with its own law."""
-        return rejections(self.law(case), x, alpha)
+        return rejections(self.law(inputs), x, alpha)
 
     @abstractmethod
     def words(self, designs: Designs) -> str:
@@ -93,8 +93,8 @@ class Formula(Reference):
     def formula(self, designs: Designs) -> Tail:
         return self._law(designs)
 
-    def law(self, case: Case) -> Tail:
-        return self._law(case.designs)
+    def law(self, inputs: LawInputs) -> Tail:
+        return self._law(inputs.designs)
 
     def words(self, designs: Designs) -> str:
         return self._words if isinstance(self._words, str) else self._words(designs)
@@ -109,13 +109,13 @@ class FromData(Reference):
         """`law` takes the Factors."""
         self._law, self._words = law, words
 
-    def law(self, case: Case) -> Tail:
-        if case.part is None:
+    def law(self, inputs: LawInputs) -> Tail:
+        if inputs.chunk is None:
             raise MethodError(
                 "This method's law depends on the data, and not only on the design. Use test(), "
                 "or simulate() for the statistic's distribution."
             )
-        return self._law(case.designs)
+        return self._law(inputs.designs)
 
     def words(self, designs: Designs) -> str:
         return self._words

@@ -1,4 +1,4 @@
-"""A method made ready for data of one outline."""
+"""A method made ready for data with the same metadata."""
 
 import functools
 import math
@@ -9,40 +9,42 @@ import numpy as np
 
 from monomiss._types import FloatArray
 from monomiss.data.designs import Designs
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.distributions.approximations import Tail
 from monomiss.distributions.base import Distribution
 from monomiss.distributions.families import tails
 from monomiss.distributions.mapped import Scaled
+from monomiss.engine.chunks import Analysis, Chunk, Values
 from monomiss.engine.observed import require_finite
-from monomiss.engine.parts import Analysis, Part, Values
 from monomiss.engine.request import Factors
 from monomiss.engine.requirements import require_rows, require_workspace
-from monomiss.inference.method import Case, Method, Resampling
+from monomiss.inference.method import LawInputs, Method, Resampling
 
 
 class Procedure:
-    """If it is `fixed`, all its data have the outline's design, whose law is then found once."""
+    """If it is `fixed`, all its data have the metadata's design, whose law is then found once."""
 
     def __init__(
-        self, hypothesis: Any, null: str, name: str, method: Method, outline: Outline, fixed: bool
+        self, hypothesis: Any, null: str, name: str, method: Method, metadata: Metadata, fixed: bool
     ) -> None:
-        self.hypothesis, self.name, self.method, self.outline = hypothesis, name, method, outline
+        self.hypothesis, self.name, self.method, self.metadata = hypothesis, name, method, metadata
         self.null = null
-        self.df = hypothesis._df(outline.design.n_groups, outline.design.n_variables)
+        self.df = hypothesis._df(metadata.design.n_groups, metadata.design.n_variables)
         self.statistic, self.reference = method.statistics[0], method.reference
-        self.designs = Designs.of(outline.design, outline.leading) if fixed else None
+        self.designs = Designs.of(metadata.design, metadata.leading) if fixed else None
         self.correction, self.formula = 1.0, None
-        if self.designs is not None and not outline.gaps:
-            require_rows(self.statistic.request, outline)
-            require_workspace(self.statistic.request, self.designs.ends, outline.design.n_groups, 1)
+        if self.designs is not None and not metadata.gaps:
+            require_rows(self.statistic.request, metadata)
+            require_workspace(
+                self.statistic.request, self.designs.ends, metadata.design.n_groups, 1
+            )
             self.correction = method.correction(self.designs) if method.correction else 1.0
             self.formula = method.reference.formula(self.designs)
 
     @property
     def n_bytes(self) -> int:
         """With the hypothesis as the user gave it, and the law."""
-        request, design = self.statistic.request, self.outline.design
+        request, design = self.statistic.request, self.metadata.design
         held: list[Any] = [request.pairs, *self.hypothesis._null_population()]
         arrays = sum([np.size(array) for array in held])
         return 40 * arrays + 200 * design.n_groups * design.n_variables + 40_000
@@ -69,12 +71,16 @@ class Procedure:
             return None
         return law if self.correction == 1 else Scaled(law, self.correction)
 
-    def case(self, designs: Designs, part: Part | None, resampling: Resampling) -> Case:
+    def law_inputs(
+        self, designs: Designs, chunk: Chunk | None, resampling: Resampling
+    ) -> LawInputs:
         null = self.hypothesis._null_population()
-        return Case(self.hypothesis, null, self.statistic, self.outline, designs, part, resampling)
+        return LawInputs(
+            self.hypothesis, null, self.statistic, self.metadata, designs, chunk, resampling
+        )
 
-    def law(self, designs: Designs, part: Part | None, resampling: Resampling) -> Tail:
-        return self.formula or self.reference.law(self.case(designs, part, resampling))
+    def law(self, designs: Designs, chunk: Chunk | None, resampling: Resampling) -> Tail:
+        return self.formula or self.reference.law(self.law_inputs(designs, chunk, resampling))
 
     def corrected(self, factors: Factors) -> FloatArray:
         values = self.statistic.evaluate(factors)
@@ -86,51 +92,52 @@ class Procedure:
         return Analysis(self.statistic.request, compute, self.statistic.depends_on_blocks)
 
     @staticmethod
-    def where_finite(refer: Callable[..., Any], part: Part, factors: Factors, x: FloatArray) -> Any:
-        """refer(part, factors, x) of the data sets that have a statistic; NaN for the others."""
+    def where_finite(
+        refer: Callable[..., Any], chunk: Chunk, factors: Factors, x: FloatArray
+    ) -> Any:
+        """refer(chunk, factors, x) of the data sets that have a statistic; NaN for the others."""
         finite = np.isfinite(x)
         if finite.all():
-            return refer(part, factors, x)
+            return refer(chunk, factors, x)
         sets = np.flatnonzero(finite)
-        some = np.asarray(refer(part.take(sets), factors.take(sets), x[sets]) if len(sets) else [])
+        some = np.asarray(refer(chunk.take(sets), factors.take(sets), x[sets]) if len(sets) else [])
         found = np.full((*some.shape[:-1], len(x)), np.nan)
         found[..., sets] = some
         return found
 
-    def statistic_alone(self, part: Part, factors: Factors) -> Values:
+    def statistic_alone(self, chunk: Chunk, factors: Factors) -> Values:
         return {"statistic": self.corrected(factors)}
 
-    def test_alone(self, resampling: Resampling, part: Part) -> Values:
+    def test_alone(self, resampling: Resampling, chunk: Chunk) -> Values:
         """The values of `tested` for one data set, as numbers, with its law for its counts."""
         assert self.designs is not None
-        factors = part.factors_of_design(self.statistic.request, self.designs)
+        factors = chunk.factors_of_design(self.statistic.request, self.designs)
         values: Values = {
             each.name: float(each.evaluate(factors)[0]) for each in self.method.statistics
         }
         require_finite(x := values[self.statistic.name] * self.correction)
-        law = self.law(factors, part, resampling)
+        law = self.law(factors, chunk, resampling)
         pvalue = float(law.sf(x))
         values["statistic"], values["pvalue"], values["law"] = x, pvalue, law
         values["log_pvalue"] = math.log(pvalue) if 1e-300 < pvalue < 0.99 else float(law.logsf(x))
         values["n_resamples"] = getattr(law, "size", 0)
         return values
 
-    def tested(self, resampling: Resampling, part: Part, factors: Factors) -> Values:
-        observed = np.moveaxis(factors.observed, -1, 0)[..., self.outline.leading :]
-        observed = np.broadcast_to(observed, (part.size, *observed.shape[1:]))
-        order = self.outline.order or range(observed.shape[-1])
+    def tested(self, resampling: Resampling, chunk: Chunk, factors: Factors) -> Values:
+        observed = np.moveaxis(factors.observed, -1, 0)[..., self.metadata.leading :]
+        observed = np.broadcast_to(observed, (chunk.size, *observed.shape[1:]))
         shape = {"observed": observed}
         if self.hypothesis._depends_on_order:
-            shape["order"] = np.broadcast_to(order, (part.size, len(order)))
-        if part.alone:  # a data set of a batch, whose refusal is then raised
-            alone = self.test_alone(resampling, part)
+            shape["order"] = np.tile(self.metadata.monotone_order, (chunk.size, 1))
+        if chunk.alone:  # a data set of a batch, whose refusal is then raised
+            alone = self.test_alone(resampling, chunk)
             return {name: [value] for name, value in alone.items()} | shape
 
-        def both_tails(part: Part, factors: Factors, x: FloatArray) -> Any:
-            return tails(self.law(factors, part, resampling), x)
+        def both_tails(chunk: Chunk, factors: Factors, x: FloatArray) -> Any:
+            return tails(self.law(factors, chunk, resampling), x)
 
         x = self.corrected(factors)
-        found = np.broadcast_to(self.where_finite(both_tails, part, factors, x), (2, len(x)))
+        found = np.broadcast_to(self.where_finite(both_tails, chunk, factors, x), (2, len(x)))
         resamples = self.reference.n_resamples(factors, resampling.n_resamples)
         return {
             "statistic": x,

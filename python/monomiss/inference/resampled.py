@@ -19,14 +19,14 @@ from monomiss.data.designs import Designs
 from monomiss.distributions.approximations import Tail
 from monomiss.distributions.families import LawByLaw, rejections
 from monomiss.distributions.simulated import SimulatedLaw, allowed_count, least_equal
-from monomiss.engine.jobs import Job, Probe
-from monomiss.engine.parts import Part
+from monomiss.engine.chunks import Chunk
+from monomiss.engine.jobs import Job, Measurement
 from monomiss.engine.population import Population
 from monomiss.engine.request import Factors, Statistic
 from monomiss.engine.sources import Generator, NormalDraws, Replicates, Resamples
-from monomiss.engine.trials import TrialPart
+from monomiss.engine.trials import TrialChunk
 from monomiss.errors import MethodError, Option
-from monomiss.inference.method import Case, Reference
+from monomiss.inference.method import LawInputs, Reference
 
 SIMULATIONS = 99_999
 RESAMPLES = 9_999
@@ -46,36 +46,39 @@ class _Resampled(Reference):
     resamples = True
 
     @abstractmethod
-    def _generator(self, case: Case, designs: Designs, part: Part | None) -> Generator: ...
+    def _generator(self, inputs: LawInputs, designs: Designs, chunk: Chunk | None) -> Generator: ...
 
-    def _statistic(self, case: Case) -> Statistic:
+    def _statistic(self, inputs: LawInputs) -> Statistic:
         """What is computed of each resample."""
-        return case.statistic
+        return inputs.statistic
 
-    def _resample(self, case: Case, generator: Generator, n: int) -> SimulatedLaw:
-        _, key, resources = case.resampling
+    def _resample(self, inputs: LawInputs, generator: Generator, n: int) -> SimulatedLaw:
+        _, key, resources = inputs.resampling
         job = Job(
-            Replicates(generator, case.outline, key), [Probe.keeping([self._statistic(case)])]
+            Replicates(generator, inputs.metadata, key),
+            [Measurement.keeping([self._statistic(inputs)])],
         )
-        harvest = job.harvest(n, resources, "Use a smaller ", Option("n_resamples"), ".")
-        values = harvest.values[0]
+        results = job.results(n, resources, "Use a smaller ", Option("n_resamples"), ".")
+        values = results.values[0]
         values[np.isnan(values)] = np.inf  # a resample that is singular is as extreme as any
-        return SimulatedLaw(values, case.statistic.unit)
+        return SimulatedLaw(values, inputs.statistic.unit)
 
-    def rejects(self, case: Case, x: FloatArray, alpha: float) -> Any:
+    def rejects(self, inputs: LawInputs, x: FloatArray, alpha: float) -> Any:
         """A trial is resampled only until too many statistics have reached its own (Besag and
         Clifford 1991), which changes no decision."""
-        part, statistic, (n, key, _) = case.part, self._statistic(case), case.resampling
-        assert isinstance(part, TrialPart)
+        chunk, statistic, (n, key, _) = inputs.chunk, self._statistic(inputs), inputs.resampling
+        assert isinstance(chunk, TrialChunk)
         n = n or few_resamples(alpha)
         allowed, least = int(allowed_count(alpha, n)), least_equal(x, statistic.unit)
-        generator = self._generator(case, case.designs, part)
+        generator = self._generator(inputs, inputs.designs, chunk)
         reached, undecided, done = np.zeros(len(x), np.int64), np.flatnonzero(np.isfinite(x)), 0
         while done < n and len(undecided):
             wanted = min(max(2 * allowed, done), max(_MOST_AT_ONCE // len(undecided), 16))
             count = min(wanted + -wanted % 8, n - done)
-            firsts = part.indices[undecided] * np.uint64(n) + np.uint64(done)
-            factors = generator.factors(statistic.request, undecided, key, firsts, count, part.stop)
+            firsts = chunk.indices[undecided] * np.uint64(n) + np.uint64(done)
+            factors = generator.factors(
+                statistic.request, undecided, key, firsts, count, chunk.stop
+            )
             values = statistic.evaluate(factors).reshape(len(undecided), count)
             reached[undecided] += count - np.count_nonzero(values < least[undecided, None], axis=1)
             undecided, done = undecided[reached[undecided] < allowed], done + count
@@ -107,49 +110,51 @@ class Simulated(_Resampled):
     def n_resamples(self, designs: Designs, asked: int | None) -> Any:
         return np.where(self._exact(designs)[0] if self._exact else False, 0, asked or SIMULATIONS)
 
-    def law(self, case: Case) -> Tail:
+    def law(self, inputs: LawInputs) -> Tail:
         def laws() -> Iterator[tuple[Tail, IntArray]]:
-            for design, sets in case.designs.distinct():
-                yield self._of_design(case, design), sets
+            for design, sets in inputs.designs.distinct():
+                yield self._of_design(inputs, design), sets
 
-        if case.designs.are_one:
+        if inputs.designs.are_one:
             return next(laws())[0]
-        return LawByLaw(laws, case.designs.counts.shape[2])
+        return LawByLaw(laws, inputs.designs.counts.shape[2])
 
-    def rejects(self, case: Case, x: FloatArray, alpha: float) -> Any:
+    def rejects(self, inputs: LawInputs, x: FloatArray, alpha: float) -> Any:
         if self._exact is None:
-            return super().rejects(case, x, alpha)
-        applies, law = self._exact(case.designs)
-        simulated = super().rejects(case, np.where(applies, np.nan, x), alpha)
+            return super().rejects(inputs, x, alpha)
+        applies, law = self._exact(inputs.designs)
+        simulated = super().rejects(inputs, np.where(applies, np.nan, x), alpha)
         return (
             np.where(applies, rejections(law, x, alpha), simulated)
             if np.any(applies)
             else simulated
         )
 
-    def _generator(self, case: Case, designs: Designs, part: Part | None) -> Generator:
-        (mean, cov), m, p = case.null, designs.n_groups, designs.n_variables
+    def _generator(self, inputs: LawInputs, designs: Designs, chunk: Chunk | None) -> Generator:
+        (mean, cov), m, p = inputs.null, designs.n_groups, designs.n_variables
         roots = np.eye(p) if cov is None else cholesky_roots(cov, "cov")
         means = np.broadcast_to(0.0 if mean is None else mean, (m, p))
         return NormalDraws(designs, Population(means, roots.reshape(-1, p, p)))
 
-    def _of_design(self, case: Case, design: Design) -> Tail:
+    def _of_design(self, inputs: LawInputs, design: Design) -> Tail:
         """Recent ones are kept, so that a loop of tests on one design simulates it once."""
         designs = Designs.of(design)
         law: Tail | None = self.formula(designs)
         if law is not None:
             return law
-        n, stream, _ = case.resampling
+        n, stream, _ = inputs.resampling
         n = n or SIMULATIONS
-        key: tuple[Any, ...] = (case.hypothesis, case.statistic.name, design, n, stream)
-        if case.statistic.is_users:  # its function may behave otherwise by now
-            trial = functools.partial(self._resample, case, self._generator(case, designs, None), 8)
-            few, code = with_fingerprint(case.hypothesis._functions, trial)
+        key: tuple[Any, ...] = (inputs.hypothesis, inputs.statistic.name, design, n, stream)
+        if inputs.statistic.is_users:  # its function may behave otherwise by now
+            trial = functools.partial(
+                self._resample, inputs, self._generator(inputs, designs, None), 8
+            )
+            few, code = with_fingerprint(inputs.hypothesis._functions, trial)
             key += (few.fingerprint, code)
         law = CACHE.get(key)
         if law is None:
-            law = self._resample(case, self._generator(case, designs, None), n)
-            given = sum(np.size(parameter) for parameter in case.null)
+            law = self._resample(inputs, self._generator(inputs, designs, None), n)
+            given = sum(np.size(parameter) for parameter in inputs.null)
             CACHE.put(key, law, 8 * (n + given + 10 * designs.counts.size))
         return law
 
@@ -164,8 +169,8 @@ class Resampled(_Resampled):
         """If `studentised`, statistics are compared over the square root of their kurtosis."""
         self._bootstrap, self._studentised = bootstrap, studentised
 
-    def _statistic(self, case: Case) -> Statistic:
-        plain = case.statistic
+    def _statistic(self, inputs: LawInputs) -> Statistic:
+        plain = inputs.statistic
         if not self._studentised:
             return plain
         request = plain.request._replace(outputs=(*plain.request.outputs, "kurtosis"))
@@ -179,32 +184,34 @@ class Resampled(_Resampled):
     def n_resamples(self, designs: Designs, asked: int | None) -> Any:
         return asked or RESAMPLES
 
-    def law(self, case: Case) -> Tail:
-        part, n = case.part, case.resampling.n_resamples or RESAMPLES
-        if part is None:
+    def law(self, inputs: LawInputs) -> Tail:
+        chunk, n = inputs.chunk, inputs.resampling.n_resamples or RESAMPLES
+        if chunk is None:
             raise MethodError(
                 "The law of a method that resamples rows depends on the data, so it exists only "
                 "in test() on one data set. Use ",
                 Option("method", "exact"),
                 " here.",
             )
-        if part.alone:
-            return self._resample(case, self._generator(case, case.designs, part), n)
+        if chunk.alone:
+            return self._resample(inputs, self._generator(inputs, inputs.designs, chunk), n)
 
         def laws() -> Iterator[tuple[Tail, IntArray]]:
-            each = np.broadcast_to(case.designs.counts, (*case.designs.counts.shape[:2], part.size))
-            for index in np.arange(part.size)[:, None]:
-                designs = Designs(part.ends, each[:, :, index])
+            each = np.broadcast_to(
+                inputs.designs.counts, (*inputs.designs.counts.shape[:2], chunk.size)
+            )
+            for index in np.arange(chunk.size)[:, None]:
+                designs = Designs(chunk.ends, each[:, :, index])
                 yield (
-                    self._resample(case, self._generator(case, designs, part.take(index)), n),
+                    self._resample(inputs, self._generator(inputs, designs, chunk.take(index)), n),
                     index,
                 )
 
-        return LawByLaw(laws, part.size)
+        return LawByLaw(laws, chunk.size)
 
-    def _generator(self, case: Case, designs: Designs, part: Part | None) -> Generator:
-        assert part is not None
-        return Resamples(designs, part.rows(), self._bootstrap, not isinstance(part, TrialPart))
+    def _generator(self, inputs: LawInputs, designs: Designs, chunk: Chunk | None) -> Generator:
+        assert chunk is not None
+        return Resamples(designs, chunk.rows(), self._bootstrap, not isinstance(chunk, TrialChunk))
 
 
 def _rescaled(statistic: Statistic, factors: Factors) -> FloatArray:

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
 from monomiss._arguments import flag, one_of
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.errors import DataError, Option, Wording
 from monomiss.mixed.visits import constant_columns
 from monomiss.model.model import Model
@@ -12,7 +12,7 @@ from monomiss.model.model import Model
 
 @dataclass(frozen=True, kw_only=True)
 class ModelKeywords:
-    """They are checked when they are given, and become a Model once the data's outline is known."""
+    """They are checked when they are given, and become a Model once the data are known."""
 
     constant: Iterable[Hashable] | Hashable = ()
     covariance: str = "common"
@@ -31,14 +31,14 @@ class ModelKeywords:
                 ".",
             )
 
-    def _model(self, given: int, outline: Outline) -> Model:
+    def _model(self, given: int, metadata: Metadata) -> Model:
         """A number is held at its mean, and a category's levels count equally."""
-        outline.check_given(given)
-        held = [x.levels and 1 / len(x.levels) for x in outline.covariates for _ in range(x.width)]
+        metadata.check_given(given)
+        held = [x.levels and 1 / len(x.levels) for x in metadata.covariates for _ in range(x.width)]
         return Model(
-            outline.design.n_groups,
-            outline.design.n_variables - given,
-            constant_columns(self.constant, given, outline),
+            metadata.design.n_groups,
+            metadata.design.n_variables - given,
+            constant_columns(self.constant, given, metadata),
             tuple([each or None for each in held] + [None] * given),
             separate=self.covariance == "separate",
             reml=bool(self.reml),
@@ -46,5 +46,5 @@ class ModelKeywords:
         )
 
 
-def control_of(control: Hashable | None, outline: Outline) -> int:
-    return 0 if control is None else outline.group_axis.position(control, Option("control"))
+def control_of(control: Hashable | None, metadata: Metadata) -> int:
+    return 0 if control is None else metadata.group_axis.position(control, Option("control"))

@@ -11,14 +11,14 @@ from monomiss._arguments import given_count
 from monomiss._matrices import unpacked
 from monomiss._types import FloatArray, IntArray
 from monomiss.data.batch import Data, data_of, shape_of_batch
+from monomiss.data.metadata import Metadata
 from monomiss.data.moments import Moments
-from monomiss.data.outline import Outline
 from monomiss.data.sample import Sample
 from monomiss.data.subjects import without_obstacles
 from monomiss.data.summaries import Summaries
 from monomiss.distributions.families import f_law
-from monomiss.engine.observed import Found, analyse, kept, report_failures
-from monomiss.engine.parts import Analysis, Part, Values
+from monomiss.engine.chunks import Analysis, Chunk, Values
+from monomiss.engine.observed import BatchValues, analyse, kept, report_failures
 from monomiss.engine.request import Factors
 from monomiss.errors import DataError, Option
 from monomiss.mixed.effects import Effects, JointTest
@@ -72,7 +72,7 @@ class MmrmResult(Printable):
     @property
     def groups(self) -> tuple[Hashable, ...]:
         """The labels of the groups."""
-        return self._outline.groups
+        return self._metadata.groups
 
     @property
     def control(self) -> Hashable:
@@ -82,7 +82,7 @@ class MmrmResult(Printable):
     @property
     def visits(self) -> tuple[Hashable, ...]:
         """The labels of the visits: the variables after `given`."""
-        return self._outline.columns[self._given :]
+        return self._metadata.columns[self._given :]
 
     @property
     def n_subjects(self) -> IntArray:
@@ -100,17 +100,17 @@ class MmrmResult(Printable):
             Equal weights that sum to 1 give the average difference. A mapping is matched by label,
             and may leave out visits.
         """
-        outline = self._outline
-        weights = visit_weights(weights, self._given, outline)
+        metadata = self._metadata
+        weights = visit_weights(weights, self._given, metadata)
         of, axes = (
             self._model.differences(self._control),
             {"group": self.differences._axes["group"]},
         )
-        title = f"Differences from {outline.group_names()[self._control]} "
+        title = f"Differences from {metadata.group_names()[self._control]} "
         if len(self.groups) == 1:
             of, axes, title = np.eye(1, of.shape[1]), {"group": self.groups}, "Adjusted mean "
         found = _estimate(self._data, self._model, Functions(of, weights[None]))
-        title += visits_in_words(weights, outline)
+        title += visits_in_words(weights, metadata)
         return _effects(found.values["contrasts"][..., 0], title, axes)
 
     def test(self) -> JointTest:
@@ -138,12 +138,12 @@ class MmrmResult(Printable):
         """The tables, the model and the sample's description, in the types of JSON."""
         names = ("means", "differences", "coefficients", "cov", "loglik", "closed_form")
         values = {name: getattr(self, name) for name in (*names, "control", "visits", "n_subjects")}
-        facts = {} if self._shape else self._outline.facts()
+        facts = {} if self._shape else self._metadata.facts()
         return dict(plain({**values, "model": self._model_in_words(), **facts}))
 
     @property
-    def _outline(self) -> Outline:
-        return self._data._outline
+    def _metadata(self) -> Metadata:
+        return self._data._metadata
 
     @property
     def _shape(self) -> tuple[int, ...]:
@@ -151,15 +151,15 @@ class MmrmResult(Printable):
 
     @property
     def _given(self) -> int:
-        return len(self._outline.columns) - self._model.n_visits
+        return len(self._metadata.columns) - self._model.n_visits
 
     def _adjustment(self) -> str:
-        names = adjusted_names(self._given, self._outline)
+        names = adjusted_names(self._given, self._metadata)
         return f"adjusted for {listed(names, 4)}" if names else "unadjusted"
 
     def _model_in_words(self) -> str:
-        model, outline = self._model, self._outline
-        words = f"The model has {terms_in_words(model.constant, self._given, outline)}."
+        model, metadata = self._model, self._metadata
+        words = f"The model has {terms_in_words(model.constant, self._given, metadata)}."
         whose = "one for each group" if model.separate else "common to the groups"
         closed = np.all(self.closed_form | np.isnan(self.loglik))
         how = ", in closed form" if closed else ", with iteration"
@@ -179,10 +179,10 @@ class MmrmResult(Printable):
         return f"{words} Values are assumed to be missing at random."
 
     def _report(self) -> tuple[str, list[Section]]:
-        title, outline = "Mixed model for repeated measures", self._outline
+        title, metadata = "Mixed model for repeated measures", self._metadata
         if self._shape:
             return f"{title}, for a batch of shape {self._shape}", [self._model_in_words()]
-        groups, visits = outline.group_names(), visit_names(outline)[self._given :]
+        groups, visits = metadata.group_names(), visit_names(metadata)[self._given :]
         means, errors, subjects = self.means.estimate, self.means.standard_error, self.n_subjects
         width = len(f"{subjects.max():,}")
 
@@ -198,32 +198,32 @@ class MmrmResult(Printable):
         return title, [*parts, self._model_in_words(), self._subjects_in_words()]
 
     def _subjects_in_words(self) -> str:
-        outline, given = self._outline, self._given
-        used = int(outline.design.observed[:, given].sum())
+        metadata, given = self._metadata, self._given
+        used = int(metadata.design.observed[:, given].sum())
         words = f"It uses {counted(used, 'subject')}"
-        if unused := sum(outline.design.n_rows) - used:
-            words += f" (not the {unused:,} with no value after {visit_names(outline)[given - 1]})"
-        return f"{words}, and -2 log L is {-2 * self.loglik:.4f}. {outline.remarks()}"
+        if unused := sum(metadata.design.n_rows) - used:
+            words += f" (not the {unused:,} with no value after {visit_names(metadata)[given - 1]})"
+        return f"{words}, and -2 log L is {-2 * self.loglik:.4f}. {metadata.remarks()}"
 
 
 def _subjects(data: Data) -> IntArray:
     """(..., groups, variables): those with a value."""
-    outline = data._outline
+    metadata = data._metadata
     if not isinstance(data, Summaries):
         arrays = (data._rows if isinstance(data, Sample) else data.rows).arrays
         counts = np.stack([np.count_nonzero(x == x, axis=-2) for x in arrays], axis=-2)
     elif isinstance(sums := data._sums, Moments):
-        observed = np.moveaxis(sums.designs.observed[:, outline.leading :], -1, 0)
-        counts = outline.outward(np.repeat(observed, sums.size // len(observed), axis=0))
+        observed = np.moveaxis(sums.designs.observed[:, metadata.leading :], -1, 0)
+        counts = metadata.outward(np.repeat(observed, sums.size // len(observed), axis=0))
         for index, apart in data._apart.items():
             counts[index] = _subjects(apart) if isinstance(apart, Summaries) else 0
     else:
-        members = sums.groups == np.arange(outline.design.n_groups)[:, None]
-        counts = (members * sums.products[:, 0]) @ sums.seen[:, outline.leading :]
+        members = sums.groups == np.arange(metadata.design.n_groups)[:, None]
+        counts = (members * sums.products[:, 0]) @ sums.seen[:, metadata.leading :]
     return counts.astype(np.int64).reshape(shape_of_batch(data) + counts.shape[-2:])
 
 
-def _estimate(data: Data, model: Model, wanted: Functions) -> Found:
+def _estimate(data: Data, model: Model, wanted: Functions) -> BatchValues:
     shapes: dict[str, tuple[int, ...]] = {
         "first": (),
         "contrasts": (4, len(wanted.of), len(wanted.weights)),
@@ -232,16 +232,16 @@ def _estimate(data: Data, model: Model, wanted: Functions) -> Found:
         cov = (model.n_groups if model.separate else 1, model.n_visits, model.n_visits)
         shapes |= {"loglik": (), "iterated": (), "cov": cov}
     return analyse(
-        data, lambda outline, _: Analysis(fit_request(model, wanted, outline), _values), shapes
+        data, lambda metadata, _: Analysis(fit_request(model, wanted, metadata), _values), shapes
     )
 
 
-def _values(part: Part, factors: Factors) -> Values:
+def _values(chunk: Chunk, factors: Factors) -> Values:
     contrasts = factors["contrasts"].transpose(3, 0, 1, 2)
     values = {"first": contrasts[:, 0, 0, 0], "contrasts": contrasts}
     if "deviance" in factors.values:
         values["loglik"] = factors["deviance"][0] / -2
-        values["iterated"] = np.full(part.size, "outcome" in factors.values)
+        values["iterated"] = np.full(chunk.size, "outcome" in factors.values)
         values["cov"] = unpacked(factors["visit_covariance"], symmetric=True)
     return values
 
@@ -295,24 +295,24 @@ def mmrm(
     source, given = data_of(data, gaps="keep"), given_count(given)
     if isinstance(source, Sample):
         source = without_obstacles(source._owned(), given)
-    outline, shape = source._outline, shape_of_batch(source)
-    model, first = keywords._model(given, outline), control_of(control, outline)
-    outline.warn_of_given(given)
-    m, q, visits = model.n_groups, len(model.constant), outline.columns[given:]
+    metadata, shape = source._metadata, shape_of_batch(source)
+    model, first = keywords._model(given, metadata), control_of(control, metadata)
+    metadata.warn_of_given(given)
+    m, q, visits = model.n_groups, len(model.constant), metadata.columns[given:]
     of = np.concatenate([np.eye(m + q), model.differences(first)])
     source = kept(source) if shape else source
     found = _estimate(source, model, Functions(of, np.eye(len(visits)), with_fit=True))
     report_failures(source, found)
     values = found.values
-    others = tuple(g for i, g in enumerate(outline.groups) if i != first)
-    covariates = (*outline.covariate_names(), *outline.columns[:given])
+    others = tuple(g for i, g in enumerate(metadata.groups) if i != first)
+    covariates = (*metadata.covariate_names(), *metadata.columns[:given])
 
     def table(rows: slice, title: str, name: str, labels: tuple[Hashable, ...]) -> Effects:
         return _effects(values["contrasts"][..., rows, :], title, {name: labels, "visit": visits})
 
-    title = f"Differences from {outline.group_names()[first]}"
+    title = f"Differences from {metadata.group_names()[first]}"
     return MmrmResult(
-        means=table(slice(m), "Adjusted means", "group", outline.groups),
+        means=table(slice(m), "Adjusted means", "group", metadata.groups),
         coefficients=table(slice(m, m + q), "Coefficients", "covariate", covariates),
         differences=table(slice(m + q, None), title, "group", others),
         cov=np.broadcast_to(values["cov"], (*shape, m, len(visits), len(visits))).copy(),

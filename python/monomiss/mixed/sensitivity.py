@@ -11,10 +11,10 @@ from monomiss._arguments import finite_number, given_count, one_of, probability
 from monomiss._types import FloatArray
 from monomiss.data.axis import caution
 from monomiss.data.batch import one_sample
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.data.sample import Sample
 from monomiss.data.subjects import without_obstacles
-from monomiss.engine.parts import SamplePart
+from monomiss.engine.chunks import SampleChunk
 from monomiss.errors import DataError, Option, warn
 from monomiss.estimation.interval import ConfidenceInterval, student_interval
 from monomiss.mixed.keywords import ModelKeywords, control_of
@@ -50,7 +50,7 @@ class SensitivityResult(Printable):
 
     strategy: str
     variance: str
-    _outline: Outline
+    _metadata: Metadata
     _control: int
     _words: tuple[str, str]
     """What is compared, and the model."""
@@ -66,7 +66,7 @@ class SensitivityResult(Printable):
     @property
     def groups(self) -> tuple[Hashable, ...]:
         """The labels of the groups that are compared with the control."""
-        return tuple(self._outline.groups[g] for g in self._others)
+        return tuple(self._metadata.groups[g] for g in self._others)
 
     @property
     def estimate(self) -> FloatArray:
@@ -113,13 +113,13 @@ class SensitivityResult(Printable):
         settings = {
             "strategy": self.strategy,
             "variance": self.variance,
-            "control": self._outline.groups[self._control],
+            "control": self._metadata.groups[self._control],
             "compared": self.groups,
             "delta": self._deltas,
             "tipping_point_moves": "compared group" if self._own_deltas else "all but the control",
             "model": f"Imputed {self._words[1]}.",
         }
-        return dict(plain({**self._numbers(), **settings, **self._outline.facts()}))
+        return dict(plain({**self._numbers(), **settings, **self._metadata.facts()}))
 
     @property
     def _others(self) -> list[int]:
@@ -129,7 +129,7 @@ class SensitivityResult(Printable):
     def _moved(self) -> str:
         """Where a tipping point's delta is added."""
         if len(self._others) == 1:
-            return f"in {self._outline.group_names()[self._others[0]]} alone"
+            return f"in {self._metadata.group_names()[self._others[0]]} alone"
         if self._own_deltas:
             return "in the compared group alone"
         return "in every group but the control together"
@@ -170,7 +170,7 @@ class SensitivityResult(Printable):
         return np.array(points)
 
     def _report(self) -> tuple[str, list[Section]]:
-        names, rows = self._outline.group_names(), []
+        names, rows = self._metadata.group_names(), []
         for g, (value, error, low, high, pvalue, tipping) in zip(
             self._others, zip(*self._numbers().values(), strict=True), strict=True
         ):
@@ -192,7 +192,7 @@ class SensitivityResult(Printable):
             "Imputation": self._words[1],
         }
         title = f"Sensitivity analysis {self._words[0]}: {self.strategy}"
-        return title, [Grid(header, rows), fields, self._outline.remarks()]
+        return title, [Grid(header, rows), fields, self._metadata.remarks()]
 
 
 def sensitivity(
@@ -240,55 +240,55 @@ def sensitivity(
     one_of(variance, "variance", tuple(VARIANCES))
     given = given_count(given)
     sample = without_obstacles(one_sample([sample], "sensitivity", gaps="keep"), given)
-    outline = sample._outline
-    if outline.design.n_groups < 2:
+    metadata = sample._metadata
+    if metadata.design.n_groups < 2:
         raise DataError(
             "sensitivity compares groups, and got one. Read the data with ", Option("group"), "."
         )
     model, first = (
-        ModelKeywords(constant=constant)._model(given, outline),
-        control_of(control, outline),
+        ModelKeywords(constant=constant)._model(given, metadata),
+        control_of(control, metadata),
     )
-    outline.warn_of_given(given)
-    deltas, part = _deltas(delta, first, outline), SamplePart(sample)
-    if outline.discarded.rows:
+    metadata.warn_of_given(given)
+    deltas, chunk = _deltas(delta, first, metadata), SampleChunk(sample)
+    if metadata.discarded.rows:
         raise DataError(
-            f"sensitivity would impute the {counted(outline.discarded.rows, 'row')} discarded "
+            f"sensitivity would impute the {counted(metadata.discarded.rows, 'row')} discarded "
             "because of gaps as if nothing had been seen. Read the data with ",
             Option("gaps", "keep"),
             ", or take out those subjects.",
         )
     shifted = deltas.any() and not isinstance(delta, Mapping)
     if control is None and (strategy != "mar" or shifted):
-        label = outline.groups[0]
+        label = metadata.groups[0]
         caution(
             f"The first group, {label!r}, was taken as the control, and the values imputed in the "
             "others depend on that. Name the control, as in ",
             Option("control", label if isinstance(label, str | int) else str(label)),
             ".",
         )
-    outline.warn_of_order("sensitivity")
-    outline.lost.check_dropout("sensitivity")
-    weights, m = visit_weights(at, given, outline), model.n_groups
+    metadata.warn_of_order("sensitivity")
+    metadata.lost.check_dropout("sensitivity")
+    weights, m = visit_weights(at, given, metadata), model.n_groups
     directions = np.eye(1 + m, m, -1)[..., None] * np.ones(model.n_visits)
     shifts = shifts_of(assumed, model.n_visits)
     wanted = Imputation(shifts, first, weights, directions, variance != "jackknife")
-    found, others = part.factors(fit_request(model, wanted, outline)), np.arange(m) != first
-    seen = ~np.isnan(np.concatenate(part.subjects().arrays))
+    found, others = chunk.factors(fit_request(model, wanted, metadata)), np.arange(m) != first
+    seen = ~np.isnan(np.concatenate(chunk.subjects().arrays))
     known = seen[:, : len(model.held)].all(axis=1)
-    imputed = int(np.count_nonzero(known & ~seen[:, outline.leading :].any(axis=1)))
-    words = f"from the model with {terms_in_words(model.constant, given, outline)}"
+    imputed = int(np.count_nonzero(known & ~seen[:, metadata.leading :].any(axis=1)))
+    words = f"from the model with {terms_in_words(model.constant, given, metadata)}"
     if imputed:
         words += f", also for {counted(imputed, 'subject')} without any value"
-    if unused := sum(outline.design.n_rows) + imputed - int(known.sum()):
+    if unused := sum(metadata.design.n_rows) + imputed - int(known.sum()):
         words += f", but not for {counted(unused, 'subject')} without all of the given variables"
-    lost = outline.discarded
+    lost = metadata.discarded
     return SensitivityResult(
         strategy=strategy,
         variance=variance,
-        _outline=outline.with_discarded(lost._replace(empty_rows=lost.empty_rows - imputed)),
+        _metadata=metadata.with_discarded(lost._replace(empty_rows=lost.empty_rows - imputed)),
         _control=first,
-        _words=(visits_in_words(weights, outline), words),
+        _words=(visits_in_words(weights, metadata), words),
         _deltas=deltas,
         _own_deltas=isinstance(delta, Mapping),
         _effects=found["effects"][others, :, 0],
@@ -296,11 +296,11 @@ def sensitivity(
     )
 
 
-def _deltas(delta: Any, control: int, outline: Outline) -> FloatArray:
-    deltas = np.zeros(outline.design.n_groups)
+def _deltas(delta: Any, control: int, metadata: Metadata) -> FloatArray:
+    deltas = np.zeros(metadata.design.n_groups)
     if isinstance(delta, Mapping):
         values = [finite_number(value, "Each delta") for value in delta.values()]
-        deltas[outline.group_axis.positions(delta, Option("delta"))] = values
+        deltas[metadata.group_axis.positions(delta, Option("delta"))] = values
     else:
         deltas[np.arange(len(deltas)) != control] = finite_number(
             delta, "delta, unless it is a mapping,"

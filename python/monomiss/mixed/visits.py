@@ -8,7 +8,7 @@ import numpy as np
 
 from monomiss._types import FloatArray
 from monomiss.data.axis import Axis, Labels, are_positions, caution
-from monomiss.data.outline import Outline, covariate_in_words
+from monomiss.data.metadata import Metadata, covariate_in_words
 from monomiss.data.parameters import parameter
 from monomiss.errors import DataError, Option
 from monomiss.report.values import counted, listed
@@ -38,12 +38,12 @@ def checked_at(at: At) -> Hashable:
     return weights if stated.labels is None else LabelledWeights(stated.labels, weights)
 
 
-def visit_weights(at: At, given: int, outline: Outline) -> FloatArray:
+def visit_weights(at: At, given: int, metadata: Metadata) -> FloatArray:
     """Over the variables after `given`, in the user's order. Labelled weights may leave out 0s."""
-    at, visits = checked_at(at), outline.columns[given:]
+    at, visits = checked_at(at), metadata.columns[given:]
     if not isinstance(at, tuple):
-        return np.eye(1, len(visits), _visit(at, given, outline) - given).ravel()
-    axis = outline.visit_axis._replace(noun="visit")
+        return np.eye(1, len(visits), _visit(at, given, metadata) - given).ravel()
+    axis = metadata.visit_axis._replace(noun="visit")
     if isinstance(at, LabelledWeights):
         keys, at = at
         if are_positions(keys) and axis.stated:  # as pandas labels a plain list
@@ -68,9 +68,9 @@ def visit_weights(at: At, given: int, outline: Outline) -> FloatArray:
     return np.array(at)
 
 
-def _visit(at: Any, given: int, outline: Outline) -> int:
+def _visit(at: Any, given: int, metadata: Metadata) -> int:
     """Its position among all the variables."""
-    axis, visits = outline.visit_axis._replace(noun="visit"), outline.columns[given:]
+    axis, visits = metadata.visit_axis._replace(noun="visit"), metadata.columns[given:]
     found = axis.find(at)
     if at == -1 and found is not None and given <= found < axis.size - 1:
         raise DataError(
@@ -82,9 +82,9 @@ def _visit(at: Any, given: int, outline: Outline) -> int:
     if position < given:
         raise _not_a_visit(at, visits)
     if found != position:
-        outline.lost.check_counting(int(at), axis.labels[position], position)
-        if at < 0 and outline.likelier_order and outline.likelier_order[position] != position:
-            outline.warn_of_order(Option("at", int(at)))
+        metadata.lost.check_counting(int(at), axis.labels[position], position)
+        if at < 0 and metadata.likelier_order and metadata.likelier_order[position] != position:
+            metadata.warn_of_order(Option("at", int(at)))
     return position
 
 
@@ -96,10 +96,10 @@ def _not_a_visit(at: Any, visits: Labels) -> DataError:
     )
 
 
-def constant_columns(constant: Any, given: int, outline: Outline) -> tuple[bool, ...]:
+def constant_columns(constant: Any, given: int, metadata: Metadata) -> tuple[bool, ...]:
     """Whether `constant` names each column of the covariates, and then each given variable."""
-    names = tuple([each.name for each in outline.covariates])
-    covariates, visits = Axis("covariate", len(names), names), outline.visit_axis
+    names = tuple([each.name for each in metadata.covariates])
+    covariates, visits = Axis("covariate", len(names), names), metadata.visit_axis
     chosen = [False] * (len(names) + given)
     several = isinstance(constant, Iterable) and not isinstance(constant, str)
     for name in constant if several else [constant]:
@@ -108,50 +108,50 @@ def constant_columns(constant: Any, given: int, outline: Outline) -> tuple[bool,
             with contextlib.suppress(DataError):
                 found = len(names) + visits.position(name, Option("constant"))
         if found is None or found >= len(chosen):
-            known = listed(map(repr, names + outline.columns[:given]))
+            known = listed(map(repr, names + metadata.columns[:given]))
             raise DataError(
                 Option("constant"),
                 f" names {name!r}, which is not a covariate. ",
                 f"They are {known}." if known else "There are none.",
             )
         chosen[found] = True
-    widths = [each.width for each in outline.covariates] + [1] * given
+    widths = [each.width for each in metadata.covariates] + [1] * given
     return tuple([each for each, width in zip(chosen, widths, strict=True) for _ in range(width)])
 
 
-def visits_in_words(weights: FloatArray, outline: Outline) -> str:
-    names = visit_names(outline)[-len(weights) :]
+def visits_in_words(weights: FloatArray, metadata: Metadata) -> str:
+    names = visit_names(metadata)[-len(weights) :]
     if np.count_nonzero(weights) == 1 and weights.sum() == 1:
         return f"at {names[int(weights.argmax())]}"
     terms = (f"{weight:g} at {name}" for weight, name in zip(weights, names, strict=True) if weight)
     return f"with the weights {listed(terms)}"
 
 
-def terms_in_words(constant: tuple[bool, ...], given: int, outline: Outline) -> str:
+def terms_in_words(constant: tuple[bool, ...], given: int, metadata: Metadata) -> str:
     """`constant` is for each column of the covariates, and then each given variable."""
-    names = [covariate_in_words(each) for each in outline.covariates for _ in range(each.width)]
-    names += visit_names(outline)[:given]
-    terms = ["a mean for each group and visit" + baseline_as_visit(given, outline)]
+    names = [covariate_in_words(each) for each in metadata.covariates for _ in range(each.width)]
+    names += visit_names(metadata)[:given]
+    terms = ["a mean for each group and visit" + baseline_as_visit(given, metadata)]
     for shared, how in enumerate(("a coefficient at each visit", "one coefficient for all visits")):
         if chosen := [name for name, c in zip(names, constant, strict=True) if c == shared]:
             terms.append(f"{how} for {listed(dict.fromkeys(chosen), 30)}")
     return ", and ".join(filter(None, [", ".join(terms[:-1]), terms[-1]]))
 
 
-def baseline_as_visit(given: int, outline: Outline) -> str:
+def baseline_as_visit(given: int, metadata: Metadata) -> str:
     """Reading a baseline does not adjust for it, as a user might think."""
-    if given or not outline.has_baseline:
+    if given or not metadata.has_baseline:
         return ""
-    return f" (the baseline {outline.columns[0]} is a visit; set given to 1 to adjust for it)"
+    return f" (the baseline {metadata.columns[0]} is a visit; set given to 1 to adjust for it)"
 
 
-def adjusted_names(given: int, outline: Outline) -> list[Hashable]:
+def adjusted_names(given: int, metadata: Metadata) -> list[Hashable]:
     """What a comparison is adjusted for."""
-    return [*visit_names(outline)[:given], *(each.name for each in outline.covariates)]
+    return [*visit_names(metadata)[:given], *(each.name for each in metadata.covariates)]
 
 
-def visit_names(outline: Outline) -> list[str]:
+def visit_names(metadata: Metadata) -> list[str]:
     """A number alone would not read as a visit."""
-    if outline.column_labels is None:
-        return outline.column_names()
-    return [label if isinstance(label, str) else f"visit {label}" for label in outline.columns]
+    if metadata.column_labels is None:
+        return metadata.column_names()
+    return [label if isinstance(label, str) else f"visit {label}" for label in metadata.columns]

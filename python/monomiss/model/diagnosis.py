@@ -7,8 +7,8 @@ import numpy as np
 
 from monomiss._matrices import unpacked
 from monomiss._types import BoolArray, FloatArray
+from monomiss.data.metadata import Metadata
 from monomiss.data.moments import Patterns, patterns_of
-from monomiss.data.outline import Outline
 from monomiss.engine.faults import TOO_LARGE, explanatory, root_of, vanished_level
 from monomiss.errors import DataError, Option, Phrase, SingularError, TooFewRowsError
 from monomiss.model.model import Model
@@ -18,31 +18,36 @@ _COLLINEAR, _SINGULAR, _DETERMINED, _LACKS = 1, 2, 3, 5  # the codes of cpp/mode
 _LEAVE_OUT = "Leave out that visit with ", Option("columns"), "."
 
 
-def explain(model: Model, outline: Outline, data: Any, outcome: FloatArray) -> DataError:
+def explain(model: Model, metadata: Metadata, data: Any, outcome: FloatArray) -> DataError:
     """`data` are as the core took them."""
     *fault, subject = map(int, outcome)
     if subject < 0:
-        return _Diagnosis(model, outline, patterns_of(data)).error(*fault)
+        return _Diagnosis(model, metadata, patterns_of(data)).error(*fault)
     arrays = [array.reshape(array.shape[-2:]) for array in data.arrays]
     ends = np.cumsum([len(array) for array in arrays])
     g = int(ends.searchsorted(subject, "right"))
     arrays[g] = np.delete(arrays[g], subject - ends[g], axis=0)
     start = (
         "The jackknife leaves out each subject in turn, and fails without one of group "
-        f"{outline.groups[g]!r}. "
+        f"{metadata.groups[g]!r}. "
     )
     if not len(arrays[g]):
         return DataError(start, "It is the only one. Leave out that group.")
     patterns = patterns_of(data._replace(arrays=tuple(arrays)))
-    error = _Diagnosis(model, outline, patterns).error(*fault)
+    error = _Diagnosis(model, metadata, patterns).error(*fault)
     return type(error)(start, *error._phrases)
 
 
 class _Diagnosis:
-    def __init__(self, model: Model, outline: Outline, patterns: Patterns) -> None:
-        self.model, self.outline, self.patterns, self.q = model, outline, patterns, len(model.held)
-        self.names = [*outline.covariate_names(), *map(str, outline.columns)]
-        self.visits = [repr(label) for label in outline.columns[-model.n_visits :]]
+    def __init__(self, model: Model, metadata: Metadata, patterns: Patterns) -> None:
+        self.model, self.metadata, self.patterns, self.q = (
+            model,
+            metadata,
+            patterns,
+            len(model.held),
+        )
+        self.names = [*metadata.covariate_names(), *map(str, metadata.columns)]
+        self.visits = [repr(label) for label in metadata.columns[-model.n_visits :]]
         self.seen, self.counts = patterns.seen[:, self.q :], patterns.products[:, 0]
         self.products = unpacked(patterns.products[..., None], symmetric=True)[0]
 
@@ -52,7 +57,7 @@ class _Diagnosis:
             return DataError(TOO_LARGE)
         if status == _LACKS:
             return self._lacking()
-        groups = [f"group {label!r}" for label in self.outline.groups]
+        groups = [f"group {label!r}" for label in self.metadata.groups]
         members = self.patterns.groups == np.arange(model.n_groups)[:, None]
         together = np.einsum("gp,pi,pj->gij", members * self.counts, seen, seen)
         for g, j in np.argwhere(np.einsum("gii->gi", together) == 0)[: not model.one_mean]:
@@ -91,13 +96,13 @@ class _Diagnosis:
         )
 
     def _lacking(self) -> DataError:
-        outline, known = self.outline, self.patterns.seen[:, : self.q]
+        metadata, known = self.metadata, self.patterns.seen[:, : self.q]
         lacking = self.seen.any(axis=1) & ~known.all(axis=1)
-        column, given = int(known[lacking.argmax()].argmin()), self.q - outline.leading
-        names = listed([name for first, name in outline.gap_rows if first < given])
+        column, given = int(known[lacking.argmax()].argmin()), self.q - metadata.leading
+        names = listed([name for first, name in metadata.gap_rows if first < given])
         why = f"Column {self.names[column]!r} is a covariate because of ", Option("given", given)
         return DataError(
-            *(why if column >= outline.leading else [f"{self.names[column]!r} is a covariate"]),
+            *(why if column >= metadata.leading else [f"{self.names[column]!r} is a covariate"]),
             f", but it is missing for {counted(int(self.counts[lacking].sum()), 'subject')} with "
             f"later values{names and f', such as {names}'}. Fill it in, or use only the subjects "
             "who have it.",
@@ -127,7 +132,7 @@ class _Diagnosis:
         totals = patterns.totals[used, : k + 2]
         totals[:, 1:] += totals[:, :1] * patterns.anchors[patterns.groups[used], : k + 1]
         means = totals[:, 1:].sum(axis=0) / totals[:, 0].sum()
-        return vanished_level(self.outline, means, where) or SingularError(
+        return vanished_level(self.metadata, means, where) or SingularError(
             f"Covariate {self.names[k]!r} {self._cause(used, range(k + 1))}{where}, so its effect "
             "has no estimate. Leave it out",
             *((", or name it in ", Option("constant")) if where else ()),

@@ -10,8 +10,8 @@ from monomiss._matrices import packed, unpacked
 from monomiss._native import core
 from monomiss._types import FloatArray
 from monomiss.data.designs import Designs
-from monomiss.data.outline import Outline
-from monomiss.engine.parts import LANES, Part
+from monomiss.data.metadata import Metadata
+from monomiss.engine.chunks import LANES, Chunk
 from monomiss.engine.request import Contrasts, Factors, Invariance, Request
 from monomiss.errors import DataError, Option
 from monomiss.model.diagnosis import explain
@@ -39,68 +39,70 @@ Wanted: TypeAlias = Functions | Imputation | Request
 """A Request is for the maximum likelihood estimates, which have a closed form for any model."""
 
 
-def fit_request(model: Model, wanted: Wanted, outline: Outline) -> Request:
+def fit_request(model: Model, wanted: Wanted, metadata: Metadata) -> Request:
     """Its factors are those of the fit. Iteration adds an "outcome"."""
     if isinstance(wanted, Request):
         closed: Request | None = wanted
     elif isinstance(wanted, Functions) and model.is_regressions:
-        closed = _closed_request(model, wanted, outline)
+        closed = _closed_request(model, wanted, metadata)
     else:
         closed = None
     solve = functools.partial(_solve, model, wanted, closed)
     return (closed or Request())._replace(solve=solve)
 
 
-def _solve(model: Model, wanted: Wanted, closed: Request | None, part: Part) -> Factors:
-    if closed is not None and not part.has_gaps:
-        factors = part.factors(closed)
+def _solve(model: Model, wanted: Wanted, closed: Request | None, chunk: Chunk) -> Factors:
+    if closed is not None and not chunk.has_gaps:
+        factors = chunk.factors(closed)
         if isinstance(wanted, Functions):
-            _complete(factors.values, model, wanted, closed, part)
+            _complete(factors.values, model, wanted, closed, chunk)
         return factors
     if isinstance(wanted, Imputation):
-        if part.has_gaps or not model.is_regressions:
+        if chunk.has_gaps or not model.is_regressions:
             _require_room(model, LANES, 0)
-        return _by_core(core.jackknife, model, part, part.subjects(), wanted, model.is_regressions)
+        return _by_core(
+            core.jackknife, model, chunk, chunk.subjects(), wanted, model.is_regressions
+        )
     if isinstance(wanted, Request):
         groups = np.eye(1 if model.one_mean else model.n_groups, model.n_groups)
         functions = Functions(groups, np.eye(model.n_visits), joint=True)
-        return means_from(_solve(model, functions, None, part), wanted, part)
-    _require_room(model, 1 if part.alone else LANES, len(wanted.of) * len(wanted.weights))
+        return means_from(_solve(model, functions, None, chunk), wanted, chunk)
+    _require_room(model, 1 if chunk.alone else LANES, len(wanted.of) * len(wanted.weights))
     contrasts = _contrasts(model, wanted.of, wanted.weights)
-    return _by_core(core.iterate, model, part, part.sums(), contrasts, wanted.joint)
+    return _by_core(core.iterate, model, chunk, chunk.sums(), contrasts, wanted.joint)
 
 
 def _contrasts(model: Model, of: FloatArray, weights: FloatArray) -> Contrasts:
     return Contrasts(of, weights, np.array(model.held, dtype=np.float64), model.reml)
 
 
-def _closed_request(model: Model, wanted: Functions, outline: Outline) -> Request:
+def _closed_request(model: Model, wanted: Functions, metadata: Metadata) -> Request:
     """The closed form works in monotone order, which may rearrange the given variables too."""
-    given = outline.design.n_variables - model.n_visits
-    outline.check_given(given)  # a data set of a batch has its own order
-    of = outline.inward(wanted.of, last=given)
-    contrasts = _contrasts(model, of, outline.inward(wanted.weights, first=given))
+    given = metadata.design.n_variables - model.n_visits
+    metadata.check_given(given)  # a data set of a batch has its own order
+    of = metadata.inward(wanted.of, last=given)
+    contrasts = _contrasts(model, of, metadata.inward(wanted.weights, first=given))
     outputs = ("contrasts", "deviance")[: 1 + wanted.with_fit]
     return Request(outputs, len(model.constant), contrasts=contrasts, invariance=Invariance.SHIFT)
 
 
 def _complete(
-    values: dict[str, FloatArray], model: Model, wanted: Functions, closed: Request, part: Part
+    values: dict[str, FloatArray], model: Model, wanted: Functions, closed: Request, chunk: Chunk
 ) -> None:
     """The closed form's outputs, in the form of the iteration's."""
-    outline = part.outline
+    metadata = chunk.metadata
     if model.adjustment == "satterthwaite":
         values["contrasts"][2] = values["contrasts"][1]
     if wanted.with_fit:
-        if outline.is_reordered:
+        if metadata.is_reordered:
             cov = unpacked(values["visit_covariance"], symmetric=True)
-            first = outline.design.n_variables - model.n_visits
-            values["visit_covariance"] = packed(outline.outward(cov, 2, first)).T
+            first = metadata.design.n_variables - model.n_visits
+            values["visit_covariance"] = packed(metadata.outward(cov, 2, first)).T
         values["visit_covariance"] = values["visit_covariance"][None]
     if wanted.joint:
         cells = (2 + model.layout.parameters) * (len(wanted.of) * len(wanted.weights)) ** 2
-        require_memory(32 * cells * part.size, "This joint test", "Use fewer visits or groups.")
-        sums, limits = part.sums(monotone=True), (part.alone, memory_budget(), part.stop)
+        require_memory(32 * cells * chunk.size, "This joint test", "Use fewer visits or groups.")
+        sums, limits = chunk.sums(monotone=True), (chunk.alone, memory_budget(), chunk.stop)
         values |= core.closed_joint(model.layout, sums, closed.contrasts, *limits)
 
 
@@ -120,10 +122,10 @@ def _require_room(model: Model, lanes: int, functions: int) -> None:
         require_memory(n_bytes, what, "Use fewer visits, groups or covariates.")
 
 
-def _by_core(kernel: Any, model: Model, part: Part, data: Any, *arguments: Any) -> Factors:
-    values = kernel(model.layout, data, *arguments, part.alone, memory_budget(), part.stop)
+def _by_core(kernel: Any, model: Model, chunk: Chunk, data: Any, *arguments: Any) -> Factors:
+    values = kernel(model.layout, data, *arguments, chunk.alone, memory_budget(), chunk.stop)
     failed = values["outcome"][0] != 0
-    if part.alone and failed[0]:
-        raise explain(model, part.outline, data, values["outcome"][:, 0])
+    if chunk.alone and failed[0]:
+        raise explain(model, chunk.metadata, data, values["outcome"][:, 0])
     designs = Designs(tuple(range(1, values["counts"].shape[1] + 1)), values["counts"])
-    return Factors(designs, values, part.are_real, ~failed if failed.any() else None)
+    return Factors(designs, values, chunk.are_real, ~failed if failed.any() else None)

@@ -4,22 +4,22 @@ import numpy as np
 
 from monomiss._types import FloatArray
 from monomiss.data.batch import Data
-from monomiss.engine.observed import Found, analyse
-from monomiss.engine.parts import Analysis, Part, Values
+from monomiss.engine.chunks import Analysis, Chunk, Values
+from monomiss.engine.observed import BatchValues, analyse
 from monomiss.engine.request import Factors
 from monomiss.errors import Option, TooFewRowsError
 from monomiss.model.fit import Functions, fit_request
 from monomiss.model.model import Model
 
 
-def joint_test(data: Data, model: Model, wanted: Functions) -> Found:
+def joint_test(data: Data, model: Model, wanted: Functions) -> BatchValues:
     """That the functions are all 0. Its values are the statistic and the df of the denominator."""
 
-    def tested(part: Part, factors: Factors) -> Values:
-        estimates = factors["contrasts"][0].reshape(-1, part.size).T
+    def tested(chunk: Chunk, factors: Factors) -> Values:
+        estimates = factors["contrasts"][0].reshape(-1, chunk.size).T
         variances = np.moveaxis(factors["joint"], -1, 0)
         statistic, df = _joint_f(estimates, variances, model.adjustment != "satterthwaite")
-        if part.alone and np.isnan(statistic[0]):
+        if chunk.alone and np.isnan(statistic[0]):
             raise TooFewRowsError(
                 "There are too few subjects for Kenward and Roger's F approximation. Test one "
                 "contrast, use fewer visits, or use ",
@@ -32,7 +32,7 @@ def joint_test(data: Data, model: Model, wanted: Functions) -> Found:
     cells = (2 + model.layout.parameters) * (len(wanted.of) * len(wanted.weights)) ** 2
     return analyse(
         data,
-        lambda outline, _: Analysis(fit_request(model, wanted, outline), tested),
+        lambda metadata, _: Analysis(fit_request(model, wanted, metadata), tested),
         shapes,
         32 * cells,
     )

@@ -4,11 +4,11 @@ import numpy as np
 
 from monomiss._matrices import cholesky_roots, packed, solve_lower, unpacked
 from monomiss.data.moments import patterns_of
-from monomiss.engine.parts import Part
+from monomiss.engine.chunks import Chunk
 from monomiss.engine.request import Factors, Request
 
 
-def means_from(fitted: Factors, request: Request, part: Part) -> Factors:
+def means_from(fitted: Factors, request: Request, chunk: Chunk) -> Factors:
     """The loadings are those of the means' own covariance. For Little's test, it counts the
     means of all the patterns too."""
     (fits, p), m = fitted["contrasts"].shape[1:3], fitted.n_groups
@@ -22,7 +22,7 @@ def means_from(fitted: Factors, request: Request, part: Part) -> Factors:
         "covariance": fitted["visit_covariance"],
     }
     if "pattern_distance" in request.outputs:
-        patterns, distance = patterns_of(part.sums()), 0.0
+        patterns, distance = patterns_of(chunk.sums()), 0.0
         covs = unpacked(fitted["covariance"], symmetric=True)[0]
         for g, seen, sums in zip(patterns.groups, patterns.seen, patterns.totals, strict=True):
             if seen.any():

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from monomiss.data.outline import group_name
+from monomiss.data.metadata import group_name
 from monomiss.errors import DataError
 from monomiss.estimation.interval import SimultaneousIntervals
 from monomiss.mixed.mmrm import MmrmResult
@@ -103,9 +103,9 @@ def _of_mixed_model(result: MmrmResult) -> tuple[SimultaneousIntervals, str]:
     """Its intervals in the same shape, although each holds on its own; and a title."""
     if len(result.groups) < 2:
         raise DataError("With one group there are no differences to draw. Use profiles.")
-    outline, given, differences = result._outline, result._given, result.differences
+    metadata, given, differences = result._metadata, result._given, result.differences
     pairs = tuple((group, result.control) for group in differences._axes["group"])
-    visits, (low, high) = tuple(visit_names(outline)[given:]), differences.confidence_interval()
+    visits, (low, high) = tuple(visit_names(metadata)[given:]), differences.confidence_interval()
     intervals = SimultaneousIntervals(
         differences.estimate, low, high, pairs, visits, 0.95, "", None
     )

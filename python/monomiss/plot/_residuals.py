@@ -40,9 +40,9 @@ def residuals(*data: Any, common: str = "covariance", ax: Axes | None = None) ->
     matplotlib.axes.Axes
     """
     sample = one_sample(data, "A plot")
-    sample._outline.require_plain("plot.residuals", is_analysis=False)
+    sample._metadata.require_plain("plot.residuals", is_analysis=False)
     groups = standardised.residuals(sample, one_of(common, "common", ("covariance", "none")))
-    ax, handles, names = canvas.axes(ax), [], sample._outline.group_names()
+    ax, handles, names = canvas.axes(ax), [], sample._metadata.group_names()
     for rows, name, colour in zip(groups, names, canvas.colours(len(groups)), strict=True):
         values = np.sort(rows[~np.isnan(rows)])
         ranks = np.arange(len(values))

@@ -12,7 +12,7 @@ import numpy as np
 from monomiss._arguments import one_of, probability
 from monomiss._types import FloatArray
 from monomiss.data.batch import data_of, shape_of_batch
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.distributions.classical import ScaledChi2
 from monomiss.errors import DataError
 from monomiss.estimation.fit import fit
@@ -41,10 +41,10 @@ def pattern(*data: Any, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    outline = _one(data)._outline
-    observed = outline.design.observed
+    metadata = _one(data)._metadata
+    observed = metadata.design.observed
     m, p = observed.shape
-    groups = [canvas.literal(name) for name in outline.group_names()]
+    groups = [canvas.literal(name) for name in metadata.group_names()]
     lines = max(name.count("\n") for name in groups) + 1
     ax = canvas.axes(ax, height=max(canvas.HEIGHT, 1.5 + 0.2 * m * (lines + 0.5)))
     across, down = canvas.room(ax)
@@ -62,9 +62,8 @@ def pattern(*data: Any, ax: Axes | None = None) -> Axes:
     step = canvas.stride(m, down / lines)
     ax.set_yticks(range(0, m, step), groups[::step])
     ax.tick_params(axis="y", length=0)
-    names = outline.column_names()
-    canvas.label_variables(ax, range(p), [names[j] for j in outline.order or range(p)])
-    still = "in the study, gaps included" if outline.gaps else "observed"
+    canvas.label_variables(ax, range(p), metadata.ordered_names())
+    still = "in the study, gaps included" if metadata.gaps else "observed"
     canvas.title(ax, f"Rows still {still} (grey: dropped out)")
     return ax
 
@@ -93,18 +92,18 @@ def profiles(
     matplotlib.axes.Axes
     """
     level = probability(confidence_level, "confidence_level")
-    outline, means, reach, kind = _means(
+    metadata, means, reach, kind = _means(
         data, level, one_of(common, "common", ("covariance", "none"))
     )
     m, visits = len(means), slice(-means.shape[1], None)
-    groups = [canvas.literal(name) for name in outline.group_names()]
+    groups = [canvas.literal(name) for name in metadata.group_names()]
     has_legend = 1 < m <= _MOST_IN_LEGEND
     lines = sum(name.count("\n") + 1 for name in groups) if has_legend else 0
     columns = math.ceil(lines / _LEGEND_LINES)
     column_width = 0.7 + 0.08 * max(len(line) for name in groups for line in name.split("\n"))
     ax = canvas.axes(ax, width=max(canvas.WIDTH, 5.2 + columns * column_width))
 
-    x = _positions(outline.columns[visits])
+    x = _positions(metadata.columns[visits])
     closest = np.diff(x).min() if len(x) > 1 else 1.0
     shifts = (np.arange(m) - (m - 1) / 2) * closest * min(0.08, 0.6 / m)
     size = 4 if len(x) <= 30 else 2
@@ -114,7 +113,7 @@ def profiles(
         ax.vlines(at, mean - reach[g], mean + reach[g], color=colour, linewidth=1, alpha=0.8)
         handles += ax.plot(at, mean, "o-", color=colour, markersize=size, label=groups[g])
     ax.set_xlim(x[0] - closest / 2, x[-1] + closest / 2)
-    canvas.label_variables(ax, x, outline.column_names()[visits])
+    canvas.label_variables(ax, x, metadata.column_names()[visits])
     ax.set_ylabel("Mean")
     canvas.title(ax, f"Means with pointwise {100 * level:g}% intervals{kind}")
     if has_legend:
@@ -131,18 +130,18 @@ def _one(data: tuple[Any, ...]) -> Any:
 
 def _means(
     data: tuple[Any, ...], level: float, common: str
-) -> tuple[Outline, FloatArray, FloatArray, str]:
+) -> tuple[Metadata, FloatArray, FloatArray, str]:
     """The means, half their intervals' widths, and how the title ends."""
     if len(data) == 1 and isinstance(result := data[0], MmrmResult):
         means = result.means
         reach = means.confidence_interval(level).high - means.estimate
-        outline = _one((result._data,))._outline
-        return outline, means.estimate, reach, f", {result._adjustment()}"
+        metadata = _one((result._data,))._metadata
+        return metadata, means.estimate, reach, f", {result._adjustment()}"
     source = _one(data)
     fitted = fit(source, common=common)
     reach = math.sqrt(ScaledChi2(1).ppf(level)) * fitted.standard_error
     shared = " (common covariance)" if common == "covariance" and len(fitted.mean) > 1 else ""
-    return source._outline, fitted.mean, reach, shared
+    return source._metadata, fitted.mean, reach, shared
 
 
 def _positions(labels: tuple[Hashable, ...]) -> FloatArray:

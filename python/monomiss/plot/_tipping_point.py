@@ -52,8 +52,8 @@ def tipping_point(
     """
     if not isinstance(result, SensitivityResult):
         raise DataError(f"result must be what sensitivity() returns; got {type(result).__name__}.")
-    outline, control, alpha = result._outline, result._control, probability(alpha, "alpha")
-    g = result._others[0] if group is None else outline.group_axis.position(group, Option("group"))
+    metadata, control, alpha = result._metadata, result._control, probability(alpha, "alpha")
+    g = result._others[0] if group is None else metadata.group_axis.position(group, Option("group"))
     if g == control or (group is None and len(result.groups) > 1):
         raise DataError(f"Name one of the groups {listed(map(repr, result.groups))} with group=.")
     which, own = result._others.index(g), result._deltas
@@ -67,7 +67,7 @@ def tipping_point(
     grid[..., g], grid[..., control] = np.meshgrid(x, y)
     pvalues = result._pvalues(grid)[..., which]
 
-    ax, names = canvas.axes(ax), outline.group_names()
+    ax, names = canvas.axes(ax), metadata.group_names()
     levels = sorted({0, 0.001, 0.01, alpha, 0.1, 0.25, 0.5, 1})
     below = levels.index(alpha)
     shades = [*canvas.shades("Blues_r", below), *canvas.shades("Oranges", len(levels) - 1 - below)]

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 from monomiss.data.batch import Data
+from monomiss.engine.chunks import Values
 from monomiss.engine.observed import kept
-from monomiss.engine.parts import Values
 from monomiss.estimation.fit import Estimation, without
 
 _Value = TypeVar("_Value")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monomiss._arguments import probabilities
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.distributions.families import StudentLaw
 from monomiss.estimation.interval import ConfidenceInterval, student_interval
 from monomiss.mixed.visits import terms_in_words
@@ -54,10 +54,10 @@ class DifferenceResult(TestResult):
         return {**super().to_dict(), **interval, "model": f"The model has {self._terms()}."}
 
     def _terms(self) -> str:
-        outline = self._context.outline
-        return terms_in_words((False,) * (outline.leading + self._given), self._given, outline)
+        metadata = self._context.metadata
+        return terms_in_words((False,) * (metadata.leading + self._given), self._given, metadata)
 
-    def _details(self, outline: Outline) -> list[Section]:
+    def _details(self, metadata: Metadata) -> list[Section]:
         (low, high), error = self.confidence_interval(), self.standard_error
         return [
             {

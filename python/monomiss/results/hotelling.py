@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from monomiss._arguments import probability
 from monomiss._limits import require_memory
 from monomiss._types import FloatArray, IntArray
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.data.parameters import parameter
-from monomiss.engine.parts import Values
+from monomiss.engine.chunks import Values
 from monomiss.errors import DataError, Option
 from monomiss.estimation.fit import LARGE_SAMPLE, estimates_grid, standard_errors
 from monomiss.estimation.interval import SimultaneousIntervals
@@ -40,7 +40,7 @@ class HotellingResult(TestResult):
     @property
     def pairs(self) -> tuple[tuple[Hashable, Hashable], ...]:
         """The comparisons: each is its first group less its second. A control comes second."""
-        names = self._context.outline.groups
+        names = self._context.metadata.groups
         return tuple((names[one], names[other]) for one, other in self._pairs.tolist())
 
     @property
@@ -95,14 +95,14 @@ class HotellingResult(TestResult):
         SimultaneousIntervals
         """
         level = probability(confidence_level, "confidence_level")
-        outline = self._context.alone
+        metadata = self._context.alone
         p = self.df
         if contrasts is None:
             weights = np.eye(p)
-            names = outline.column_names() if outline else [f"column {i}" for i in range(p)]
+            names = metadata.column_names() if metadata else [f"column {i}" for i in range(p)]
         else:
             given = parameter(contrasts, "contrasts", 1)
-            weights = np.atleast_2d(given.matched_to(outline.column_labels if outline else None))
+            weights = np.atleast_2d(given.matched_to(metadata.visit_axis if metadata else None))
             if weights.ndim > 2 or weights.shape[1] != p:
                 raise DataError(
                     f"contrasts must have shape ({p},) or (contrasts, {p}); got {weights.shape}."
@@ -113,7 +113,7 @@ class HotellingResult(TestResult):
         reach = np.asarray(multiplier)[..., None, None] * self._standard_errors(weights)
         low, high, method = estimate - reach, estimate + reach, self._verdict()["Method"]
         return SimultaneousIntervals(
-            estimate, low, high, self.pairs, tuple(names), level, method, outline
+            estimate, low, high, self.pairs, tuple(names), level, method, metadata
         )
 
     def _standard_errors(self, weights: FloatArray) -> FloatArray:
@@ -121,15 +121,15 @@ class HotellingResult(TestResult):
         both = spread[..., self._pairs[:, 0], :] + spread[..., self._pairs[:, 1], :]
         return standard_errors(weights @ loadings, both)
 
-    def _details(self, outline: Outline) -> list[Section]:
-        names = outline.group_names()
+    def _details(self, metadata: Metadata) -> list[Section]:
+        names = metadata.group_names()
         headings = [f"{names[one]} - {names[other]}" for one, other in self._pairs.tolist()]
         errors = self.difference_standard_error
         return [
             f"T^2 uses {_POOLINGS[self._pooling]}, whose divisor is the rows, as in Yagi and Seo. "
             "A textbook's divisor is the rows less the groups, so on complete data its T^2 is "
             "smaller in that ratio, with the same exact p-value.",
-            estimates_grid("Difference (SE)", headings, self.difference, errors, outline),
+            estimates_grid("Difference (SE)", headings, self.difference, errors, metadata),
             LARGE_SAMPLE,
             effect_size_field(self.effect_size),
         ]

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from monomiss._types import FloatArray
-from monomiss.data.outline import Outline
-from monomiss.engine.parts import Values
+from monomiss.data.metadata import Metadata
+from monomiss.engine.chunks import Values
 from monomiss.estimation.fit import LARGE_SAMPLE, Fit, estimates_grid, standard_errors, to_fit
 from monomiss.report.document import Section
 from monomiss.report.values import listed, number, plain
@@ -63,20 +63,20 @@ class MeanTestResult(TestResult):
         means = {"mean": fit.mean, "mean_standard_error": fit.standard_error}
         return {**super().to_dict(), **plain(means)}
 
-    def _details(self, outline: Outline) -> list[Section]:
-        first, *others = names = outline.group_names()
+    def _details(self, metadata: Metadata) -> list[Section]:
+        first, *others = names = metadata.group_names()
         comparisons = [f"{first} - {other}" for other in others] or ["less the given"]
         fit = self.fit
         values = np.concatenate([fit.mean, self.difference])
         errors = np.concatenate([fit.standard_error, self.difference_standard_error])
         if len(names) <= 2:
             headings = [*(names if others else ["observed"]), *comparisons]
-            grids = [estimates_grid("Mean (SE)", headings, values, errors, outline)]
+            grids = [estimates_grid("Mean (SE)", headings, values, errors, metadata)]
         else:
             m = len(names)
             grids = [
-                estimates_grid("Mean (SE)", names, values[:m], errors[:m], outline),
-                estimates_grid("Difference (SE)", comparisons, values[m:], errors[m:], outline),
+                estimates_grid("Mean (SE)", names, values[:m], errors[:m], metadata),
+                estimates_grid("Difference (SE)", comparisons, values[m:], errors[m:], metadata),
             ]
         return [*grids, LARGE_SAMPLE, effect_size_field(self.effect_size)]
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from monomiss.data.outline import Outline
-from monomiss.engine.parts import Values
+from monomiss.data.metadata import Metadata
+from monomiss.engine.chunks import Values
 from monomiss.report.document import Grid, Section
 from monomiss.report.values import number
 from monomiss.results.deferred import Deferred
@@ -69,7 +69,7 @@ class SphericityResult(TestResult):
         mean of the variables' own.
         """
         cells, means = self._cells_and_means
-        p = self._context.outline.design.n_variables
+        p = self._context.metadata.design.n_variables
         df, rank = (cells - means) / p, p * np.asarray(self.greenhouse_geisser)
         with np.errstate(divide="ignore", invalid="ignore"):
             return plain_float(((df + 1) * rank - 2) / (p * (df - rank)))
@@ -82,20 +82,20 @@ class SphericityResult(TestResult):
 
     @property
     def _cells_and_means(self) -> tuple[Any, int]:
-        own, observed = self._context.outline.design.observed, self._context.observed
+        own, observed = self._context.metadata.design.observed, self._context.observed
         return int(own.sum()) if observed is None else observed.sum(axis=(-1, -2)), own.size
 
     def _of_variance_squared(self, share: Any) -> Any:
         with np.errstate(over="ignore", under="ignore"):
             return share * self.variance_unbiased * self.variance_unbiased
 
-    def _details(self, outline: Outline) -> list[Section]:
+    def _details(self, metadata: Metadata) -> list[Section]:
         rows = [
             ["maximum likelihood", number(self.variance_mle), number(self.mse_mle, 4)],
             ["unbiased", number(self.variance_unbiased), number(self.mse_unbiased, 4)],
         ]
         parts: list[Section] = [Grid(["sigma^2 under H0", "Estimate", "Mean squared error"], rows)]
-        if not (self._pooled or outline.design.n_groups == 1):
+        if not (self._pooled or metadata.design.n_groups == 1):
             return parts
         indices = {
             "Mauchly's W": self.mauchly_w,
@@ -103,6 +103,6 @@ class SphericityResult(TestResult):
             "Huynh-Feldt epsilon": self.huynh_feldt,
         }
         parts.append({name: number(value, 4) for name, value in indices.items()})
-        if outline.design.n_groups > 1:
+        if metadata.design.n_groups > 1:
             parts.append("The Huynh-Feldt epsilon has Lecoutre's correction for several groups.")
         return parts

@@ -11,7 +11,7 @@ from monomiss._arguments import probabilities
 from monomiss._types import FloatArray, IntArray
 from monomiss.data.design import Design
 from monomiss.data.designs import each_design, equal_items
-from monomiss.data.outline import Outline
+from monomiss.data.metadata import Metadata
 from monomiss.distributions.approximations import Tail
 from monomiss.estimation.fit import Fit
 from monomiss.report.document import Printable, Section
@@ -25,7 +25,7 @@ class Context(NamedTuple):
     null: str
     symbol: str
     words: str
-    outline: Outline
+    metadata: Metadata
     law: Tail | Callable[[Design], Tail]
     """For a batch, the law of each design."""
     observed: FloatArray | None
@@ -40,9 +40,9 @@ class Context(NamedTuple):
     """For a batch whose laws depend on it, each data set's monotone order, (..., p)."""
 
     @property
-    def alone(self) -> Outline | None:
-        """The outline, unless it is a batch."""
-        return self.outline if self.observed is None else None
+    def alone(self) -> Metadata | None:
+        """The metadata, unless it is a batch."""
+        return self.metadata if self.observed is None else None
 
     def designs(self) -> Iterator[tuple[Design, IntArray]]:
         """A batch's designs, each with the flat positions of its data sets."""
@@ -53,10 +53,7 @@ class Context(NamedTuple):
                 continue
             orders = self.orders.reshape(-1, design.n_variables)[sets].astype(int)
             for alike in equal_items(orders):
-                order = tuple(orders[alike[0]].tolist())
-                own = self.outline._replace(
-                    design=design, order=None if order == tuple(sorted(order)) else order
-                )
+                own = self.metadata.with_design(design, orders[alike[0]].tolist())
                 yield own.labelled_design, sets[alike]
 
 
@@ -102,7 +99,7 @@ class TestResult(Printable):
         """The `Design`. For a batch whose designs differ, an array of them, None for failures."""
         observed = self._context.observed
         if observed is None:
-            return self._context.outline.labelled_design
+            return self._context.metadata.labelled_design
         found = list(self._context.designs())
         if len(found) == 1:
             return found[0][0]
@@ -143,11 +140,11 @@ class TestResult(Printable):
         names = ("statistic", "pvalue", "log_pvalue", "df", "method", "n_resamples")
         more = ("standard_error", "constants", *self._reported)
         values = {name: getattr(self, name) for name in (*names, *more)}
-        outline = self._context.alone
-        facts = outline.facts() if outline else {"design": self.design}
+        metadata = self._context.alone
+        facts = metadata.facts() if metadata else {"design": self.design}
         return dict(plain({"hypothesis": self._context.null, **values, **facts}))
 
-    def _details(self, outline: Outline) -> list[Section]:
+    def _details(self, metadata: Metadata) -> list[Section]:
         """What a hypothesis adds to the report of one data set."""
         return []
 
@@ -168,11 +165,11 @@ class TestResult(Printable):
         }
 
     def _report(self) -> tuple[str, list[Section]]:
-        outline, observed = self._context.outline, self._context.observed
+        metadata, observed = self._context.metadata, self._context.observed
         title = f"H0: {self._context.null}"
         if observed is None:
             caution = self._caution.get() if self._caution else ""
-            return title, [*outline.report(), self._verdict(), caution, *self._details(outline)]
+            return title, [*metadata.report(), self._verdict(), caution, *self._details(metadata)]
         rows = observed.reshape(-1, observed.shape[-2] * observed.shape[-1])
         sound = rows[~np.isnan(rows[:, 0])]
         batch = (

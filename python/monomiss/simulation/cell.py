@@ -1,4 +1,4 @@
-"""One cell of a study: its scenario, its tests' verdicts on the same draws, and their record."""
+"""One cell of a study: its scenario, its tests on the same draws, and their record."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from monomiss._arguments import probability
 from monomiss._types import FloatArray
-from monomiss.engine.jobs import Harvest, Job, Probe, Tally
-from monomiss.engine.parts import Part
+from monomiss.engine.chunks import Chunk
+from monomiss.engine.jobs import Job, JobResults, Measurement, Tally
 from monomiss.engine.schedule import Resources, Work
 from monomiss.engine.sources import Source
 from monomiss.errors import DataError
@@ -18,7 +18,7 @@ from monomiss.simulation.estimate import Estimate
 from monomiss.simulation.evidence import are_close, evidence, fits_older_record
 from monomiss.simulation.experiment import Experiment
 from monomiss.simulation.table import Entry
-from monomiss.simulation.verdict import MANY, Verdict
+from monomiss.simulation.tester import MANY, ReplicateTester
 
 _KEYWORDS = ("design", "mean", "cov", "noise", "alpha", "n", "n_resamples")
 
@@ -44,7 +44,7 @@ class Cell:
         self.results: dict[str, dict[str, Any]] = {}
         self.fingerprint: str | None = None
         self._evidence: dict[str, dict[str, Any]] = {}
-        self._verdicts: dict[str, Verdict] = {}
+        self._testers: dict[str, ReplicateTester] = {}
         try:
             keywords = defaults | _checked(scenario(**values))
             self._set_up(keywords, int(digest([seed, values]), 16))
@@ -67,16 +67,16 @@ class Cell:
         )
         for name, (h, method) in fitting.items():
             try:
-                verdict = Verdict(experiment, h, method, alpha, n_resamples, measured=True)
-                self._verdicts[name] = verdict
+                tester = ReplicateTester(experiment, h, method, alpha, n_resamples, measured=True)
+                self._testers[name] = tester
             except Exception as error:
                 self._fail([name], error)
         self._experiment = experiment
         self._draws_rows = experiment.draws_rows(
-            [each.procedure for each in self._verdicts.values()]
+            [each.procedure for each in self._testers.values()]
         )
-        outline = experiment.outline
-        labels = outline.column_labels, outline.group_labels, outline.order
+        metadata = experiment.metadata
+        labels = metadata.labelling[:3]
         rounded = [[f"{x:.11e}" for x in array.ravel() + 0.0] for array in experiment.population]
         self.fingerprint = digest(
             [design, labels, rounded, noise, alpha, experiment.n, n_resamples, key]
@@ -91,13 +91,13 @@ class Cell:
 
     def gather_evidence(self) -> None:
         """Of the user's functions, for a checkpoint."""
-        for name, verdict in list(self._verdicts.items()):
+        for name, tester in list(self._testers.items()):
             try:
-                if verdict.procedure.statistic.is_users:
-                    self._evidence[name] = evidence(verdict, self._source(), self.n)
+                if tester.procedure.statistic.is_users:
+                    self._evidence[name] = evidence(tester, self._source(), self.n)
             except Exception as error:
                 self._fail([name], error)
-                del self._verdicts[name]
+                del self._testers[name]
 
     def differs_from(self, record: dict[str, Any]) -> str | None:
         """How a checkpoint's record of this cell is from other settings, if it is."""
@@ -115,15 +115,13 @@ class Cell:
             return are_close(record["functions"][name]["sums"], self._evidence[name]["sums"])
         stored = record["samples"][name], record["results"][name]
         try:
-            return fits_older_record(
-                self._verdicts[name], self._experiment, self._source(), *stored
-            )
+            return fits_older_record(self._testers[name], self._experiment, self._source(), *stored)
         except Exception:  # it raised none then
             return False
 
     def _ran_as(self, record: dict[str, Any]) -> bool:
         """False if a test that could not run then can run now."""
-        return self.fingerprint is not None and set(record["results"]).issuperset(self._verdicts)
+        return self.fingerprint is not None and set(record["results"]).issuperset(self._testers)
 
     def restore(self, record: dict[str, Any]) -> None:
         """Unless a user's function was edited, as it may then differ on rare data sets."""
@@ -136,7 +134,7 @@ class Cell:
 
     def record(self) -> dict[str, Any]:
         """It leaves out a test that raised an error, so that a rerun tries that again."""
-        results = {name: self.results[name] for name in self._verdicts}
+        results = {name: self.results[name] for name in self._testers}
         functions = {"functions": self._evidence} if self._evidence else {}
         return {
             "cell": spelled(self.values),
@@ -153,48 +151,48 @@ class Cell:
         """`finished` is called once it has run to its end."""
         # Critical values are simulated here, so that they do not hold up a cluster.
         local = Resources(-1 if resources.executor else resources.workers, None, False)
-        probes = []
-        for name, verdict in list(self._verdicts.items()):
+        measurements = []
+        for name, tester in list(self._testers.items()):
             try:
-                probes.append(verdict.probe(local))
+                measurements.append(tester.measurement(local))
             except Exception as error:
                 self._fail([name], error)
-                del self._verdicts[name]
-        if not probes:
+                del self._testers[name]
+        if not measurements:
             return None
         try:
-            job = _ForgivingJob(self._source(), probes)
+            job = _ForgivingJob(self._source(), measurements)
         except DataError as error:
-            self._fail(self._verdicts, error)
+            self._fail(self._testers, error)
             return None
-        work, harvest = job.work(self.n)
+        work, results = job.work(self.n)
         left = self.n
 
-        def collect(first: int, found: Harvest) -> None:
+        def collect(first: int, found: JobResults) -> None:
             nonlocal left
             work.collect(first, found)
             left -= found.values.shape[1]
             if not left:
-                self._settle(job, harvest)
+                self._settle(job, results)
                 finished(self)
 
         return work._replace(collect=collect)
 
-    def _settle(self, job: Job, harvest: Harvest) -> None:
-        for (name, verdict), tally in zip([*self._verdicts.items()], harvest.tallies, strict=True):
+    def _settle(self, job: Job, results: JobResults) -> None:
+        for (name, tester), tally in zip([*self._testers.items()], results.tallies, strict=True):
             if tally.error is not None:
                 self.results[name] = {"error": tally.error[1]}
-                del self._verdicts[name]
+                del self._testers[name]
                 continue
             reason = (
-                str(verdict.reason(job.source, tally)) if tally.n_failed >= MANY * self.n else None
+                str(tester.reason(job.source, tally)) if tally.n_failed >= MANY * self.n else None
             )
             if tally.n_failed == self.n:
                 self.results[name] = {
                     "error": f"No replicate could be analysed. In the first: {reason}"
                 }
                 continue
-            measures = {k: [v.value, v.standard_error] for k, v in verdict.measures(tally).items()}
+            measures = {k: [v.value, v.standard_error] for k, v in tester.measures(tally).items()}
             self.results[name] = {
                 "measures": measures,
                 "n_failed": tally.n_failed,
@@ -239,9 +237,11 @@ def _words(error: Exception) -> str:
 class _ForgivingJob(Job):
     """A test that raises an error must stop neither the other tests nor the other cells."""
 
-    def _probe(self, probe: Probe, part: Part, start: int, out: FloatArray, tally: Tally) -> None:
+    def _measure(
+        self, measurement: Measurement, chunk: Chunk, start: int, out: FloatArray, tally: Tally
+    ) -> None:
         if tally.error is None:
             try:
-                super()._probe(probe, part, start, out, tally)
+                super()._measure(measurement, chunk, start, out, tally)
             except Exception as error:
                 tally.error = start, _words(error)

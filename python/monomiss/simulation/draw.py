@@ -18,7 +18,7 @@ from monomiss.data.moments import Moments, moment_offsets
 from monomiss.data.noise import Noise
 from monomiss.data.random_design import RandomDesign
 from monomiss.data.summaries import Summaries
-from monomiss.engine.parts import MOMENTS, NEVER, Stop
+from monomiss.engine.chunks import MOMENTS, NEVER, Stop
 from monomiss.engine.schedule import Resources, Work, run
 from monomiss.engine.sources import Source
 from monomiss.engine.trials import Trials
@@ -62,7 +62,7 @@ def draw(
     """
     experiment = Experiment.of((), design, mean, cov, noise, 1, stream_key(rng))
     shape = shape_of(size)
-    outline, p = experiment.outline, design.n_variables
+    metadata, p = experiment.metadata, design.n_variables
     cells = math.prod(extent or 1 for extent in shape) * sum(design.n_rows) * p
     require_memory(8 * cells, "These data sets", "Draw fewer at a time, or use simulate().")
     resources = Resources.checked(workers, executor, progress)
@@ -72,7 +72,7 @@ def draw(
         _fill(groups, functools.partial(_trials, source), source.seconds(MOMENTS), resources)
     else:
         _fill_normal(groups, experiment, resources)
-    return tuple(outline.outward(array).reshape(*shape, *array.shape[1:]) for array in groups)
+    return tuple(metadata.outward(array).reshape(*shape, *array.shape[1:]) for array in groups)
 
 
 def draw_summaries(
@@ -114,7 +114,7 @@ def draw_summaries(
     _fill(arrays, functools.partial(_summaries, source), source.seconds(MOMENTS), resources)
     counts = counts[..., :1].copy() if experiment.is_fixed and sets else counts
     moments = Moments(ends, counts, values, np.array(experiment.population.means[..., None]), 0.0)
-    summaries = Summaries(moments, experiment.outline, shape or (1,))
+    summaries = Summaries(moments, experiment.metadata, shape or (1,))
     return summaries if shape else summaries[0]
 
 
@@ -142,14 +142,14 @@ def _trials(source: Trials, first: int, count: int, stop: Stop = NEVER) -> list[
 
 
 def _summaries(source: Source, first: int, count: int, stop: Stop = NEVER) -> list[FloatArray]:
-    factors = source.part(first, count, stop).factors(MOMENTS)
+    factors = source.chunk(first, count, stop).factors(MOMENTS)
     counts = np.broadcast_to(factors.counts, (*factors.counts.shape[:2], count))
     return [np.moveaxis(array, -1, 0) for array in (counts, factors["moments"])]
 
 
 def _fill_normal(groups: list[FloatArray], experiment: Experiment, resources: Resources) -> None:
     """Each row is a replicate with its own stream."""
-    (means, roots), design = experiment.population, experiment.outline.design
+    (means, roots), design = experiment.population, experiment.metadata.design
     key, p = for_purpose(experiment.key, _FIRST_PURPOSE), design.n_variables
     for g, (array, counts) in enumerate(zip(groups, design.counts, strict=True)):
         task = functools.partial(

@@ -8,26 +8,26 @@ import numpy as np
 from monomiss._fingerprint import with_fingerprint
 from monomiss.data.design import Design
 from monomiss.data.designs import Designs
-from monomiss.engine.jobs import Job, Probe
-from monomiss.engine.parts import MOMENTS, NEVER, Part, Values
+from monomiss.engine.chunks import MOMENTS, NEVER, Chunk, Values
+from monomiss.engine.jobs import Job, Measurement
 from monomiss.engine.request import Factors
 from monomiss.engine.schedule import Resources
 from monomiss.engine.sources import NormalDraws, Replicates, Source
 from monomiss.simulation.experiment import Experiment
-from monomiss.simulation.verdict import Verdict, tallied
+from monomiss.simulation.tester import ReplicateTester, tallied
 
 _TRIED = 64  # of the cell's own replicates
 _RERUN = 2048  # of them, to check a record that has no fingerprint
 
 
-def evidence(verdict: Verdict, source: Source, n: int) -> dict[str, Any]:
+def evidence(tester: ReplicateTester, source: Source, n: int) -> dict[str, Any]:
     """The functions' fingerprint, and sums of what they give on the cell's first replicates."""
-    names = ("statistic", "pvalue")[: 2 - verdict.procedure.reference.follows_from_design]
-    analysis = verdict.procedure.analysis(lambda part, factors: _values(verdict, part, factors))
-    job = Job(source, [Probe(analysis, names)])
-    functions = verdict.procedure.hypothesis._functions
-    harvest, code = with_fingerprint(functions, lambda: job(0, min(n, _TRIED)))
-    values = np.nan_to_num(harvest.values) / _TRIED
+    names = ("statistic", "pvalue")[: 2 - tester.procedure.reference.follows_from_design]
+    analysis = tester.procedure.analysis(lambda chunk, factors: _values(tester, chunk, factors))
+    job = Job(source, [Measurement(analysis, names)])
+    functions = tester.procedure.hypothesis._functions
+    results, code = with_fingerprint(functions, lambda: job(0, min(n, _TRIED)))
+    values = np.nan_to_num(results.values) / _TRIED
     sums = [np.maximum(sign * values[:, k::4], 0).sum(axis=1) for sign in (1, -1) for k in range(4)]
     return {"fingerprint": code, "sums": np.ravel(sums).tolist()}
 
@@ -37,17 +37,21 @@ def are_close(stored: list[float], found: list[float]) -> bool:
 
 
 def fits_older_record(
-    verdict: Verdict, experiment: Experiment, source: Source, sample: list[float], result: Any
+    tester: ReplicateTester,
+    experiment: Experiment,
+    source: Source,
+    sample: list[float],
+    result: Any,
 ) -> bool:
     """Release 0.2.0 kept only a sample on balanced data sets, which many changes leave as it is.
 
     So the first replicates are run again. They are a random subset of those that were counted, and
     their rejections must be within six standard errors of that share, or equal if they are all.
     """
-    if not are_close(sample, _balanced_sample(verdict, experiment)):
+    if not are_close(sample, _balanced_sample(tester, experiment)):
         return False
     n = min(experiment.n, _RERUN)
-    tally = tallied(verdict, source, n, Resources(progress=False))
+    tally = tallied(tester, source, n, Resources(progress=False))
     if "measures" not in result:
         return tally.n_failed == n
     rate, used = result["measures"]["rejection_rate"][0], n - tally.n_failed
@@ -56,22 +60,22 @@ def fits_older_record(
     return bool(abs(tally.sums["rejected"] - used * rate) <= reach)
 
 
-def _balanced_sample(verdict: Verdict, experiment: Experiment) -> list[float]:
+def _balanced_sample(tester: ReplicateTester, experiment: Experiment) -> list[float]:
     m, p = experiment.population.means.shape
     designs = Designs.of(Design([1] * p, [[5 * p + 20] + [3] * (p - 1)] * m))
-    source = Replicates(NormalDraws(designs, experiment.population), experiment.outline, 0)
-    part = source.part(0, 8, NEVER)
-    values = _values(verdict, part, part.factors(MOMENTS))
+    source = Replicates(NormalDraws(designs, experiment.population), experiment.metadata, 0)
+    chunk = source.chunk(0, 8, NEVER)
+    values = _values(tester, chunk, chunk.factors(MOMENTS))
     return list(np.nan_to_num(np.concatenate(list(values.values()))).tolist())
 
 
-def _values(verdict: Verdict, part: Part, factors: Factors) -> Values:
-    procedure = verdict.procedure
+def _values(tester: ReplicateTester, chunk: Chunk, factors: Factors) -> Values:
+    procedure = tester.procedure
     x = procedure.statistic.evaluate(factors)
     if procedure.reference.follows_from_design:
         return {"statistic": x}
 
-    def pvalue(part: Part, factors: Factors, x: Any) -> Any:
-        return procedure.law(factors, part, verdict.resampling).sf(x)
+    def pvalue(chunk: Chunk, factors: Factors, x: Any) -> Any:
+        return procedure.law(factors, chunk, tester.resampling).sf(x)
 
-    return {"statistic": x, "pvalue": procedure.where_finite(pvalue, part, factors, x)}
+    return {"statistic": x, "pvalue": procedure.where_finite(pvalue, chunk, factors, x)}

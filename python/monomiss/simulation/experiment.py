@@ -10,18 +10,17 @@ from monomiss._limits import MOST_REPLICATES
 from monomiss._types import FloatArray
 from monomiss.data.design import Design
 from monomiss.data.designs import Designs
+from monomiss.data.metadata import Metadata
 from monomiss.data.noise import Noise, checked_noise
-from monomiss.data.outline import Outline
 from monomiss.data.parameters import Labels, Parameter, parameter, stated_groups, warn_of_time
 from monomiss.data.random_design import RandomDesign
-from monomiss.engine.parts import LANES
+from monomiss.engine.chunks import LANES
 from monomiss.engine.population import Population
 from monomiss.engine.request import Request
 from monomiss.engine.requirements import require_rows, require_workspace
 from monomiss.engine.sources import NormalDraws, Replicates, Source
 from monomiss.engine.trials import Trials
 from monomiss.errors import DataError
-from monomiss.hypotheses.cautious import Cautious
 from monomiss.hypotheses.difference import Difference
 from monomiss.inference.hypothesis import Hypothesis, prepare
 from monomiss.inference.procedure import Procedure
@@ -31,7 +30,7 @@ from monomiss.report.values import listed, number
 
 class Experiment(NamedTuple):
     design: Design | RandomDesign
-    outline: Outline
+    metadata: Metadata
     """For a random design, as if nobody left."""
     population: Population
     noise: Noise | None
@@ -52,38 +51,39 @@ class Experiment(NamedTuple):
         """A mean or covariance that is left out is the hypotheses' own, if they agree on it."""
         if isinstance(design, RandomDesign):
             complete = Design([design.n_variables], [[size] for size in design.sizes])
-            outline = Outline(complete).with_labels(design._labels, design._groups)
+            metadata = Metadata(complete).with_labels(design._labels, design._groups)
         elif isinstance(design, Design):
-            outline = Outline.of(design)
+            metadata = Metadata.of(design)
         else:
             raise DataError(
                 f"design must be a Design or a RandomDesign; got {type(design).__name__}. Use "
                 "Design(blocks, counts), RandomDesign(sizes, retention), or a sample's .design."
             )
-        truth = stated_truth(mean, cov, outline.design.n_variables)
+        truth = stated_truth(mean, cov, metadata.design.n_variables)
         labels, groups = stated_labels(hypotheses, truth), stated_groups(*truth)
-        if outline.column_labels is None:
+        if metadata.column_labels is None:
             for each in truth:
-                each.require_unlike(outline.group_axis)
+                each.require_unlike(metadata.group_axis)
             if len({stated_labels([h], truth) for h in hypotheses} - {None}) > 1:
                 raise DataError(
                     "The tests share their draws, but their labels put the variables in different "
                     "orders. List the variables in the order of time everywhere."
                 )
-        if labels and len(labels) == outline.design.n_variables:
-            has_dropout = isinstance(design, RandomDesign) or len(outline.design.blocks) > 1
-            if not outline.column_labels and (has_dropout or any(map(depends_on_time, hypotheses))):
+        if labels and len(labels) == metadata.design.n_variables:
+            has_dropout = isinstance(design, RandomDesign) or len(metadata.design.blocks) > 1
+            if not metadata.column_labels and (
+                has_dropout or any(map(depends_on_time, hypotheses))
+            ):
                 warn_of_time(labels, "the mean and the covariance")
-            outline = outline.with_labels(outline.column_labels or labels, outline.group_labels)
-        if groups and len(groups) == outline.design.n_groups:
-            outline = outline.with_labels(outline.column_labels, outline.group_labels or groups)
+            metadata = metadata.with_labels(metadata.column_labels or labels, metadata.group_labels)
+        if groups and len(groups) == metadata.design.n_groups:
+            metadata = metadata.with_labels(metadata.column_labels, metadata.group_labels or groups)
         if hypotheses:  # before any covariance is made
-            require_workspace(Request(), outline.design._ends, outline.design.n_groups, LANES)
-        nulls = [h._bound(outline)._null_population() for h in hypotheses] or [(None, None)]
+            require_workspace(Request(), metadata.design._ends, metadata.design.n_groups, LANES)
+        nulls = [h._bound(metadata)._null_population() for h in hypotheses] or [(None, None)]
         for h in hypotheses:
-            if isinstance(h, Cautious):
-                h._warn(outline)
-        population, *others = (Population.of(outline, mean, cov, null=null) for null in nulls)
+            h._warn(metadata)
+        population, *others = (Population.of(metadata, mean, cov, null=null) for null in nulls)
         for other in others:
             for name, own, theirs in zip(("mean", "cov"), population, other, strict=True):
                 if not np.array_equal(own, theirs):
@@ -92,15 +92,15 @@ class Experiment(NamedTuple):
                         f"{name}. Let the scenario give the true {name}."
                     )
         n = whole_number(n, "n", 1, MOST_REPLICATES)
-        return cls(design, outline, population, checked_noise(noise), n, key)
+        return cls(design, metadata, population, checked_noise(noise), n, key)
 
     @property
     def is_fixed(self) -> bool:
         return isinstance(self.design, Design)
 
     def procedure(self, h: Hypothesis, method: str) -> Procedure:
-        procedure = prepare(h, self.outline, method, self.is_fixed)
-        require_rows(procedure.statistic.request, self.outline)
+        procedure = prepare(h, self.metadata, method, self.is_fixed)
+        require_rows(procedure.statistic.request, self.metadata)
         return procedure
 
     def draws_rows(self, procedures: Sequence[Procedure] = ()) -> bool:
@@ -109,19 +109,19 @@ class Experiment(NamedTuple):
 
     def source(self, rows: bool) -> Source:
         if rows:
-            return Trials(self.design, self.outline, self.population, self.noise, self.key)
-        draws = NormalDraws(Designs.of(self.outline.design), self.population)
-        return Replicates(draws, self.outline, self.key)
+            return Trials(self.design, self.metadata, self.population, self.noise, self.key)
+        draws = NormalDraws(Designs.of(self.metadata.design), self.population)
+        return Replicates(draws, self.metadata, self.key)
 
     def report(self, h: Hypothesis) -> list[Section]:
         """What was assumed, so that a printout can stand alone."""
-        design, outline, groups = self.design, self.outline, self.outline.group_names()
-        covs = outline.outward(self.population.covs, axes=2)
+        design, metadata, groups = self.design, self.metadata, self.metadata.group_names()
+        covs = metadata.outward(self.population.covs, axes=2)
         sd = np.sqrt(np.diagonal(covs, axis1=1, axis2=2))
         fields: Fields = {}
         if isinstance(design, RandomDesign):
             sizes = Grid(["", *groups], [["Subjects", *(f"{size:,}" for size in design.sizes)]])
-            parts: list[Section] = [sizes, outline.remarks()]
+            parts: list[Section] = [sizes, metadata.remarks()]
             kind = "at random" if any(design.on_last) else "completely at random"
             fields["Dropout"] = "not at random" if any(design.on_missed) else kind
             for name in ("retention", "intercept", "on_last", "on_missed"):
@@ -130,13 +130,13 @@ class Experiment(NamedTuple):
                     heading = name if "_" in name else name.capitalize()
                     fields |= _per_group(heading, np.array(values).reshape(len(groups), -1), groups)
         else:
-            parts = outline.report()
-        fields |= _per_group("Mean", outline.outward(self.population.means), groups)
+            parts = metadata.report()
+        fields |= _per_group("Mean", metadata.outward(self.population.means), groups)
         fields |= _per_group("SD", sd, groups)
         fields |= _per_group(
             "Correlation with first", covs[:, 0, 1:] / sd[:, :1] / sd[:, 1:], groups
         )
-        if (truth := h._truth(outline, self.population)) is not None:
+        if (truth := h._truth(metadata, self.population)) is not None:
             fields["True difference"] = number(truth, 4)
         fields["Distribution"] = self.noise._words() if self.noise else "normal"
         return [*parts, fields]

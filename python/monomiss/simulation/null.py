@@ -13,7 +13,6 @@ from monomiss.hypotheses.equal_populations import EqualPopulations
 from monomiss.hypotheses.hotelling import Hotelling
 from monomiss.hypotheses.means import EqualMeans, GivenMean
 from monomiss.inference.hypothesis import Hypothesis
-from monomiss.mixed.visits import in_monotone_order
 from monomiss.simulation.experiment import Experiment
 
 _OF_MEANS = Difference, EqualMeans, GivenMean, Hotelling
@@ -22,15 +21,15 @@ _OF_MEANS = Difference, EqualMeans, GivenMean, Hotelling
 @already_warned()
 def under_null(experiment: Experiment, h: Hypothesis) -> Experiment:
     """It keeps what the hypothesis does not speak of, such as the spreads in a test of means."""
-    outline, (means, roots) = experiment.outline, experiment.population
-    null = h._bound(outline)._null_population()
-    own = Population.of(outline, None, None, null=null)
+    metadata, (means, roots) = experiment.metadata, experiment.population
+    null = h._bound(metadata)._null_population()
+    own = Population.of(metadata, None, None, null=null)
     if isinstance(h, CustomTest):
         return experiment._replace(population=own)
     if isinstance(h, Difference):
-        group, _, weights = h._chosen(outline)
-        weights, means = in_monotone_order(weights, outline), means.copy()
-        excess = h._truth(outline, experiment.population) - h.margin
+        group, _, weights = h._chosen(metadata)
+        weights, means = metadata.inward(weights, first=h.given), means.copy()
+        excess = h._truth(metadata, experiment.population) - h.margin
         means[group, h.given :] -= excess * weights / (weights @ weights)
     else:
         means = np.broadcast_to(means[0], means.shape) if null[0] is None else own.means

@@ -81,7 +81,7 @@ class Plan(Printable):
         return dict(
             plain(
                 {
-                    "hypothesis": scenario.h._null(scenario.experiment(self.design).outline),
+                    "hypothesis": scenario.h._null(scenario.experiment(self.design).metadata),
                     "method": scenario.method,
                     "alpha": scenario.alpha,
                     "target": self.target,
@@ -107,7 +107,7 @@ class Plan(Printable):
         experiment = scenario.experiment(self.design)
         split = f" ({listed(f'{n:,}' for n in rows)} in the groups)" if len(rows) > 1 else ""
         fields = {
-            "H0": scenario.h._null(experiment.outline),
+            "H0": scenario.h._null(experiment.metadata),
             "Test": f"{scenario.method}, at level {scenario.alpha:g}",
             "Power": repr(self.power)
             + ", which count as not rejecting" * bool(self.power.n_failed),

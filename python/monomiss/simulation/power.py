@@ -12,7 +12,7 @@ from monomiss.engine.schedule import Resources
 from monomiss.inference.hypothesis import Hypothesis
 from monomiss.simulation.estimate import Estimate
 from monomiss.simulation.experiment import Experiment, checked_hypothesis
-from monomiss.simulation.verdict import Verdict, tallied
+from monomiss.simulation.tester import ReplicateTester, tallied
 
 
 def power(
@@ -75,8 +75,8 @@ def power(
     )
     resources = Resources.checked(workers, executor, progress)
     method, alpha = h._checked_method(method), probability(alpha, "alpha")
-    verdict = Verdict(experiment, h, method, alpha, n_resamples)
-    source = experiment.source(experiment.draws_rows([verdict.procedure]))
-    tally = tallied(verdict, source, experiment.n, resources)
-    verdict.check(source, tally)
-    return verdict.measures(tally)["rejection_rate"]
+    tester = ReplicateTester(experiment, h, method, alpha, n_resamples)
+    source = experiment.source(experiment.draws_rows([tester.procedure]))
+    tally = tallied(tester, source, experiment.n, resources)
+    tester.check(source, tally)
+    return tester.measures(tally)["rejection_rate"]

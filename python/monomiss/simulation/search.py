@@ -21,7 +21,7 @@ from monomiss.inference.hypothesis import Hypothesis
 from monomiss.simulation.estimate import Estimate
 from monomiss.simulation.experiment import Experiment
 from monomiss.simulation.null import under_null
-from monomiss.simulation.verdict import Verdict, tallied
+from monomiss.simulation.tester import ReplicateTester, tallied
 
 _MOST_SUBJECTS = 10**7  # in a group
 _MOST_DRAWN_SUBJECTS = 10**5  # where each is drawn
@@ -66,7 +66,7 @@ class Scenario:
     @already_warned()
     def draws_rows(self) -> bool:
         experiment = self.experiment(self.design(1))
-        method = self.h._bound(experiment.outline)._methods(experiment.outline).get(self.method)
+        method = self.h._bound(experiment.metadata)._methods(experiment.metadata).get(self.method)
         return experiment.draws_rows() or bool(method and method.reference.needs_rows)
 
     def power(self, design: Design | RandomDesign, resources: Resources) -> Estimate | None:
@@ -85,13 +85,13 @@ class Scenario:
     @already_warned()
     def _rejections(self, experiment: Experiment, resources: Resources) -> Estimate:
         """A failed replicate does not reject."""
-        verdict = Verdict(experiment, self.h, self.method, self.alpha, self.n_resamples)
-        source = experiment.source(experiment.draws_rows([verdict.procedure]))
-        tally = tallied(verdict, source, self.n, resources)
+        tester = ReplicateTester(experiment, self.h, self.method, self.alpha, self.n_resamples)
+        source = experiment.source(experiment.draws_rows([tester.procedure]))
+        tally = tallied(tester, source, self.n, resources)
         if tally.n_failed == self.n:
-            verdict.check(source, tally)
+            tester.check(source, tally)
         n_failed, tally.n_failed = tally.n_failed, 0
-        return dataclasses.replace(verdict.measures(tally)["rejection_rate"], n_failed=n_failed)
+        return dataclasses.replace(tester.measures(tally)["rejection_rate"], n_failed=n_failed)
 
 
 def search(scenario: Scenario, target: float, resources: Resources) -> tuple[int, Estimate]:
@@ -136,11 +136,11 @@ def _wrong_side(h: Hypothesis, experiment: Experiment) -> tuple[Phrase, ...]:
     """What to say if the truth is on the side where a one-sided test does not reject."""
     if not isinstance(h, Difference) or h.alternative == "two-sided":
         return ()
-    truth = h._truth(experiment.outline, experiment.population)
+    truth = h._truth(experiment.metadata, experiment.population)
     side = "less" if truth < h.margin else "greater"
     if truth == h.margin or side == h.alternative:
         return ()
-    names, (group, control, _) = experiment.outline.group_names(), h._chosen(experiment.outline)
+    names, (group, control, _) = experiment.metadata.group_names(), h._chosen(experiment.metadata)
     return (
         f"The true difference, {names[group]} less {names[control]}, is {truth:.4g}, but ",
         Option("alternative", h.alternative),

@@ -12,7 +12,7 @@ from monomiss._types import FloatArray, Seed
 from monomiss.data.design import Design
 from monomiss.data.noise import Noise
 from monomiss.data.random_design import RandomDesign
-from monomiss.engine.jobs import Job, Probe, Tally
+from monomiss.engine.jobs import Job, Measurement, Tally
 from monomiss.engine.request import Statistic
 from monomiss.engine.schedule import Resources
 from monomiss.errors import DataError, MethodError
@@ -23,7 +23,7 @@ from monomiss.report.values import with_error
 from monomiss.results.test import plain_float
 from monomiss.simulation.estimate import Estimate
 from monomiss.simulation.experiment import Experiment, checked_hypothesis
-from monomiss.simulation.verdict import Verdict, tallied
+from monomiss.simulation.tester import ReplicateTester, tallied
 
 _REMEDY = "Use power(), which keeps only counts, or a smaller n."
 _USUAL_LEVEL = 0.05
@@ -58,16 +58,16 @@ class Simulation(Printable):
         self._resources = resources if resources.executor is None else Resources()
         self._values: dict[str, FloatArray] = {}
         self._measured: dict[tuple[str, float], dict[str, Estimate]] = {}
-        verdicts = [self._verdict(method, _USUAL_LEVEL) for method in methods]
-        procedures = [verdict.procedure for verdict in verdicts]
+        testers = [self._tester(method, _USUAL_LEVEL) for method in methods]
+        procedures = [tester.procedure for tester in testers]
         self._source = experiment.source(experiment.draws_rows(procedures))
-        own_laws = [verdict for verdict in verdicts if not verdict.has_one_law]
-        probes = [verdict.probe(resources) for verdict in own_laws]
-        tallies = self._keep(map(self._kept, procedures), resources, probes)
-        for verdict, tally in zip(own_laws, tallies[len(tallies) - len(own_laws) :], strict=True):
-            self._record(verdict, tally)
+        own_laws = [tester for tester in testers if not tester.has_one_law]
+        measurements = [tester.measurement(resources) for tester in own_laws]
+        tallies = self._keep(map(self._kept, procedures), resources, measurements)
+        for tester, tally in zip(own_laws, tallies[len(tallies) - len(own_laws) :], strict=True):
+            self._record(tester, tally)
         if not own_laws:
-            verdicts[0].check(self._source, tallies[0])
+            testers[0].check(self._source, tallies[0])
 
     @property
     def n(self) -> int:
@@ -133,26 +133,28 @@ class Simulation(Printable):
         """
         key = self._procedure(method).name, probability(alpha, "alpha")
         if key not in self._measured:
-            verdict = self._verdict(*key)
-            if verdict.has_one_law:
-                values = self._column(verdict.procedure)
-                thresholds = verdict.thresholds(self._resources)
+            tester = self._tester(*key)
+            if tester.has_one_law:
+                values = self._column(tester.procedure)
+                thresholds = tester.thresholds(self._resources)
                 tally = Tally(())
                 tally.sums = {name: int(np.sum(values > each)) for name, each in thresholds.items()}
                 failed = np.isnan(values)
                 tally.count_failures(int(failed.sum()), int(failed.argmax()))
             else:
-                tally = tallied(verdict, self._source, self.n, self._resources)
-            self._record(verdict, tally)
+                tally = tallied(tester, self._source, self.n, self._resources)
+            self._record(tester, tally)
         return dict(self._measured[key])
 
-    def _verdict(self, method: str, alpha: float) -> Verdict:
-        return Verdict(self._experiment, self._h, method, alpha, self._n_resamples, measured=True)
+    def _tester(self, method: str, alpha: float) -> ReplicateTester:
+        return ReplicateTester(
+            self._experiment, self._h, method, alpha, self._n_resamples, measured=True
+        )
 
-    def _record(self, verdict: Verdict, tally: Tally) -> None:
+    def _record(self, tester: ReplicateTester, tally: Tally) -> None:
         if not self._measured or tally.n_failed == self.n:
-            verdict.check(self._source, tally)
-        self._measured[verdict.procedure.name, verdict.alpha] = verdict.measures(tally)
+            tester.check(self._source, tally)
+        self._measured[tester.procedure.name, tester.alpha] = tester.measures(tally)
 
     def _procedure(self, method: str | None) -> Procedure:
         if method is None:
@@ -180,15 +182,18 @@ class Simulation(Printable):
         return self._values[statistic.name]
 
     def _keep(
-        self, statistics: Iterable[Statistic], resources: Resources, more: Sequence[Probe] = ()
+        self,
+        statistics: Iterable[Statistic],
+        resources: Resources,
+        more: Sequence[Measurement] = (),
     ) -> list[Tally]:
         new = {s.name: s for s in statistics if s.name not in self._values}
         if not new:
             return []
         # A replicate may fail for one statistic and not for another.
         together = [[each] for each in new.values()] if self._source.can_fail else [[*new.values()]]
-        job = Job(self._source, [*map(Probe.keeping, together), *more])
-        values, tallies = job.harvest(self.n, resources, _REMEDY)
+        job = Job(self._source, [*map(Measurement.keeping, together), *more])
+        values, tallies = job.results(self.n, resources, _REMEDY)
         self._values.update(zip(new, values, strict=True))
         return tallies
 

@@ -27,7 +27,7 @@ def covariate_in_words(covariate: Covariate) -> str:
     return f"{covariate.name} ({kind})"
 
 
-class Outline(NamedTuple):
+class Metadata(NamedTuple):
     design: Design
     column_labels: tuple[Hashable, ...] | None = None
     group_labels: tuple[Hashable, ...] | None = None
@@ -50,7 +50,7 @@ class Outline(NamedTuple):
     """Of all the labels, so that a cache can tell 0 from False; empty if there are none."""
 
     @staticmethod
-    def of(design: object) -> "Outline":
+    def of(design: object) -> "Metadata":
         """Of a user's design, as data would show it."""
         if not isinstance(design, Design):
             raise DataError(
@@ -67,11 +67,11 @@ class Outline(NamedTuple):
                 "own pvalue and critical_value(). If you mean the counts alone, pass "
                 "Design(design.blocks, design.counts)."
             )
-        return Outline.labelled(design._with()._as_observed(), kept)
+        return Metadata.labelled(design._with()._as_observed(), kept)
 
     @staticmethod
-    def labelled(design: Design, kept: Labelling) -> "Outline":
-        outline = Outline(
+    def labelled(design: Design, kept: Labelling) -> "Metadata":
+        metadata = Metadata(
             design,
             order=kept.order,
             lost=Losses(left_out=LeftOut(*kept.left_out)),
@@ -79,20 +79,23 @@ class Outline(NamedTuple):
             group_codes=kept.group_codes,
             likelier_order=kept.likelier_order,
         )
-        return outline.with_labels(kept.column_labels, kept.group_labels)
+        return metadata.with_labels(kept.column_labels, kept.group_labels)
 
     @staticmethod
-    def of_shape(n_groups: int, n_variables: int) -> "Outline":
+    def of_shape(n_groups: int, n_variables: int) -> "Metadata":
         """Of a batch, whose data sets share only these."""
-        return Outline(Design([n_variables], [[1]] * n_groups))
+        return Metadata(Design([n_variables], [[1]] * n_groups))
 
-    def with_labels(self, columns: Labels | None, groups: Labels | None) -> "Outline":
+    def with_labels(self, columns: Labels | None, groups: Labels | None) -> "Metadata":
         if columns is None and groups is None:
             return self
         spelling = repr((columns, groups, self.covariates))
         return self._replace(column_labels=columns, group_labels=groups, spelling=spelling)
 
-    def with_discarded(self, discarded: Discarded) -> "Outline":
+    def with_design(self, design: Design, order: Sequence[int]) -> "Metadata":
+        return self._replace(design=design, order=None if order == sorted(order) else tuple(order))
+
+    def with_discarded(self, discarded: Discarded) -> "Metadata":
         return self._replace(lost=self.lost._replace(discarded=discarded))
 
     @property
@@ -145,7 +148,19 @@ class Outline(NamedTuple):
     @property
     def ordered_columns(self) -> Sequence[Hashable]:
         columns = self.columns
-        return columns if self.order is None else [columns[i] for i in self.order]
+        return [columns[i] for i in self.monotone_order]
+
+    @property
+    def monotone_order(self) -> list[int]:
+        return list(self.order or range(self.design.n_variables))
+
+    @property
+    def is_reordered(self) -> bool:
+        return self.order is not None
+
+    def ordered_names(self) -> list[str]:
+        names = self.column_names()
+        return [names[i] for i in self.monotone_order]
 
     def column_names(self) -> list[str]:
         """Headings for the columns, in the user's order."""
@@ -158,9 +173,6 @@ class Outline(NamedTuple):
     def covariate_names(self) -> list[str]:
         """Headings for the leading columns."""
         return [name for covariate in self.covariates for name in covariate.column_names()]
-
-    def position(self, group: Hashable) -> int:
-        return self.group_axis.position(group)
 
     def require_plain(
         self, what: Phrase, gaps: bool = False, covariates: bool = False, is_analysis: bool = True
@@ -230,10 +242,6 @@ class Outline(NamedTuple):
                 "visits, the result stands.",
             )
 
-    @property
-    def is_reordered(self) -> bool:
-        return self.order is not None
-
     def inward(self, values: Any, axes: int = 1, first: int = 0, last: int | None = None) -> Any:
         """From the user's order to the monotone one, along the last one or two axes. They end with
         the variables from `first` up to `last`, which the reordering must keep among themselves."""
@@ -248,8 +256,7 @@ class Outline(NamedTuple):
     def report(self) -> list[Section]:
         """The pattern table, and what was reordered or discarded."""
         design = self.design
-        given = self.column_names()
-        names = given if self.order is None else [given[i] for i in self.order]
+        names = self.ordered_names()
         rows = [
             [
                 f"{names[end - 1]} ({'all' if end == len(names) else f'{end} of'} {len(names)})",
@@ -264,8 +271,7 @@ class Outline(NamedTuple):
 
     def remarks(self) -> str:
         """What was reordered, kept or discarded."""
-        given = self.column_names()
-        names = given if self.order is None else [given[i] for i in self.order]
+        names = self.ordered_names()
         notes = list(self.notes)
         if self.order is not None:
             notes.append(f"The pattern is monotone in the order {listed(names, 30)}.")

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from monomiss._native import core
 from monomiss._types import BoolArray, FloatArray, IntArray
 from monomiss.data.designs import Designs, equal_items
+from monomiss.data.metadata import Metadata
 from monomiss.data.moments import Moments, Nested, Patterns
-from monomiss.data.outline import Outline
 from monomiss.data.rows import Rows
 from monomiss.data.sample import Sample
 from monomiss.engine.faults import SOUND, Deviations, explain, root_of
@@ -30,10 +30,10 @@ Values: TypeAlias = dict[str, Any]
 """Named arrays whose first axis runs over data sets."""
 
 
-class Part(ABC):
-    """One that is `alone` is one data set: its outline has its design, and a fault is an error."""
+class Chunk(ABC):
+    """One that is `alone` is one data set: its metadata has its design, and a fault is an error."""
 
-    outline: Outline
+    metadata: Metadata
     ends: tuple[int, ...]
     size: int
     alone = False
@@ -65,7 +65,7 @@ class Part(ABC):
         """For the mixed model: the covariates, and then the variables in the user's order."""
         columns = np.arange(self.ends[-1])
         return Nested(
-            self.summarised(), (columns if monotone else self.outline.inward(columns)).tolist()
+            self.summarised(), (columns if monotone else self.metadata.inward(columns)).tolist()
         )
 
     def stops(self) -> BoolArray:
@@ -73,7 +73,7 @@ class Part(ABC):
         return np.ones((len(self.ends) - 1, 1), dtype=bool)
 
     @abstractmethod
-    def take(self, sets: IntArray, ends: tuple[int, ...] | None = None) -> "Part":
+    def take(self, sets: IntArray, ends: tuple[int, ...] | None = None) -> "Chunk":
         """Some data sets. `ends` may leave out the blocks that none of their rows ends with."""
 
     def rows(self) -> Rows:
@@ -91,14 +91,14 @@ class Analysis(NamedTuple):
     """It fails for a data set whose first value is not finite, or that has any other value NaN."""
 
     request: Request
-    compute: Callable[[Part, Factors], Values]
+    compute: Callable[[Chunk, Factors], Values]
     by_blocks: bool = False
     """Whether it needs each data set in its own blocks."""
 
 
-def analysed(analysis: Analysis, part: Part) -> Iterator[tuple[IntArray, Values]]:
+def analysed(analysis: Analysis, chunk: Chunk) -> Iterator[tuple[IntArray, Values]]:
     """The positions and values of the data sets for which the analysis does not fail."""
-    pieces = _by_blocks(part) if analysis.by_blocks else [(np.arange(part.size), part)]
+    pieces = _by_blocks(chunk) if analysis.by_blocks else [(np.arange(chunk.size), chunk)]
     for sets, piece in pieces:
         factors = piece.factors(analysis.request)
         if factors.sound is not None:
@@ -124,17 +124,17 @@ def analysed(analysis: Analysis, part: Part) -> Iterator[tuple[IntArray, Values]
             yield sets[ok], {name: array[ok] for name, array in values.items()}
 
 
-def _by_blocks(part: Part) -> Iterator[tuple[IntArray, Part]]:
-    stops = part.stops().T
+def _by_blocks(chunk: Chunk) -> Iterator[tuple[IntArray, Chunk]]:
+    stops = chunk.stops().T
     if stops.all():
-        yield np.arange(part.size), part
+        yield np.arange(chunk.size), chunk
         return
-    for sets in equal_items(np.broadcast_to(stops, (part.size, stops.shape[1]))):
+    for sets in equal_items(np.broadcast_to(stops, (chunk.size, stops.shape[1]))):
         kept = [*stops[min(sets[0], len(stops) - 1)], True]
-        yield sets, part.take(sets, tuple(np.compress(kept, part.ends).tolist()))
+        yield sets, chunk.take(sets, tuple(np.compress(kept, chunk.ends).tolist()))
 
 
-class _Observed(Part):
+class _Observed(Chunk):
     """Data sets that may have too few rows, or singular scatter matrices."""
 
     @abstractmethod
@@ -147,11 +147,11 @@ class _Observed(Part):
     def _factors(self, request: Request) -> Factors:
         lanes = 1 if self.size == 1 else LANES
         if self.alone:
-            require_rows(request, self.outline)
-        require_workspace(request, self.ends, self.outline.design.n_groups, lanes)
+            require_rows(request, self.metadata)
+        require_workspace(request, self.ends, self.metadata.design.n_groups, lanes)
         if self.alone:
             return self.factors_of_design(
-                request, Designs.of(self.outline.design, self.outline.leading)
+                request, Designs.of(self.metadata.design, self.metadata.leading)
             )
         values = self._outputs(request)
         designs, fault = Designs(self.ends, values["counts"]), values["fault"]
@@ -164,15 +164,15 @@ class _Observed(Part):
         values = self._outputs(request)
         if values["fault"][0, 0] != SOUND:
             with np.errstate(all="ignore"):
-                raise explain(self.outline, values["fault"][:, 0].tolist(), self._deviations)
+                raise explain(self.metadata, values["fault"][:, 0].tolist(), self._deviations)
         return Factors(designs, values, self.are_real)
 
 
-class RowPart(_Observed):
+class RowChunk(_Observed):
     def __init__(
-        self, rows: Rows, ends: tuple[int, ...], outline: Outline, has_gaps: bool = False
+        self, rows: Rows, ends: tuple[int, ...], metadata: Metadata, has_gaps: bool = False
     ) -> None:
-        self._rows, self.ends, self.outline, self.has_gaps = rows, ends, outline, has_gaps
+        self._rows, self.ends, self.metadata, self.has_gaps = rows, ends, metadata, has_gaps
         self.alone, self.epsilon = rows.arrays[0].ndim == 2, rows.epsilon
         self.size = 1 if self.alone else len(rows.arrays[0])
 
@@ -186,9 +186,9 @@ class RowPart(_Observed):
         lengths = core.scan(self._rows.arrays, self._rows.order)[0]
         return np.asarray(lengths[:, :, self.ends[:-1]].any(axis=1)).T
 
-    def take(self, sets: IntArray, ends: tuple[int, ...] | None = None) -> "RowPart":
+    def take(self, sets: IntArray, ends: tuple[int, ...] | None = None) -> "RowChunk":
         rows = self._rows if len(sets) == self.size else self._rows.take(sets)
-        return RowPart(rows, ends or self.ends, self.outline, self.has_gaps)
+        return RowChunk(rows, ends or self.ends, self.metadata, self.has_gaps)
 
     def _outputs(self, request: Request) -> dict[str, FloatArray]:
         values = core.factorise_rows(request, self.ends, self._rows)
@@ -197,7 +197,7 @@ class RowPart(_Observed):
         return values
 
     def _deviations(self, groups: Sequence[int], block: int, n: int) -> Deviations:
-        arrays = [self._rows.in_order(g) for g in groups]
+        arrays = [self.metadata.inward(self._rows.arrays[g]) for g in groups]
         arrays = [array[~np.isnan(array[:, self.ends[block] - 1]), :n] for array in arrays]
         shifted = [array - array[0] for array in arrays if len(array)]
         size = max(np.abs(array[:, -1]).max(initial=0) for array in arrays)
@@ -205,51 +205,51 @@ class RowPart(_Observed):
         return Deviations(centred, self.epsilon * size, np.concatenate(arrays).mean(axis=0))
 
 
-class SamplePart(RowPart):
+class SampleChunk(RowChunk):
     """The factoriser takes a row without any value to lack its covariates too."""
 
     def __init__(self, sample: Sample) -> None:
-        outline, rows = sample._outline, sample._rows
-        self._subjects, ends = rows, outline.design._ends
+        metadata, rows = sample._metadata, sample._rows
+        self._subjects, ends = rows, metadata.design._ends
         if sample._covariates:
             arrays = [np.hstack(each) for each in zip(sample._covariates, rows.arrays, strict=True)]
-            self._subjects, leading = rows._replace(arrays=tuple(arrays)), outline.leading
+            self._subjects, leading = rows._replace(arrays=tuple(arrays)), metadata.leading
             ends = tuple([end + leading for end in ends])
-            if not outline.gaps and (outline.discarded.empty_rows or outline.discarded.rows):
+            if not metadata.gaps and (metadata.discarded.empty_rows or metadata.discarded.rows):
                 arrays = [x[~np.isnan(x[:, leading:]).all(axis=1)] for x in arrays]
-            order = rows.order and tuple(outline.inward(np.arange(ends[-1])).tolist())
+            order = rows.order and tuple(metadata.inward(np.arange(ends[-1])).tolist())
             rows = Rows(tuple(arrays), order, rows.epsilon)
-        super().__init__(rows, ends, outline, outline.gaps > 0)
+        super().__init__(rows, ends, metadata, metadata.gaps > 0)
 
     def subjects(self) -> Rows:
         return self._subjects._replace(order=None)
 
 
-class PatternPart(Part):
+class PatternChunk(Chunk):
     """The summaries of one data set with gaps."""
 
     size, alone, has_gaps = 1, True, True
 
-    def __init__(self, patterns: Patterns, outline: Outline) -> None:
-        self._patterns, self.outline, self.ends = patterns, outline, patterns.seen.shape[1:]
+    def __init__(self, patterns: Patterns, metadata: Metadata) -> None:
+        self._patterns, self.metadata, self.ends = patterns, metadata, patterns.seen.shape[1:]
 
     def sums(self, monotone: bool = False) -> Patterns:
         return self._patterns
 
-    def take(self, sets: IntArray, ends: tuple[int, ...] | None = None) -> Part:
+    def take(self, sets: IntArray, ends: tuple[int, ...] | None = None) -> Chunk:
         return self
 
 
-class MomentPart(_Observed):
-    def __init__(self, moments: Moments, outline: Outline, alone: bool = False) -> None:
-        self.moments, self.outline, self.alone = moments, outline, alone
+class MomentChunk(_Observed):
+    def __init__(self, moments: Moments, metadata: Metadata, alone: bool = False) -> None:
+        self.moments, self.metadata, self.alone = moments, metadata, alone
         self.ends, self.size, self.epsilon = moments.ends, moments.size, moments.epsilon
 
     def stops(self) -> BoolArray:
         return self.moments.designs.stops
 
-    def take(self, sets: IntArray, ends: tuple[int, ...] | None = None) -> "MomentPart":
-        return MomentPart(self.moments.take(sets, ends), self.outline)
+    def take(self, sets: IntArray, ends: tuple[int, ...] | None = None) -> "MomentChunk":
+        return MomentChunk(self.moments.take(sets, ends), self.metadata)
 
     def _outputs(self, request: Request) -> dict[str, FloatArray]:
         held = self.moments

@@ -11,9 +11,9 @@ from monomiss._limits import MOST_REPLICATES
 from monomiss.data.summaries import Summaries
 from monomiss.distributions.families import StudentLaw
 from monomiss.distributions.simulated import SimulatedLaw, allowed_count
-from monomiss.engine.jobs import Job, Probe, Tally
+from monomiss.engine.chunks import NEVER, Chunk, Values
+from monomiss.engine.jobs import Job, Measurement, Tally
 from monomiss.engine.observed import analyse_alone
-from monomiss.engine.parts import NEVER, Part, Values
 from monomiss.engine.request import Factors
 from monomiss.engine.schedule import Resources
 from monomiss.engine.sources import Source
@@ -30,7 +30,7 @@ _LONG_CALIBRATION = 999_999
 _ERRORS = ("error", "error2", "error4", "variance", "variance2", "covered")
 
 
-class Verdict:
+class ReplicateTester:
     """Whether each replicate rejects, by the law of its own design. It pickles."""
 
     def __init__(
@@ -54,13 +54,13 @@ class Verdict:
         if procedure.reference.resamples and not self.has_one_law:
             self._repeats = n_resamples or few_resamples(alpha)
             allowed_count(alpha, self._repeats)
-        self._truth = h._truth(experiment.outline, experiment.population) if measured else None
+        self._truth = h._truth(experiment.metadata, experiment.population) if measured else None
         self._unit = float(np.abs(experiment.population.roots[0, -1]).max())  # of the errors
 
-    def probe(self, resources: Resources) -> Probe:
+    def measurement(self, resources: Resources) -> Measurement:
         names = [*self.thresholds(resources)] or ["rejected"]
         names += _ERRORS * (self._truth is not None)
-        return Probe(self.procedure.analysis(self), (), tuple(names), self._repeats)
+        return Measurement(self.procedure.analysis(self), (), tuple(names), self._repeats)
 
     def thresholds(self, resources: Resources) -> dict[str, float]:
         """If there is one law, its critical value for the uncorrected statistic. If that is
@@ -81,18 +81,18 @@ class Verdict:
             self._thresholds |= zip(("fewer", "more"), law.isf(nearby).tolist(), strict=True)
         return self._thresholds
 
-    def __call__(self, part: Part, factors: Factors) -> Values:
+    def __call__(self, chunk: Chunk, factors: Factors) -> Values:
         procedure = self.procedure
         if self._thresholds:
             x = procedure.statistic.evaluate(factors)
             return {"statistic": x} | {name: x > value for name, value in self._thresholds.items()}
         x = procedure.corrected(factors)
 
-        def rejects(part: Part, factors: Factors, x: Any) -> Any:
-            case = procedure.case(factors, part, self.resampling)
+        def rejects(chunk: Chunk, factors: Factors, x: Any) -> Any:
+            case = procedure.law_inputs(factors, chunk, self.resampling)
             return procedure.reference.rejects(case, x, self.alpha)
 
-        values = {"statistic": x, "rejected": procedure.where_finite(rejects, part, factors, x)}
+        values = {"statistic": x, "rejected": procedure.where_finite(rejects, chunk, factors, x)}
         if self._truth is None:
             return values
         found = {each.name: each.evaluate(factors) for each in procedure.method.statistics[1:]}
@@ -135,10 +135,10 @@ class Verdict:
         """Why the first replicate that failed did so."""
         assert isinstance(source, Trials)
         assert tally.first_failed is not None
-        moments = source.part(tally.first_failed, 1, NEVER).moments
-        alone = Summaries(moments, source.outline, (1,))[0]
+        moments = source.chunk(tally.first_failed, 1, NEVER).moments
+        alone = Summaries(moments, source.metadata, (1,))[0]
         try:
-            procedure = prepare(self._h, alone._outline, self.procedure.name, True)
+            procedure = prepare(self._h, alone._metadata, self.procedure.name, True)
             analyse_alone(procedure.analysis(procedure.statistic_alone), alone)
             if procedure.formula is not None:
                 procedure.formula.isf(self.alpha)
@@ -162,5 +162,5 @@ class Verdict:
         )
 
 
-def tallied(verdict: Verdict, source: Source, n: int, resources: Resources) -> Tally:
-    return Job(source, [verdict.probe(resources)]).harvest(n, resources).tallies[0]
+def tallied(tester: ReplicateTester, source: Source, n: int, resources: Resources) -> Tally:
+    return Job(source, [tester.measurement(resources)]).results(n, resources).tallies[0]
