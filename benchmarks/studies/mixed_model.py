@@ -50,7 +50,7 @@ def jackknife_coverage(trials, rows=100, variances=("jackknife", "information-an
     for groups in zip(*drawn, strict=True):
         for variance in covered:
             low, high = mm.sensitivity(
-                mm.Sample(*groups), given=1, variance=variance
+                mm.Sample(*groups), given=1, control=0, variance=variance
             ).confidence_interval()
             covered[variance] += bool(low[0] < truth < high[0])
     return {variance: count / trials for variance, count in covered.items()}

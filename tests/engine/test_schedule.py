@@ -16,7 +16,7 @@ from monomiss.simulation.experiment import Experiment
 
 H = mm.EqualMeans()
 DESIGN = mm.Design([1], [[5], [6]])
-SLOW = {"seconds": 1.0, "chunk": 8, "workspace": 1, "largest_task": 10**9}
+SLOW = {"seconds": 1.0, "chunk_size": 8, "workspace": 1, "largest_task": 10**9}
 
 
 class Inline(Executor):
@@ -122,14 +122,14 @@ def test_the_memory_of_power_does_not_grow_with_n():
 @pytest.mark.parametrize("workers", [1, 3])
 @pytest.mark.parametrize("error", [MemoryError, KeyboardInterrupt])
 def test_an_error_in_a_worker_ends_the_run(error, workers, monkeypatch):
-    factorise = sources.Replicates.part
+    factorise = sources.Replicates.chunk
 
     def failing(self, first, count, stop):
         if first <= 100_000 < first + count:
             raise error("in a worker")
         return factorise(self, first, count, stop)
 
-    monkeypatch.setattr(sources.Replicates, "part", failing)
+    monkeypatch.setattr(sources.Replicates, "chunk", failing)
     with pytest.raises(error, match="in a worker"):
         mm.power(H, DESIGN, n=10**15, workers=workers)
     assert not engine_threads()

@@ -119,11 +119,13 @@ def test_the_default_resamples_make_the_level_attainable(alpha):
 def test_stopping_early_changes_no_decision(method, monkeypatch):
     early, decisions = resampled._Resampled.rejects, []
 
-    def checked(self, case, x, alpha):
-        found, part = early(self, case, x, alpha), case.part
-        generator, sets = self._generator(case, case.designs, part), np.arange(len(x))
-        stream = case.resampling.key, part.indices * np.uint64(199), 199, part.stop
-        every = case.statistic.evaluate(generator.factors(case.statistic.request, sets, *stream))
+    def checked(self, inputs, x, alpha):
+        found, chunk = early(self, inputs, x, alpha), inputs.chunk
+        generator, sets = self._generator(inputs, inputs.designs, chunk), np.arange(len(x))
+        stream = inputs.resampling.key, chunk.indices * np.uint64(199), 199, chunk.stop
+        every = inputs.statistic.evaluate(
+            generator.factors(inputs.statistic.request, sets, *stream)
+        )
         pvalues = (1 + (every.reshape(-1, 199) >= x[:, None]).sum(axis=1)) / 200
         assert_array_equal(found, pvalues <= alpha)
         decisions.extend(found)

@@ -54,6 +54,10 @@ class Request(NamedTuple):
     """What the statistic declares. The simulator then works in the most convenient units."""
     solve: Callable[[Any], "Factors"] | None = None
     """What finds a chunk's factors, if that takes more than the factoriser."""
+    needs_rows: bool = False
+    """Whether a simulation must draw subjects: the analysis reads them, or can fail by bad luck."""
+    seconds: float = 0.0
+    """A rough time that `solve` adds to a replicate."""
 
     def merged(self, other: "Request") -> "Request":
         """One request that serves two statistics of the same hypothesis."""

@@ -40,7 +40,7 @@ class Source(ABC):
         """A rough time for one replicate."""
         m = self.metadata.design.n_groups
         per_group = sum(0.02 * end**3 + 0.3 * end**2 + 2 for end in self.ends)
-        return 1e-9 * (m * per_group + output_size(request, self.ends, m) + 10)
+        return request.seconds + 1e-9 * (m * per_group + output_size(request, self.ends, m) + 10)
 
 
 class Generator(ABC):

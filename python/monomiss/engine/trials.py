@@ -1,5 +1,6 @@
 """Trials drawn subject by subject: for random dropout, noise that is not normal, and resampling."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,10 @@ from monomiss.data.moments import Moments, moment_offsets
 from monomiss.data.noise import NORMAL, Noise
 from monomiss.data.random_design import RandomDesign
 from monomiss.data.rows import Rows
-from monomiss.engine.chunks import NEVER, MomentChunk, Stop
+from monomiss.data.sample import Sample
+from monomiss.data.summaries import Summaries
+from monomiss.data.table import Table
+from monomiss.engine.chunks import LANES, NEVER, MomentChunk, Stop
 from monomiss.engine.population import Population
 from monomiss.engine.request import Request
 from monomiss.engine.sources import Indices, Source
@@ -76,18 +80,21 @@ class Trials(Source):
         )
 
     def prepare(self, request: Request) -> int:
-        return super().prepare(request) + self._workspace
+        rows = 16 * LANES * self.ends[-1] * int(self._model.counts.sum()) * request.needs_rows
+        return super().prepare(request) + self._workspace + rows
 
     def seconds(self, request: Request) -> float:
         per_row = 0.6 * self.ends[-1] + 0.02 * moment_offsets(self.ends)[-1] + 1
-        return 2 * super().seconds(request) + 1e-9 * per_row * int(self._model.counts.sum())
+        drawing = 1e-9 * per_row * int(self._model.counts.sum()) * (1 + 2 * request.needs_rows)
+        return 2 * super().seconds(request) - request.seconds + drawing
 
     def chunk(self, first: int, count: int, stop: Stop) -> "TrialChunk":
-        indices = np.arange(first, first + count, dtype=np.uint64)
+        return TrialChunk(self, np.arange(first, first + count, dtype=np.uint64), stop)
+
+    def moments(self, indices: Indices, stop: Stop) -> Moments:
         drawn = core.summarise_trials(self._model, self.key, indices, stop)
         counts = drawn["counts"] if self._fixed is None else self._fixed
-        moments = Moments(self.ends, counts, drawn["moments"], self.means[:, :, None], 0.0)
-        return TrialChunk(self, moments, indices, stop)
+        return Moments(self.ends, counts, drawn["moments"], self.means[:, :, None], 0.0)
 
     def deviations(self, indices: Indices, stop: Stop) -> list[FloatArray]:
         """Those trials' rows, less their means: for each group (trials, rows, p)."""
@@ -95,16 +102,41 @@ class Trials(Source):
 
 
 class TrialChunk(MomentChunk):
+    """Its summaries and its rows are each drawn when they are first needed."""
+
     are_real = False
 
-    def __init__(self, source: Trials, moments: Moments, indices: Indices, stop: Stop) -> None:
-        super().__init__(moments, source.metadata)
+    def __init__(self, source: Trials, indices: Indices, stop: Stop) -> None:
         self._source, self.indices, self.stop = source, indices, stop
+        self.metadata, self.ends, self.size = source.metadata, source.ends, len(indices)
+
+    @functools.cached_property
+    def moments(self) -> Moments:  # type: ignore[override]
+        return self._source.moments(self.indices, self.stop)
+
+    @functools.cached_property
+    def _subjects(self) -> Rows:
+        arrays, means = self._source.deviations(self.indices, self.stop), self._source.means
+        for array, mean in zip(arrays, means, strict=True):
+            array += mean
+        return Rows(tuple(map(self.metadata.outward, arrays)), None, 0.0)
+
+    def subjects(self) -> Rows:
+        return self._subjects
 
     def take(self, sets: IntArray, ends: tuple[int, ...] | None = None) -> "TrialChunk":
-        return TrialChunk(
-            self._source, self.moments.take(sets, ends), self.indices[sets], self.stop
-        )
+        some = TrialChunk(self._source, self.indices[sets], self.stop)
+        some.ends = ends or self.ends
+        if "moments" in vars(self) or some.ends != self.ends:
+            some.moments = self.moments.take(sets, ends)
+        return some
+
+    def first_alone(self, as_rows: bool) -> Sample | Summaries:
+        """As a user would pass it, so that analysing it raises the reason for a failure."""
+        if not as_rows:
+            return Summaries(self.moments, self.metadata, (self.size,))[0]
+        arrays, known = tuple([array[0] for array in self.subjects().arrays]), self.metadata
+        return Sample._borrowing(Table(arrays, known.column_labels, known.group_labels), "keep")
 
     def rows(self) -> Rows:
         """Drawn again, and measured from group 0's mean."""

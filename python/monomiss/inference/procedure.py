@@ -42,6 +42,10 @@ class Procedure:
             self.formula = method.reference.formula(self.designs)
 
     @property
+    def draws_rows(self) -> bool:
+        return self.reference.needs_rows or self.statistic.request.needs_rows
+
+    @property
     def n_bytes(self) -> int:
         """With the hypothesis as the user gave it, and the law."""
         request, design = self.statistic.request, self.metadata.design

@@ -47,7 +47,7 @@ def spelled(value: Any) -> Any:
         return spelled([value.values, value.labels])
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         fields = {
-            f.name.lstrip("_"): (spelled(getattr(value, f.name)), f.default)
+            f.name.lstrip("_"): (spelled(getattr(value, f.name)), spelled(_default(f)))
             for f in dataclasses.fields(value)
         }
         stated = {
@@ -64,6 +64,10 @@ def spelled(value: Any) -> Any:
             "in the grid, and look the object up in the scenario."
         )
     return str(value)
+
+
+def _default(field: dataclasses.Field[Any]) -> Any:
+    return None if field.default is dataclasses.MISSING else field.default
 
 
 def text_of(value: Any) -> str:

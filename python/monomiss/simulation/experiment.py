@@ -104,7 +104,7 @@ class Experiment(NamedTuple):
         return procedure
 
     def draws_rows(self, procedures: Sequence[Procedure] = ()) -> bool:
-        resampled = any(procedure.reference.needs_rows for procedure in procedures)
+        resampled = any(procedure.draws_rows for procedure in procedures)
         return resampled or self.noise is not None or not self.is_fixed
 
     def source(self, rows: bool) -> Source:

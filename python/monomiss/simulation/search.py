@@ -15,7 +15,15 @@ from monomiss.data.design import Design, Labelling, design_from_observed
 from monomiss.data.noise import Noise
 from monomiss.data.random_design import RandomDesign
 from monomiss.engine.schedule import Resources
-from monomiss.errors import DataError, MethodError, Option, Phrase, TooFewRowsError, Wording
+from monomiss.errors import (
+    DataError,
+    MethodError,
+    Option,
+    Phrase,
+    SingularError,
+    TooFewRowsError,
+    Wording,
+)
 from monomiss.hypotheses.difference import Difference
 from monomiss.inference.hypothesis import Hypothesis
 from monomiss.simulation.estimate import Estimate
@@ -67,13 +75,14 @@ class Scenario:
     def draws_rows(self) -> bool:
         experiment = self.experiment(self.design(1))
         method = self.h._bound(experiment.metadata)._methods(experiment.metadata).get(self.method)
-        return experiment.draws_rows() or bool(method and method.reference.needs_rows)
+        needs = method and (method.reference.needs_rows or method.statistics[0].request.needs_rows)
+        return experiment.draws_rows() or bool(needs)
 
     def power(self, design: Design | RandomDesign, resources: Resources) -> Estimate | None:
         """None if the design is too small for the test."""
         try:
             return self._rejections(self.experiment(design), resources)
-        except (TooFewRowsError, MethodError):
+        except (TooFewRowsError, SingularError, MethodError):
             completers = np.array(design.n_rows) * self.retention[:, -1]
             if completers.min() > 10 * design.n_variables + 100:
                 raise  # more rows will not help

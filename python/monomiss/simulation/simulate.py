@@ -162,7 +162,7 @@ class Simulation(Printable):
         elif not isinstance(method, str) or method not in self._methods:
             method = self._h._checked_method(method)
         procedure = self._experiment.procedure(self._h, method)
-        if procedure.reference.needs_rows and not self._source.can_fail:
+        if procedure.draws_rows and not self._source.can_fail:
             raise MethodError(
                 f"This simulation drew summaries, and {method!r} needs rows. Name it in methods= "
                 "when you call simulate()."

@@ -8,7 +8,6 @@ import numpy as np
 
 from monomiss._arguments import for_purpose, whole_number
 from monomiss._limits import MOST_REPLICATES
-from monomiss.data.summaries import Summaries
 from monomiss.distributions.families import StudentLaw
 from monomiss.distributions.simulated import SimulatedLaw, allowed_count
 from monomiss.engine.chunks import NEVER, Chunk, Values
@@ -89,8 +88,8 @@ class ReplicateTester:
         x = procedure.corrected(factors)
 
         def rejects(chunk: Chunk, factors: Factors, x: Any) -> Any:
-            case = procedure.law_inputs(factors, chunk, self.resampling)
-            return procedure.reference.rejects(case, x, self.alpha)
+            inputs = procedure.law_inputs(factors, chunk, self.resampling)
+            return procedure.reference.rejects(inputs, x, self.alpha)
 
         values = {"statistic": x, "rejected": procedure.where_finite(rejects, chunk, factors, x)}
         if self._truth is None:
@@ -135,9 +134,9 @@ class ReplicateTester:
         """Why the first replicate that failed did so."""
         assert isinstance(source, Trials)
         assert tally.first_failed is not None
-        moments = source.chunk(tally.first_failed, 1, NEVER).moments
-        alone = Summaries(moments, source.metadata, (1,))[0]
+        chunk = source.chunk(tally.first_failed, 1, NEVER)
         try:
+            alone = chunk.first_alone(self.procedure.statistic.request.needs_rows)
             procedure = prepare(self._h, alone._metadata, self.procedure.name, True)
             analyse_alone(procedure.analysis(procedure.statistic_alone), alone)
             if procedure.formula is not None:
