@@ -191,8 +191,8 @@ from monomiss.engine.trials import Trials
 signal.signal(signal.SIGINT, signal.default_int_handler)
 factorise, running = NormalDraws.outputs, threading.Event()
 NormalDraws.outputs = lambda *arguments: running.set() or factorise(*arguments)
-part = Trials.part
-Trials.part = lambda *arguments: running.set() or part(*arguments)
+chunk = Trials.chunk
+Trials.chunk = lambda *arguments: running.set() or chunk(*arguments)
 
 def interrupt():
     running.wait()
