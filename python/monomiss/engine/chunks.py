@@ -1,7 +1,7 @@
 """Data sets with the same blocks, which the core takes in one call, and analyses of them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -72,6 +72,10 @@ class Chunk(ABC):
         """(blocks - 1, sets or 1): whether any row ends with each block but the last."""
         return np.ones((len(self.ends) - 1, 1), dtype=bool)
 
+    def parts(self) -> Iterable[tuple[IntArray, "Chunk"]]:
+        """If only some data sets have gaps: those and the others, each with their positions."""
+        return [(np.arange(self.size), self)]
+
     @abstractmethod
     def take(self, sets: IntArray, ends: tuple[int, ...] | None = None) -> "Chunk":
         """Some data sets. `ends` may leave out the blocks that none of their rows ends with."""
@@ -98,8 +102,7 @@ class Analysis(NamedTuple):
 
 def analysed(analysis: Analysis, chunk: Chunk) -> Iterator[tuple[IntArray, Values]]:
     """The positions and values of the data sets for which the analysis does not fail."""
-    pieces = _by_blocks(chunk) if analysis.by_blocks else [(np.arange(chunk.size), chunk)]
-    for sets, piece in pieces:
+    for sets, piece in _pieces(analysis, chunk):
         factors = piece.factors(analysis.request)
         if factors.sound is not None:
             kept = np.flatnonzero(factors.sound)
@@ -122,6 +125,17 @@ def analysed(analysis: Analysis, chunk: Chunk) -> Iterator[tuple[IntArray, Value
             yield sets, values
         else:
             yield sets[ok], {name: array[ok] for name, array in values.items()}
+
+
+def _pieces(analysis: Analysis, chunk: Chunk) -> Iterator[tuple[IntArray, Chunk]]:
+    """Without the data sets that have gaps, if the factoriser would get them."""
+    for sets, part in chunk.parts():
+        if part.has_gaps and not analysis.request.solve:
+            continue
+        if analysis.by_blocks and not part.has_gaps:
+            yield from ((sets[some], piece) for some, piece in _by_blocks(part))
+        else:
+            yield sets, part
 
 
 def _by_blocks(chunk: Chunk) -> Iterator[tuple[IntArray, Chunk]]:

@@ -95,7 +95,8 @@ class Job:
         if any(measurement.repeats for measurement in measurements):
             most = min(4 * most, 256)
         # An odd number of packs, or an output's rows would all compete for the same cache lines.
-        self.chunk_size = _PACK * (int(most / _PACK) - 1 | 1) if most >= _PACK else LANES
+        size = _PACK * (int(most / _PACK) - 1 | 1) if most >= _PACK else LANES
+        self.chunk_size = source.chunk_size or size
 
     def __call__(self, first: int, count: int, stop: Stop = NEVER) -> JobResults:
         results = self._empty(count)

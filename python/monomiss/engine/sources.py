@@ -28,6 +28,8 @@ class Source(ABC):
     ends: tuple[int, ...]
     can_fail = False
     """Whether a replicate that cannot be analysed is bad luck, and not a sign of bad settings."""
+    chunk_size: int | None = None
+    """The replicates that it makes at a time, if that is not for a job to choose."""
 
     @abstractmethod
     def chunk(self, first: int, count: int, stop: Stop) -> Chunk: ...
