@@ -180,8 +180,8 @@ py::dict closed_joint(const py::tuple& layout, const py::tuple& source, const py
 }
 
 // `wanted` is a monomiss.model.strategies.Imputation, whose fields are read by position.
-py::dict jackknife(const py::tuple& layout, const py::tuple& source, const py::tuple& wanted,
-                   bool closed, bool alone, double most_bytes, const Flag& flag) {
+py::dict impute(const py::tuple& layout, const py::tuple& source, const py::tuple& wanted,
+                bool closed, bool alone, double most_bytes, const Flag& flag) {
   Fitting fit(layout, source, alone, most_bytes, flag);
   const Index m = fit.spec.groups;
   const Index p = fit.spec.visits;
@@ -195,15 +195,23 @@ py::dict jackknife(const py::tuple& layout, const py::tuple& source, const py::t
     imputation.strategy[at[0]].push_back({at[1], at[2], amounts[0], amounts[1]});
   });
   const Index terms = static_cast<Index>(imputation.deltas.size()) / (m * p);
-  require(fit.borrowed.rows && imputation.control >= 0 && imputation.control < m && terms > 0 &&
-              static_cast<Index>(imputation.weights.size()) == p,
+  const auto [rule, given] = std::pair(wanted[5].cast<int>(), wanted[6].cast<Index>());
+  require(rule < 3 && given <= fit.spec.covariates, "no such comparator");
+  require((rule >= 0 || fit.borrowed.rows) && imputation.control >= 0 && imputation.control < m &&
+              terms > 0 && static_cast<Index>(imputation.weights.size()) == p,
           "imputation needs rows, a control, and weights and deltas for the visits");
   const model::Imputed out{fit.output("outcome", {5}),
                            fit.output("counts", {m, fit.call.data.variables}),
-                           fit.output("effects", {m, terms}), fit.output("cov", {m, terms, terms})};
+                           fit.output("effects", {m, terms}), fit.output("cov", {m, terms, terms}),
+                           fit.output("df", {})};
   {
     const py::gil_scoped_release unlocked;
-    model::impute_and_jackknife(fit.call, imputation, out);
+    if (rule < 0) {
+      model::impute_and_jackknife(fit.call, imputation, out);
+    } else {
+      model::compare_without_model(fit.call, imputation, static_cast<model::Comparator>(rule),
+                                   given, out);
+    }
   }
   return fit.outputs;
 }
@@ -249,7 +257,7 @@ void bind_model(py::module_& module) {
   module.def("sum_patterns", &patterns_of);
   module.def("iterate", &iterate);
   module.def("closed_joint", &closed_joint);
-  module.def("jackknife", &jackknife);
+  module.def("impute", &impute);
 }
 
 }  // namespace monomiss::bindings

@@ -1,9 +1,9 @@
-// Conditional mean imputation (Wolbers et al. 2022) from a fitted model. Within a pattern an
-// imputed value is linear in the row, so the regression of the filled data needs only the sums.
+// Conditional mean imputation (Wolbers et al. 2022) from a fitted model, pattern by pattern.
 #pragma once
 
 #include <vector>
 
+#include "model/ancova.hpp"
 #include "model/likelihood.hpp"
 
 namespace monomiss::model {
@@ -17,19 +17,12 @@ class ConditionalMeans {
         m_(model.groups),
         p_(model.visits),
         r_(model.regressors()),
-        size_(m_ + model.covariates),
-        terms_(static_cast<Index>(imputation.deltas.size()) / (m_ * p_)),
-        inverse_(size_),
-        normal_(triangle(size_)),
-        right_(terms_ * size_),
-        contrasts_(m_ * size_),
-        solved_(size_),
-        effects_(m_ * terms_),
+        ancova_(model, imputation),
         filled_(r_ + p_),
         loads_(3 * p_),
         gaps_(r_ * p_) {}
 
-  [[nodiscard]] const std::vector<T>& effects() const { return effects_; }  // as Imputed has them
+  [[nodiscard]] const std::vector<T>& effects() const { return ancova_.effects(); }
   // (patterns, regressors): what the strategy adds to a subject's weighted sum of the visits.
   [[nodiscard]] const std::vector<T>& offsets() const { return offsets_; }
 
@@ -37,8 +30,7 @@ class ConditionalMeans {
   // regressors are collinear; the effects then hold if are_estimable().
   unsigned analyse(const Likelihood<T>& fit, const double* kept) {
     const Standardised<T>& sums = fit.sums();
-    std::fill(normal_.begin(), normal_.end(), T{});
-    std::fill(right_.begin(), right_.end(), T{});
+    ancova_.clear();
     offsets_.assign(sums.count() * r_, T{});
     for (Index pattern = 0; pattern < sums.count(); ++pattern) {
       const Index g = sums.patterns[pattern].group;
@@ -52,14 +44,10 @@ class ConditionalMeans {
           filled_[k] +=
               kept == nullptr ? offsets_[pattern * r_ + k] : broadcast<T>(kept[pattern * r_ + k]);
         }
-        add_pattern(sums, pattern, seen.end());
+        ancova_.add(sums, pattern, filled_.data(), seen.end(), false);
       }
     }
-    const unsigned collinear = inverse_.compute(normal_.data(), size_, kRankTolerance);
-    for (Index g = 0; g < m_; ++g) {
-      compare(sums, g);
-    }
-    return collinear;
+    return ancova_.solve(sums);
   }
 
   // Whether no difference between groups rests on a coefficient that was left out.
@@ -81,7 +69,7 @@ class ConditionalMeans {
           return false;
         }
       }
-      if (!inverse_.is_estimable(&contrasts_[g * size_])) {
+      if (!ancova_.is_estimable(g)) {
         return false;
       }
     }
@@ -139,62 +127,12 @@ class ConditionalMeans {
     offset[0] += dot(on_own, fit.sums().anchor(g) + r_ - 1, p_);
   }
 
-  void add_pattern(const Standardised<T>& sums, Index pattern, Index after) {
-    const Index g = sums.patterns[pattern].group;
-    const T* products = sums.of(pattern);
-    const auto column = [&](Index k) { return k == 0 ? g : m_ + k - 1; };
-    for_each_pair(r_, [&](Index a, Index k, Index h) {
-      normal_[triangle(column(k)) + column(h)] += products[a];
-    });
-    for (Index k = 0; k < r_; ++k) {
-      for (Index v = 0; v < r_ + p_; ++v) {
-        right_[column(k)] += products[pair(k, v)] * filled_[v];
-      }
-    }
-    for (Index term = 0; term < terms_; ++term) {
-      const double* deltas = imputation_.deltas.data() + (term * m_ + g) * p_;
-      const T added =
-          dot(deltas + after, imputation_.weights.data() + after, p_ - after) / sums.unit;
-      for (Index k = 0; k < r_; ++k) {
-        right_[term * size_ + column(k)] += products[triangle(k)] * added;
-      }
-    }
-  }
-
-  void compare(const Standardised<T>& sums, Index g) {
-    const T* own = sums.anchor(g);
-    const T* other = sums.anchor(imputation_.control);
-    T* contrast = contrasts_.data() + g * size_;
-    std::fill_n(contrast, m_, T{});
-    contrast[g] += 1.0;
-    contrast[imputation_.control] -= 1.0;
-    for (Index k = 0; k + 1 < r_; ++k) {
-      contrast[m_ + k] = other[k] - own[k];
-    }
-    inverse_.solve(contrast, solved_.data());
-    T apart{};
-    for (Index j = 0; j < p_; ++j) {
-      apart += imputation_.weights[j] * (own[r_ - 1 + j] - other[r_ - 1 + j]);
-    }
-    for (Index term = 0; term < terms_; ++term) {
-      const T found = dot(solved_.data(), right_.data() + term * size_, size_);
-      effects_[g * terms_ + term] = (term == 0 ? found + apart : found) * sums.unit;
-    }
-  }
-
   const Model& model_;
   const Imputation& imputation_;
   Index m_;
   Index p_;
   Index r_;
-  Index size_;  // the regression's coefficients
-  Index terms_;
-  Inverse<T> inverse_;
-  std::vector<T> normal_;
-  std::vector<T> right_;      // (terms, size)
-  std::vector<T> contrasts_;  // (groups, size)
-  std::vector<T> solved_;
-  std::vector<T> effects_;
+  Ancova<T> ancova_;
   std::vector<T> offsets_;
   std::vector<T> filled_;
   std::vector<T> loads_;

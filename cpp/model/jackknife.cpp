@@ -89,6 +89,7 @@ class Jackknife {
       find_covariance();
       write(effects_, out_.effects);
       write(cov_, out_.cov);
+      write(std::array{HUGE_VAL}, out_.df);
     }
   }
 

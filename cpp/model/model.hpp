@@ -68,7 +68,8 @@ enum Status : std::uint8_t {
   kSingular,
   kDetermined,
   kNotConverged,
-  kLacksCovariate
+  kLacksCovariate,
+  kNoResidual  // of a comparator
 };
 
 struct Outcome {
@@ -129,10 +130,18 @@ struct Imputed {
   double* outcomes;  // as above
   double* counts;
   double* effects;  // (groups, terms): each group less the control
-  double* cov;      // (groups, terms, terms): the jackknife's
+  double* cov;      // (groups, terms, terms): theirs
+  double* df;       // infinite for the jackknife
 };
 
 // Imputes conditional means, and regresses them on the groups and the covariates. It needs rows.
 void impute_and_jackknife(const Call& call, const Imputation& imputation, Imputed out);
+
+enum class Comparator : std::uint8_t { kLastValue, kBaseline, kCompleters };
+
+// The same regression with its own errors, in place of the strategy. The last `given` covariates
+// are earlier values.
+void compare_without_model(const Call& call, const Imputation& imputation, Comparator rule,
+                           Index given, Imputed out);
 
 }  // namespace monomiss::model

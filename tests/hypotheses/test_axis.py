@@ -324,7 +324,7 @@ def test_reports_state_their_choices():
 
 def test_a_plan_flags_an_inflated_size():
     truth = {"retention": [1], "mean": [[0], [5]], "cov": [[[25]], [[100]]], "n": 20_000}
-    with pytest.warns(mm.InputWarning, match="too often.*leave out allocation="):
+    with pytest.warns(mm.InputWarning, match='too often.*covariance="separate"'):
         plan = mm.sample_size(mm.Difference(), allocation=[2, 1], **truth)
     assert plan.design.n_rows == (56, 28)
     rng = np.random.default_rng(1)
@@ -333,7 +333,9 @@ def test_a_plan_flags_an_inflated_size():
     assert plan.size.value == pytest.approx(pooled, abs=0.01)
     assert plan.to_dict()["is_inflated"]
     assert "too often" in str(plan)
-    assert not mm.sample_size(mm.Difference(), **truth).is_inflated
+    with pytest.warns(mm.InputWarning, match="too often.*leave out allocation="):
+        mm.sample_size(mm.EqualMeans(), allocation=[2, 1], **truth)
+    assert not mm.sample_size(mm.EqualMeans(), **truth).is_inflated
 
 
 @pytest.mark.parametrize(

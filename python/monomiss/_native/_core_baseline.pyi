@@ -101,9 +101,9 @@ def closed_joint(
     stop: Stop,
     /,
 ) -> dict[str, FloatArray]: ...
-def jackknife(
+def impute(
     model: Layout,
-    rows: Rows,
+    data: _Data,
     imputation: Imputation,
     closed: bool,
     alone: bool,

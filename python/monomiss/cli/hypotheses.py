@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import monomiss as mm
-from monomiss.cli.parser import NameRows, Numbers, UsageError, count, number, whole
+from monomiss.cli.parser import NameRows, Names, Numbers, UsageError, count, number, whole
 from monomiss.cli.shapes import matrix, vector
-from monomiss.data.axis import Axis
+from monomiss.data.axis import Axis, Labels
+from monomiss.mixed.keywords import DFS, VARIANCES
+from monomiss.model.strategies import COMPARATORS, STRATEGIES
 
 
 class Kind(NamedTuple):
@@ -16,6 +18,7 @@ class Kind(NamedTuple):
     keywords: tuple[str, ...] = ()
 
 
+MODEL, STRATEGY = ("constant", "covariance", "df", "reml"), ("strategy", "delta", "variance")
 KINDS = {
     "equal-means": Kind(mm.EqualMeans, "the groups have the same mean", ("given",)),
     "equal-covariances": Kind(
@@ -30,7 +33,7 @@ KINDS = {
     "difference": Kind(
         mm.Difference,
         "a group's mean less the control's, at one visit, equals a margin",
-        ("at", "weights", "given", "control", "group", "alternative", "margin"),
+        ("at", "weights", "given", "control", "group", "alternative", "margin", *MODEL, *STRATEGY),
     ),
     "sphericity": Kind(
         mm.Sphericity, "the covariance is a multiple of the identity", ("unbiased", "pooled")
@@ -113,6 +116,36 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
         },
     ),
     "margin": ("--margin", {"type": number, "metavar": "X", "help": "(default: 0)"}),
+    "constant": (
+        "--constant",
+        {
+            "action": Names,
+            "metavar": "NAME",
+            "help": "the covariates with one coefficient for all visits (default: one for each)",
+        },
+    ),
+    "covariance": (
+        "--covariance",
+        {
+            "choices": ("common", "separate"),
+            "help": "whether the groups share it (default: common)",
+        },
+    ),
+    "df": ("--df", {"choices": DFS, "help": "(default: kenward-roger)"}),
+    "reml": ("--ml", {"action": "store_true", "help": "maximum likelihood in place of REML"}),
+    "strategy": (
+        "--strategy",
+        {"choices": (*STRATEGIES, *COMPARATORS), "help": "what is assumed of those who leave"},
+    ),
+    "variance": ("--variance", {"choices": tuple(VARIANCES), "help": "(default: jackknife)"}),
+    "delta": (
+        "--delta",
+        {
+            "action": "append",
+            "metavar": "[GROUP=]X",
+            "help": "added after dropout, in every group but the control; or repeat it as GROUP=X",
+        },
+    ),
     "mean": (
         "--null-mean",
         {
@@ -138,10 +171,10 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def add_flags(flags: Any, keywords: Sequence[str]) -> None:
+def add_flags(flags: Any, keywords: Sequence[str], **defaults: Any) -> None:
     for keyword in keywords:
         flag, options = _FLAGS[keyword]
-        flags.add_argument(flag, dest=f"null_{keyword}", default=None, **options)
+        flags.add_argument(flag, dest=f"null_{keyword}", default=defaults.get(keyword), **options)
 
 
 def add_hypothesis_flags(
@@ -174,10 +207,40 @@ def visit_or_weights(args: argparse.Namespace, visits: Axis) -> Any:
     return (args.null_weights or -1) if args.null_at is None else visits.typed(args.null_at)
 
 
-def make_hypothesis(args: argparse.Namespace, groups: Axis, visits: Axis) -> mm.Hypothesis:
-    p = visits.size
+def _delta(texts: list[str], groups: Axis) -> Any:
+    pairs = [text.rpartition("=") for text in texts]
+    try:
+        values = [number(value) for _, _, value in pairs]
+    except argparse.ArgumentTypeError as error:
+        raise UsageError(f"--delta: {error}.") from None
+    delta: Any = values[0]
+    if all(equals for _, equals, _ in pairs):
+        delta = dict(zip((groups.typed(pair[0]) for pair in pairs), values, strict=True))
+    if len(pairs) != (len(delta) if isinstance(delta, dict) else 1):
+        raise UsageError("Give --delta once as a number, or once for each group as GROUP=X.")
+    return delta
+
+
+def make_hypothesis(
+    args: argparse.Namespace, groups: Axis, visits: Axis, covariates: Labels = ()
+) -> mm.Hypothesis:
     kind: Kind = args.kind
-    given = {k: value for k in kind.keywords if (value := getattr(args, f"null_{k}")) is not None}
+    return kind.hypothesis(**keywords_of(args, kind.keywords, groups, visits, covariates))
+
+
+def keywords_of(
+    args: argparse.Namespace, names: Sequence[str], groups: Axis, visits: Axis, covariates: Labels
+) -> dict[str, Any]:
+    """The flags that were given, as Python would have them."""
+    p, known = visits.size, Axis("covariate", len(covariates), covariates)
+    given = {k: value for k in names if (value := getattr(args, f"null_{k}")) is not None}
+    if "reml" in given:
+        given["reml"] = not given["reml"]
+    if "constant" in given:
+        constant = given["constant"]
+        given["constant"] = [x if known.find(x) is not None else visits.typed(x) for x in constant]
+    if "delta" in given:
+        given["delta"] = _delta(given["delta"], groups)
     if "mean" in given:
         given["mean"] = vector(given["mean"], p, "--null-mean")
     if "cov" in given:
@@ -185,7 +248,7 @@ def make_hypothesis(args: argparse.Namespace, groups: Axis, visits: Axis) -> mm.
     if "control" in given and "pairs" in given:
         raise UsageError("Give either --control or --pair, not both.")
     given |= {name: groups.typed(given[name]) for name in ("control", "group") if name in given}
-    if "at" in kind.keywords:
+    if "at" in names:
         given.pop("weights", None)
         given["at"] = visit_or_weights(args, visits)
     if "pairs" in given:
@@ -194,9 +257,11 @@ def make_hypothesis(args: argparse.Namespace, groups: Axis, visits: Axis) -> mm.
         given["pairs"] = [[groups.typed(name) for name in pair] for pair in given["pairs"]]
     if "sets" in given:
         given["sets"] = [[visits.typed(name) for name in each] for each in given["sets"]]
-    return kind.hypothesis(**given)
+    return given
 
 
 def run_test(args: argparse.Namespace, sample: mm.Sample) -> mm.TestResult:
-    h = make_hypothesis(args, sample._metadata.group_axis, sample._metadata.visit_axis)
+    h = make_hypothesis(
+        args, sample._metadata.group_axis, sample._metadata.visit_axis, sample.covariates
+    )
     return h.test(sample, method=args.method, n_resamples=args.n_resamples, rng=args.seed)

@@ -1,5 +1,6 @@
 """χ², F and t laws whose parameters differ from one data set to the next."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -101,10 +102,14 @@ class _FFamily(_Family):
 
 
 class StudentLaw:
-    """The p-values of t statistics against an alternative: "two-sided", "less" or "greater"."""
+    """The p-values of t statistics against an alternative: "two-sided", "less" or "greater".
+
+    Infinite df give the normal law, and must not be mixed with finite ones.
+    """
 
     def __init__(self, df: Any, alternative: str = "two-sided") -> None:
         self._df = df
+        self._is_normal = df == math.inf if isinstance(df, float) else np.isinf(df).any()
         self._sides = 2 if alternative == "two-sided" else 1
         self._sign = -1 if alternative == "less" else 1
 
@@ -112,20 +117,27 @@ class StudentLaw:
         return np.abs(t) if self._sides == 2 else self._sign * t
 
     def sf(self, t: Any) -> Any:
-        return self._sides * special.stdtr(self._df, -self._oriented(t))
+        x = -self._oriented(t)
+        return self._sides * (special.ndtr(x) if self._is_normal else special.stdtr(self._df, x))
 
     def logsf(self, t: Any) -> Any:
         x, df = np.broadcast_arrays(np.atleast_1d(self._oriented(t)), self._df)
-        both = _FFamily(1.0, df, 1.0).logsf(x * x)
+        both = (chi2_law(1) if self._is_normal else _FFamily(1.0, df, 1.0)).logsf(x * x)
         one = np.where(x > 0, both - np.log(2), np.log1p(-np.exp(both) / 2))
         return (both if self._sides == 2 else one).reshape(np.shape(t))[()]
 
     def isf(self, alpha: Any) -> Any:
+        if self._is_normal:
+            return -self._sign * special.ndtri(
+                np.where(np.isnan(self._df), np.nan, alpha) / self._sides
+            )
         return -self._sign * special.stdtrit(self._df, alpha / self._sides)
 
     def rejects(self, t: FloatArray, alpha: float) -> Any:
         """Only a statistic between the critical values of the extreme df needs its p-value."""
         x, df = np.broadcast_arrays(self._oriented(t), self._df)
+        if self._is_normal:
+            return x > -special.ndtri(alpha / self._sides)
         extremes = -special.stdtrit([np.fmin.reduce(df), np.fmax.reduce(df)], alpha / self._sides)
         rejected = x > extremes.max()
         near = np.flatnonzero((x > extremes.min()) & ~rejected)

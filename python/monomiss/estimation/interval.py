@@ -4,11 +4,10 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from scipy import special
-
 from monomiss._arguments import probability
 from monomiss._types import FloatArray
 from monomiss.data.metadata import Metadata, group_name
+from monomiss.distributions.families import StudentLaw
 from monomiss.report.document import Grid, Printable, Section
 from monomiss.report.values import beside, from_log, plain
 
@@ -24,7 +23,7 @@ def student_interval(
     estimate: Any, standard_error: Any, df: Any, confidence_level: float
 ) -> ConfidenceInterval:
     tail = (1 - probability(confidence_level, "confidence_level")) / 2
-    reach = -standard_error * (special.ndtri(tail) if df is None else special.stdtrit(df, tail))
+    reach = standard_error * StudentLaw(df).isf(2 * tail)
     return ConfidenceInterval(estimate - reach, estimate + reach)
 
 

@@ -1,7 +1,8 @@
-"""One difference between a group and the control, in the mixed model for repeated measures."""
+"""One difference between a group and the control, by any analysis that a protocol may name."""
 
+import dataclasses
 import functools
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -23,7 +24,8 @@ from monomiss.errors import DataError, MethodError, Option
 from monomiss.estimation.fit import Estimation
 from monomiss.inference.hypothesis import Hypothesis
 from monomiss.inference.method import FromData, Method
-from monomiss.mixed.keywords import ModelKeywords, control_of
+from monomiss.mixed.keywords import StrategyKeywords, control_of, model_in_words
+from monomiss.mixed.sensitivity import warn_of_carried_baseline
 from monomiss.mixed.visits import (
     At,
     LabelledWeights,
@@ -38,17 +40,18 @@ from monomiss.report.values import listed
 from monomiss.results.difference import DifferenceResult
 from monomiss.results.test import TestResult, plain_float
 
+_Reader = Callable[[int, Factors], FloatArray]
+"""From the factors, number 0 for the estimate, 2 for its variance and 3 for its df."""
 _RELATIONS = {"two-sided": "is", "less": "is at least", "greater": "is at most"}
 
 
-@dataclass(frozen=True)
-class Difference(Hypothesis):
+@dataclass(frozen=True, repr=False)
+class Difference(Hypothesis, StrategyKeywords):
     """A group's mean less the control's equals a margin, at one visit or weighted over the visits.
 
-    It is one contrast of `mmrm`, with a common covariance, a coefficient of each covariate for
-    every visit, and Kenward and Roger's t test. It takes data with gaps and covariates. `test`
-    returns a `DifferenceResult`. For constant coefficients or separate covariances, use
-    ``mmrm(...).contrast(at)``.
+    It is one contrast of `mmrm` or, with a `strategy`, one row of `sensitivity`, and gives their
+    numbers. It takes data with gaps and covariates. `test` returns a `DifferenceResult`. Its one
+    method is named for how it finds the standard error.
 
     Parameters
     ----------
@@ -65,6 +68,11 @@ class Difference(Hypothesis):
         For non-inferiority when larger is better, a negative margin with "greater".
     group : label or int, optional
         The group to compare, if there are more than two. All of them serve the covariance.
+    constant, covariance, df, reml : optional
+        As for `mmrm`, whose defaults they have. ``given=1, constant=[0]`` is the usual model with
+        one slope for the baseline.
+    strategy, delta, variance : optional
+        As for `sensitivity`.
     """
 
     at: At = -1
@@ -80,12 +88,20 @@ class Difference(Hypothesis):
     _takes_covariates = True
 
     def __post_init__(self) -> None:
+        StrategyKeywords.__post_init__(self)
+        if self._method != self.methods[0]:
+            object.__setattr__(self, "methods", (self._method,))
         object.__setattr__(self, "at", checked_at(self.at))
         object.__setattr__(self, "given", given_count(self.given))
         object.__setattr__(self, "margin", finite_number(self.margin, "margin"))
         one_of(self.alternative, "alternative", tuple(_RELATIONS))
         if not (isinstance(self.control, Hashable) and isinstance(self.group, Hashable)):
             raise DataError("control and group must each be one group's label or position.")
+
+    def __repr__(self) -> str:
+        own = sorted(dataclasses.fields(self), key=lambda each: each.kw_only is True)
+        stated = (each.name for each in own if getattr(self, each.name) != each.default)
+        return f"Difference({', '.join(f'{name}={getattr(self, name)!r}' for name in stated)})"
 
     def _pair(self, metadata: Metadata) -> tuple[int, int]:
         """The positions of the group and of the control."""
@@ -110,6 +126,11 @@ class Difference(Hypothesis):
             metadata.check_given(self.given)
             metadata.warn_of_given(self.given)
             visit_weights(at, self.given, metadata)
+        if self.constant and metadata.column_labels:
+            self._model(self.given, metadata)
+        if self.strategy is not None and metadata.design.n_groups > 1:
+            self._deltas(0, metadata)
+            self._check_dropout("Difference", self.control, metadata)
         if groups is None or len(groups) < 2:
             return
         if (
@@ -138,6 +159,7 @@ class Difference(Hypothesis):
             f"{names[group]} less {names[control]} {visits_in_words(weights, metadata)} "
             f"{_RELATIONS[self.alternative]} {self.margin:g}"
         ) + (f", adjusted for {listed(adjusted)}" if adjusted else "")
+        words += f", by the strategy {self.strategy}" * (self.strategy is not None)
         return words + baseline_as_visit(self.given, metadata)
 
     def _estimations(self) -> tuple[Estimation, Estimation]:
@@ -146,30 +168,55 @@ class Difference(Hypothesis):
     def _df(self, m: int, p: int) -> None:
         return None
 
+    @already_warned()
     def _methods(self, metadata: Metadata) -> dict[str, Method]:
-        group, control, weights = self._chosen(metadata)
-        model = ModelKeywords()._model(self.given, metadata)
-        of = model.differences(control)[None, group - (group > control)]
-        request = fit_request(model, Functions(of, weights[None]), metadata)
+        (group, control, weights), model = self._chosen(metadata), self._model(self.given, metadata)
+        if self.strategy is None:
+            of = model.differences(control)[None, group - (group > control)]
+            request = fit_request(model, Functions(of, weights[None]), metadata)
+            read: _Reader = _of_contrast
+            whose = "a covariance for each group" if model.separate else "a common covariance"
+            words = f"t test in the mixed model for repeated measures, with {whose}"
+        else:
+            deltas = self._deltas(control, metadata)[None]
+            imputation = self._imputation(self.given, control, weights, deltas)
+            request = fit_request(model, imputation, metadata)
+            read = functools.partial(_of_filled, group)
+            words = "analysis of covariance of the " + (
+                "completers" if self.strategy == "completers" else "filled data"
+            )
         statistics = (
-            Statistic("t", request, self._t),
-            Statistic("estimate", request, functools.partial(_entry, 0)),
-            Statistic("standard_error", request, _standard_error),
-            Statistic("df", request, functools.partial(_entry, 3)),
+            Statistic("t", request, functools.partial(self._t, read)),
+            Statistic("estimate", request, functools.partial(read, 0)),
+            Statistic("standard_error", request, functools.partial(_standard_error, read)),
+            Statistic("df", request, functools.partial(read, 3)),
         )
-        words = "t test in the mixed model for repeated measures, with a common covariance"
-        return {self.methods[0]: Method(statistics, FromData(self._student, words), "t")}
+        law = FromData(functools.partial(self._student, read), words)
+        return {self._method: Method(statistics, law, "t")}
 
     def _data(self, arguments: tuple[Any, ...]) -> Data:
         data = super()._data(arguments)
-        return without_obstacles(data, self.given) if isinstance(data, Sample) else data
+        if self.strategy and not (data._metadata.spelling or data._metadata.likelier_order):
+            self._warn(data._metadata)  # bare arrays have no labels to mistake, but a control
+        if not isinstance(data, Sample):
+            return data
+        if self.strategy and self.given < len(data.columns):
+            warn_of_carried_baseline(data, self.strategy, self.given)
+        return without_obstacles(data, self.given)
 
-    def _t(self, factors: Factors) -> FloatArray:
-        return (_entry(0, factors) - self.margin) / _standard_error(factors)
+    def _t(self, read: _Reader, factors: Factors) -> FloatArray:
+        return (read(0, factors) - self.margin) / np.sqrt(read(2, factors))
 
-    def _student(self, factors: Factors) -> Tail:
-        df = _entry(3, factors)
+    def _student(self, read: _Reader, factors: Factors) -> Tail:
+        df = read(3, factors)
         return StudentLaw(df if len(df) > 1 else df[0], self.alternative)
+
+    @already_warned()
+    def _in_words(self, metadata: Metadata) -> dict[str, str]:
+        model, control = self._model(self.given, metadata), control_of(self.control, metadata)
+        if self.strategy is None:
+            return {"Model": model_in_words(model, metadata).removesuffix(".")}
+        return self._assumptions(model, control, self._deltas(control, metadata), metadata)
 
     def _truth(self, metadata: Metadata, population: Population) -> float:
         """If the given variables differ between the groups, it is adjusted for that."""
@@ -187,13 +234,18 @@ class Difference(Hypothesis):
             estimate=plain_float(values["estimate"]),
             _standard_error=plain_float(values["standard_error"]),
             _alternative=self.alternative,
-            _given=self.given,
+            _in_words=self._in_words,
         )
 
 
-def _entry(index: int, factors: Factors) -> FloatArray:
+def _of_contrast(index: int, factors: Factors) -> FloatArray:
     return np.asarray(factors["contrasts"][index, 0, 0])
 
 
-def _standard_error(factors: Factors) -> FloatArray:
-    return np.sqrt(_entry(2, factors))
+def _of_filled(group: int, index: int, factors: Factors) -> FloatArray:
+    numbers = {0: factors["effects"][group, 0], 2: factors["cov"][group, 0, 0], 3: factors["df"]}
+    return np.asarray(numbers[index])
+
+
+def _standard_error(read: _Reader, factors: Factors) -> FloatArray:
+    return np.sqrt(read(2, factors))

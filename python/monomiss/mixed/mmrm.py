@@ -22,10 +22,9 @@ from monomiss.engine.observed import BatchValues, analyse, kept, report_failures
 from monomiss.engine.request import Factors
 from monomiss.errors import DataError, Option
 from monomiss.mixed.effects import Effects, JointTest
-from monomiss.mixed.keywords import ModelKeywords, control_of
+from monomiss.mixed.keywords import ModelKeywords, control_of, model_in_words
 from monomiss.mixed.visits import (
     adjusted_names,
-    terms_in_words,
     visit_names,
     visit_weights,
     visits_in_words,
@@ -158,20 +157,10 @@ class MmrmResult(Printable):
         return f"adjusted for {listed(names, 4)}" if names else "unadjusted"
 
     def _model_in_words(self) -> str:
-        model, metadata = self._model, self._metadata
-        words = f"The model has {terms_in_words(model.constant, self._given, metadata)}."
-        whose = "one for each group" if model.separate else "common to the groups"
         closed = np.all(self.closed_form | np.isnan(self.loglik))
         how = ", in closed form" if closed else ", with iteration"
-        words += (
-            f" The covariance is unstructured, {whose}, and estimated by "
-            f"{'REML' if model.reml else 'maximum likelihood'}{how}. "
-        )
-        if model.adjustment == "kenward-roger":
-            words += "Standard errors and degrees of freedom are Kenward and Roger's."
-        else:
-            words += "Degrees of freedom are Satterthwaite's."
-        if model.constant:
+        words = model_in_words(self._model, self._metadata, how)
+        if self._model.constant:
             words += (
                 " Adjusted means hold a numeric covariate at its mean over the observed values, "
                 "and count a category's levels equally."

@@ -5,22 +5,22 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from monomiss._arguments import finite_number, given_count, one_of, probability
+from monomiss._arguments import given_count, probability
 from monomiss._types import FloatArray
 from monomiss.data.axis import caution
 from monomiss.data.batch import one_sample
 from monomiss.data.metadata import Metadata
 from monomiss.data.sample import Sample
 from monomiss.data.subjects import without_obstacles
+from monomiss.distributions.families import StudentLaw
 from monomiss.engine.chunks import SampleChunk
 from monomiss.errors import DataError, Option, warn
 from monomiss.estimation.interval import ConfidenceInterval, student_interval
-from monomiss.mixed.keywords import ModelKeywords, control_of
-from monomiss.mixed.visits import At, terms_in_words, visit_weights, visits_in_words
+from monomiss.mixed.keywords import StrategyKeywords, control_of
+from monomiss.mixed.visits import At, visit_weights, visits_in_words
 from monomiss.model.fit import fit_request
-from monomiss.model.strategies import STRATEGIES, Imputation, shifts_of
+from monomiss.model.strategies import COMPARATORS
 from monomiss.report.document import Grid, Printable, Section
 from monomiss.report.frames import frame_of
 from monomiss.report.values import (
@@ -33,11 +33,6 @@ from monomiss.report.values import (
     with_error,
 )
 
-VARIANCES = {
-    "jackknife": "the jackknife's: the spread over repeated trials, if the strategy is true",
-    "information-anchored": "information-anchored, so that the strategy adds no information",
-}
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SensitivityResult(Printable):
@@ -46,14 +41,18 @@ class SensitivityResult(Printable):
     Attributes
     ----------
     strategy, variance : str
+        The variance of "locf", "bocf" and "completers" is "ancova".
+    df : float
+        Of the t law that p-values and intervals use; infinite for the normal law.
     """
 
     strategy: str
     variance: str
+    df: float
     _metadata: Metadata
     _control: int
-    _words: tuple[str, str]
-    """What is compared, and the model."""
+    _compared: str
+    _assumptions: dict[str, str]
     _deltas: FloatArray
     """(groups,)"""
     _own_deltas: bool
@@ -61,7 +60,7 @@ class SensitivityResult(Printable):
     _effects: FloatArray
     """(groups - 1, 1 + groups): the estimate without deltas, and what each group's adds."""
     _cov: FloatArray
-    """(groups - 1, 1 + groups, 1 + groups): the jackknife's covariance of those."""
+    """(groups - 1, 1 + groups, 1 + groups): the covariance of those."""
 
     @property
     def groups(self) -> tuple[Hashable, ...]:
@@ -80,12 +79,12 @@ class SensitivityResult(Printable):
 
     @property
     def pvalue(self) -> FloatArray:
-        """Two-sided, from the normal law."""
+        """Two-sided."""
         return self._pvalues(self._deltas)
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Each difference's own interval, as ``low, high``."""
-        return student_interval(self.estimate, self.standard_error, None, confidence_level)
+        return student_interval(self.estimate, self.standard_error, self.df, confidence_level)
 
     def tipping_point(self, alpha: float = 0.05) -> FloatArray:
         """For each difference, the `delta` nearest to the one given at which its p-value is alpha.
@@ -117,7 +116,8 @@ class SensitivityResult(Printable):
             "compared": self.groups,
             "delta": self._deltas,
             "tipping_point_moves": "compared group" if self._own_deltas else "all but the control",
-            "model": f"Imputed {self._words[1]}.",
+            "model": " ".join(f"{name}: {words}." for name, words in self._assumptions.items()),
+            "df": self.df,
         }
         return dict(plain({**self._numbers(), **settings, **self._metadata.facts()}))
 
@@ -152,11 +152,11 @@ class SensitivityResult(Printable):
 
     def _pvalues(self, deltas: FloatArray) -> FloatArray:
         estimates, errors = self._at(deltas)
-        return np.asarray(2 * special.ndtr(-np.abs(estimates) / errors))
+        return np.asarray(StudentLaw(self.df).sf(estimates / errors))
 
     def _tipping_points(self, alpha: float) -> FloatArray:
         """estimate^2 - z^2 variance is quadratic in the step from the deltas that were given."""
-        z, start, points = special.ndtri(alpha / 2), np.append(1, self._deltas), []
+        z, start, points = StudentLaw(self.df).isf(alpha), np.append(1, self._deltas), []
         for g, effects, cov in zip(self._others, self._effects, self._cov, strict=True):
             step = np.zeros(len(start))
             step[1 + np.array([g] if self._own_deltas else self._others)] = 1
@@ -179,19 +179,9 @@ class SensitivityResult(Printable):
             label = f"{names[g]} - {names[self._control]}"
             rows.append([label, with_error(value, error), interval, probability_text(pvalue), tips])
         header = ["Groups", "Difference (SE)", "95% interval", "p-value", "Tipping point"]
-        deltas = listed(
-            f"{d:g} in {name}" for name, d in zip(names, self._deltas, strict=True) if d
-        )
-        strategy = STRATEGIES[self.strategy].words.format(
-            control=f"the control, {names[self._control]}"
-        )
-        fields = {
-            "Those who leave": strategy + (f", plus {deltas}" if deltas else ""),
-            "Standard error": VARIANCES[self.variance],
-            "Tipping point": f"the delta at which p is 0.05, added after dropout {self._moved}",
-            "Imputation": self._words[1],
-        }
-        title = f"Sensitivity analysis {self._words[0]}: {self.strategy}"
+        tipping = f"the delta at which p is 0.05, added after dropout {self._moved}"
+        fields = self._assumptions | {"Tipping point": tipping}
+        title = f"Sensitivity analysis {self._compared}: {self.strategy}"
         return title, [Grid(header, rows), fields, self._metadata.remarks()]
 
 
@@ -219,7 +209,9 @@ def sensitivity(
     control : label or int, optional
         The reference group. By default it is the first, with a warning if that matters.
     strategy : {"jump-to-reference", "copy-reference", "copy-increments", "mar"}
-        Those of Carpenter, Roger and Kenward (2013).
+        Those of Carpenter, Roger and Kenward (2013). The comparators "locf" (the last value carried
+        forward), "bocf" (the last given variable carried forward) and "completers" use no model,
+        and have the regression's own t test.
     given, constant
         As for `mmrm`.
     at : label, int, array_like or mapping
@@ -236,8 +228,13 @@ def sensitivity(
     -------
     SensitivityResult
     """
-    assumed = STRATEGIES[one_of(strategy, "strategy", tuple(STRATEGIES))]
-    one_of(variance, "variance", tuple(VARIANCES))
+    is_plain = isinstance(strategy, str) and strategy in COMPARATORS and variance == "jackknife"
+    keywords = StrategyKeywords(
+        constant=constant,
+        strategy=strategy or "",
+        delta=delta,
+        variance=None if is_plain else variance or "",
+    )
     given = given_count(given)
     sample = without_obstacles(one_sample([sample], "sensitivity", gaps="keep"), given)
     metadata = sample._metadata
@@ -245,50 +242,38 @@ def sensitivity(
         raise DataError(
             "sensitivity compares groups, and got one. Read the data with ", Option("group"), "."
         )
-    model, first = (
-        ModelKeywords(constant=constant)._model(given, metadata),
-        control_of(control, metadata),
-    )
+    model, first = keywords._model(given, metadata), control_of(control, metadata)
     metadata.warn_of_given(given)
-    deltas, chunk = _deltas(delta, first, metadata), SampleChunk(sample)
-    if metadata.discarded.rows:
-        raise DataError(
-            f"sensitivity would impute the {counted(metadata.discarded.rows, 'row')} discarded "
-            "because of gaps as if nothing had been seen. Read the data with ",
-            Option("gaps", "keep"),
-            ", or take out those subjects.",
-        )
-    shifted = deltas.any() and not isinstance(delta, Mapping)
-    if control is None and (strategy != "mar" or shifted):
-        label = metadata.groups[0]
-        caution(
-            f"The first group, {label!r}, was taken as the control, and the values imputed in the "
-            "others depend on that. Name the control, as in ",
-            Option("control", label if isinstance(label, str | int) else str(label)),
-            ".",
-        )
-    metadata.warn_of_order("sensitivity")
-    metadata.lost.check_dropout("sensitivity")
-    weights, m = visit_weights(at, given, metadata), model.n_groups
-    directions = np.eye(1 + m, m, -1)[..., None] * np.ones(model.n_visits)
-    shifts = shifts_of(assumed, model.n_visits)
-    wanted = Imputation(shifts, first, weights, directions, variance != "jackknife")
+    deltas, chunk, m = keywords._deltas(first, metadata), SampleChunk(sample), model.n_groups
+    keywords._check_dropout("sensitivity", control, metadata)
+    weights = visit_weights(at, given, metadata)
+    wanted = keywords._imputation(given, first, weights, np.eye(1 + m, m, -1))
     found, others = chunk.factors(fit_request(model, wanted, metadata)), np.arange(m) != first
-    seen = ~np.isnan(np.concatenate(chunk.subjects().arrays))
-    known = seen[:, : len(model.held)].all(axis=1)
-    imputed = int(np.count_nonzero(known & ~seen[:, metadata.leading :].any(axis=1)))
-    words = f"from the model with {terms_in_words(model.constant, given, metadata)}"
-    if imputed:
-        words += f", also for {counted(imputed, 'subject')} without any value"
-    if unused := sum(metadata.design.n_rows) + imputed - int(known.sum()):
-        words += f", but not for {counted(unused, 'subject')} without all of the given variables"
-    lost = metadata.discarded
+    assumptions, df = keywords._assumptions(model, first, deltas, metadata), float(found["df"][0])
+    if strategy in COMPARATORS:
+        warn_of_carried_baseline(sample, strategy, given)
+        assumptions["Subjects"] = (
+            f"{df + m + len(model.held):,.0f} of {sum(metadata.design.n_rows):,}"
+        )
+    else:
+        seen, lost = ~np.isnan(np.concatenate(chunk.subjects().arrays)), metadata.discarded
+        known = seen[:, : len(model.held)].all(axis=1)
+        if imputed := int(np.count_nonzero(known & ~seen[:, metadata.leading :].any(axis=1))):
+            assumptions["Imputation"] += (
+                f", also for {counted(imputed, 'subject')} without any value"
+            )
+        if unused := sum(metadata.design.n_rows) + imputed - int(known.sum()):
+            without = f"{counted(unused, 'subject')} without all of the given variables"
+            assumptions["Imputation"] += f", but not for {without}"
+        metadata = metadata.with_discarded(lost._replace(empty_rows=lost.empty_rows - imputed))
     return SensitivityResult(
         strategy=strategy,
-        variance=variance,
-        _metadata=metadata.with_discarded(lost._replace(empty_rows=lost.empty_rows - imputed)),
+        variance=keywords._method,
+        df=df,
+        _metadata=metadata,
         _control=first,
-        _words=(visits_in_words(weights, metadata), words),
+        _compared=visits_in_words(weights, metadata),
+        _assumptions=assumptions,
         _deltas=deltas,
         _own_deltas=isinstance(delta, Mapping),
         _effects=found["effects"][others, :, 0],
@@ -296,13 +281,18 @@ def sensitivity(
     )
 
 
-def _deltas(delta: Any, control: int, metadata: Metadata) -> FloatArray:
-    deltas = np.zeros(metadata.design.n_groups)
-    if isinstance(delta, Mapping):
-        values = [finite_number(value, "Each delta") for value in delta.values()]
-        deltas[metadata.group_axis.positions(delta, Option("delta"))] = values
-    else:
-        deltas[np.arange(len(deltas)) != control] = finite_number(
-            delta, "delta, unless it is a mapping,"
-        )
-    return deltas
+def warn_of_carried_baseline(sample: Sample, strategy: str | None, given: int) -> None:
+    """Changes from a baseline are not on the baseline's own scale."""
+    if strategy not in ("locf", "bocf") or not given:
+        return
+    baseline, first = np.concatenate(sample._rows.arrays)[:, given - 1 : given + 1].T
+    both = ~np.isnan(baseline + first)
+    if both.sum() > 2 and (strategy == "bocf" or np.isnan(first).any()):
+        before, after = baseline[both], first[both]
+        if abs(after.mean()) < abs(before.mean()) / 4 and abs(before.mean()) > after.std() * 2:
+            caution(
+                Option("strategy", strategy),
+                f" carries forward the baseline, whose mean is {before.mean():.3g}, to visits that "
+                f"start at {after.mean():.3g}. If those are changes from it, analyse the values "
+                "themselves: adjusted for the baseline, the groups differ by as much.",
+            )

@@ -1,7 +1,7 @@
 """What is analysed: one visit, or a weighted sum of the visits."""
 
 import contextlib
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -101,8 +101,7 @@ def constant_columns(constant: Any, given: int, metadata: Metadata) -> tuple[boo
     names = tuple([each.name for each in metadata.covariates])
     covariates, visits = Axis("covariate", len(names), names), metadata.visit_axis
     chosen = [False] * (len(names) + given)
-    several = isinstance(constant, Iterable) and not isinstance(constant, str)
-    for name in constant if several else [constant]:
+    for name in constant:
         found = covariates.find(name)
         if found is None:
             with contextlib.suppress(DataError):

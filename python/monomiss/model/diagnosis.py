@@ -14,7 +14,8 @@ from monomiss.errors import DataError, Option, Phrase, SingularError, TooFewRows
 from monomiss.model.model import Model
 from monomiss.report.values import counted, listed
 
-_COLLINEAR, _SINGULAR, _DETERMINED, _LACKS = 1, 2, 3, 5  # the codes of cpp/model/model.hpp
+# The codes of cpp/model/model.hpp.
+_COLLINEAR, _SINGULAR, _DETERMINED, _LACKS, _NO_RESIDUAL = 1, 2, 3, 5, 6
 _LEAVE_OUT = "Leave out that visit with ", Option("columns"), "."
 
 
@@ -57,6 +58,12 @@ class _Diagnosis:
             return DataError(TOO_LARGE)
         if status == _LACKS:
             return self._lacking()
+        if status == _NO_RESIDUAL:
+            return TooFewRowsError(
+                "The analysis of covariance has no estimate, or no residual: among the subjects "
+                "that it keeps, a group is empty, or the covariates are collinear or determine the "
+                "value. Use fewer covariates, or a strategy that keeps more subjects."
+            )
         groups = [f"group {label!r}" for label in self.metadata.groups]
         members = self.patterns.groups == np.arange(model.n_groups)[:, None]
         together = np.einsum("gp,pi,pj->gij", members * self.counts, seen, seen)

@@ -48,7 +48,20 @@ def fit_request(model: Model, wanted: Wanted, metadata: Metadata) -> Request:
     else:
         closed = None
     solve = functools.partial(_solve, model, wanted, closed)
-    return (closed or Request())._replace(solve=solve)
+    if closed is not None:
+        return closed._replace(solve=solve)
+    return Request(solve=solve, needs_rows=True, seconds=_seconds(model, wanted, metadata))
+
+
+def _seconds(model: Model, wanted: Wanted, metadata: Metadata) -> float:
+    """A rough time for one data set of a batch."""
+    size, rows = model.layout.coefficients, sum(metadata.design.n_rows)
+    fitting = 1e-9 * model.n_entries * (size**3 + model.n_entries * size**2 + 1000)
+    if not isinstance(wanted, Imputation):
+        return fitting
+    if wanted.comparator >= 0:
+        return 0.0
+    return rows * (2e-9 * model.n_entries if model.is_regressions else fitting / 4)
 
 
 def _solve(model: Model, wanted: Wanted, closed: Request | None, chunk: Chunk) -> Factors:
@@ -58,11 +71,10 @@ def _solve(model: Model, wanted: Wanted, closed: Request | None, chunk: Chunk) -
             _complete(factors.values, model, wanted, closed, chunk)
         return factors
     if isinstance(wanted, Imputation):
-        if chunk.has_gaps or not model.is_regressions:
+        if wanted.comparator < 0 and (chunk.has_gaps or not model.is_regressions):
             _require_room(model, LANES, 0)
-        return _by_core(
-            core.jackknife, model, chunk, chunk.subjects(), wanted, model.is_regressions
-        )
+        data = chunk.subjects() if wanted.comparator < 0 else chunk.sums()
+        return _by_core(core.impute, model, chunk, data, wanted, model.is_regressions)
     if isinstance(wanted, Request):
         groups = np.eye(1 if model.one_mean else model.n_groups, model.n_groups)
         functions = Functions(groups, np.eye(model.n_visits), joint=True)
@@ -114,8 +126,7 @@ def _require_room(model: Model, lanes: int, functions: int) -> None:
             Option("gaps", "truncate"),
             " and keep the default model.",
         )
-    size, covariances = model.layout.coefficients, model.n_groups if model.separate else 1
-    entries = covariances * model.n_visits * (model.n_visits + 1) // 2
+    size, entries = model.layout.coefficients, model.n_entries
     n_bytes = 8 * lanes * entries * (2 * size**2 + 6 * entries + functions * (3 * size + functions))
     if n_bytes > 10**6:
         what = f"Iterating on {counted(model.n_visits, 'visit')} and {counted(size, 'coefficient')}"

@@ -53,6 +53,11 @@ class Model:
         shares = self.n_visits > 1 and (any(self.constant) or self.structure != "us")
         return not (shares or (self.n_groups > 1 and (self.separate or self.one_mean)))
 
+    @property
+    def n_entries(self) -> int:
+        """Those of the covariances, on and below the diagonal."""
+        return (self.n_groups if self.separate else 1) * self.n_visits * (self.n_visits + 1) // 2
+
     @functools.cached_property
     def layout(self) -> Layout:
         return _layout(self)

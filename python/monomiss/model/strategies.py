@@ -39,6 +39,12 @@ STRATEGIES = {
         "after dropout their mean changes like that of {control}", _increments
     ),
 }
+# These need no model. They are in the order of cpp/model/model.hpp.
+COMPARATORS = {
+    "locf": "their last value is carried forward, as if it had stayed the same",
+    "bocf": "their last given value is carried forward, as if they had gone back to it",
+    "completers": "they are left out, as if they had left completely at random",
+}
 
 
 @cached(lambda table: table.nbytes)
@@ -60,3 +66,6 @@ class Imputation(NamedTuple):
     weights: FloatArray
     deltas: FloatArray
     anchored: bool
+    comparator: int
+    """-1 for none."""
+    given: int

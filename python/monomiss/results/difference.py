@@ -1,5 +1,6 @@
 """The result of a test of one difference between two groups."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,6 @@ from monomiss._arguments import probabilities
 from monomiss.data.metadata import Metadata
 from monomiss.distributions.families import StudentLaw
 from monomiss.estimation.interval import ConfidenceInterval, student_interval
-from monomiss.mixed.visits import terms_in_words
 from monomiss.report.document import Section
 from monomiss.report.values import beside, plain, with_error
 from monomiss.results.test import TestResult, plain_float
@@ -18,7 +18,7 @@ from monomiss.results.test import TestResult, plain_float
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DifferenceResult(TestResult):
-    """A `TestResult` of `Difference`. Its statistic is t, and its `df` are Kenward and Roger's.
+    """A `TestResult` of `Difference`. Its statistic is t, whose `df` are infinite for a jackknife.
 
     Attributes
     ----------
@@ -31,11 +31,11 @@ class DifferenceResult(TestResult):
     estimate: Any
     _standard_error: Any
     _alternative: str
-    _given: int
+    _in_words: Callable[[Metadata], dict[str, str]]
 
     @property
     def standard_error(self) -> Any:
-        """The standard error of the estimate, with Kenward and Roger's adjustment."""
+        """The standard error of the estimate, with the method's adjustment."""
         return self._standard_error
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
@@ -51,11 +51,9 @@ class DifferenceResult(TestResult):
     def to_dict(self) -> dict[str, Any]:
         """The result, its 95% interval and the sample's description, in the types of JSON."""
         interval = plain(self.confidence_interval()._asdict())
-        return {**super().to_dict(), **interval, "model": f"The model has {self._terms()}."}
-
-    def _terms(self) -> str:
-        metadata = self._context.metadata
-        return terms_in_words((False,) * (metadata.leading + self._given), self._given, metadata)
+        words = self._in_words(self._context.metadata)
+        model = " ".join(f"{name}: {each}." for name, each in words.items())
+        return {**super().to_dict(), **interval, "model": model.removeprefix("Model: ")}
 
     def _details(self, metadata: Metadata) -> list[Section]:
         (low, high), error = self.confidence_interval(), self.standard_error
@@ -63,6 +61,6 @@ class DifferenceResult(TestResult):
             {
                 "Difference (SE)": with_error(self.estimate, error),
                 "95% interval": f"{beside(low, error)} to {beside(high, error)}",
-                "Model": self._terms(),
+                **self._in_words(metadata),
             }
         ]

@@ -27,9 +27,11 @@ def under_null(experiment: Experiment, h: Hypothesis) -> Experiment:
     if isinstance(h, CustomTest):
         return experiment._replace(population=own)
     if isinstance(h, Difference):
-        group, _, weights = h._chosen(metadata)
+        group, control, weights = h._chosen(metadata)
         weights, means = metadata.inward(weights, first=h.given), means.copy()
-        excess = h._truth(metadata, experiment.population) - h.margin
+        if h.strategy is not None:  # which carries differences at other visits into the estimate
+            means[group] = means[control]
+        excess = h._truth(metadata, Population(means, roots)) - h.margin
         means[group, h.given :] -= excess * weights / (weights @ weights)
     else:
         means = np.broadcast_to(means[0], means.shape) if null[0] is None else own.means
@@ -47,8 +49,11 @@ def remedy_for_size(experiment: Experiment, h: Hypothesis, method: str) -> tuple
     design, rows = experiment.design, experiment.design.n_rows
     if isinstance(design, RandomDesign) and any(design.on_missed):
         return ("Dropout that is not at random can do this, and more subjects make it worse.",)
-    if isinstance(h, _OF_MEANS) and len(experiment.population.roots) > 1:
+    separate = isinstance(h, Difference) and h.covariance == "separate"
+    if isinstance(h, _OF_MEANS) and len(experiment.population.roots) > 1 and not separate:
         cause = "It assumes a common covariance, and those of the groups are unequal. "
+        if isinstance(h, Difference) and h.strategy is None:
+            return cause, "Use ", Option("covariance", "separate"), "."
         if min(rows) == max(rows):
             return (cause, "Give more subjects to the groups that vary or drop out more.")
         return cause, "Equal groups lessen that: leave out ", Option("allocation"), "."

@@ -1,0 +1,148 @@
+// The regression of a filled value on the groups and the covariates. Within a pattern the value is
+// linear in the row, so the regression needs only the sums.
+#pragma once
+
+#include <vector>
+
+#include "model/standardised.hpp"
+
+namespace monomiss::model {
+
+template <class T>
+class Ancova {
+ public:
+  Ancova(const Model& model, const Imputation& imputation)
+      : imputation_(imputation),
+        m_(model.groups),
+        p_(model.visits),
+        r_(model.regressors()),
+        size_(m_ + model.covariates),
+        terms_(static_cast<Index>(imputation.deltas.size()) / (m_ * p_)),
+        inverse_(size_),
+        normal_(triangle(size_)),
+        right_(terms_ * size_),
+        squares_(triangle(terms_)),
+        added_(terms_),
+        contrasts_(m_ * size_),
+        leverages_(m_),
+        solved_(size_),
+        effects_(m_ * terms_) {}
+
+  [[nodiscard]] const std::vector<T>& effects() const { return effects_; }  // as Imputed has them
+
+  void clear() {
+    for (std::vector<T>* sums : {&normal_, &right_, &squares_}) {
+      std::fill(sums->begin(), sums->end(), T{});
+    }
+  }
+
+  // The value is filled' row, plus the weighted anchors of the visits, plus the deltas from visit
+  // `after` on. With `squares`, it adds what residual_covariance() needs.
+  void add(const Standardised<T>& sums, Index pattern, T* filled, Index after, bool squares) {
+    const Index g = sums.patterns[pattern].group;
+    const T* products = sums.of(pattern);
+    const auto column = [&](Index k) { return k == 0 ? g : m_ + k - 1; };
+    for_each_pair(r_, [&](Index a, Index k, Index h) {
+      normal_[triangle(column(k)) + column(h)] += products[a];
+    });
+    for (Index term = 0; term < terms_; ++term) {
+      const double* deltas = imputation_.deltas.data() + (term * m_ + g) * p_;
+      added_[term] =
+          dot(deltas + after, imputation_.weights.data() + after, p_ - after) / sums.unit;
+      for (Index k = 0; k < r_ && term > 0; ++k) {
+        right_[term * size_ + column(k)] += products[triangle(k)] * added_[term];
+      }
+    }
+    filled[0] += added_[0];
+    for (Index k = 0; k < (squares ? r_ + p_ : r_); ++k) {
+      T sum{};
+      for (Index v = 0; v < r_ + p_; ++v) {
+        sum += products[pair(k, v)] * filled[v];
+      }
+      if (k < r_) {
+        right_[column(k)] += sum;
+      }
+      squares_[0] += filled[k] * sum;
+      for_each_pair(k == 0 && squares ? terms_ : 0, [&](Index a, Index i, Index j) {
+        squares_[a] += i == 0 ? T{} : added_[i] * (j == 0 ? sum : products[0] * added_[j]);
+      });
+    }
+  }
+
+  // Returns the lanes in which the regressors are collinear.
+  unsigned solve(const Standardised<T>& sums) {
+    const unsigned collinear = inverse_.compute(normal_.data(), size_, kRankTolerance);
+    for (Index g = 0; g < m_; ++g) {
+      compare(sums, g);
+    }
+    return collinear;
+  }
+
+  // Whether no difference rests on a regressor that was left out. For one lane.
+  [[nodiscard]] bool is_estimable(Index g) const {
+    return inverse_.is_estimable(&contrasts_[g * size_]);
+  }
+
+  // The effects' covariance from the residuals, as Imputed has it, and then its df. Returns the
+  // lanes that have no residual.
+  unsigned residual_covariance(T unit, std::vector<T>& cov, T& df) {
+    df = broadcast<T>(static_cast<double>(-size_));
+    for (Index g = 0; g < m_; ++g) {
+      df += normal_[pair(g, g)];
+    }
+    cov.resize(m_ * terms_ * terms_);
+    unsigned exact = lanes_not_less(T{}, df);
+    for_each_pair(terms_, [&](Index a, Index i, Index j) {
+      if (j == 0) {
+        inverse_.solve(right_.data() + i * size_, solved_.data());
+      }
+      const T left = squares_[a] - dot(solved_.data(), right_.data() + j * size_, size_);
+      exact |= a == 0 ? lanes_not_less(kRankTolerance * squares_[0], left) : 0;
+      for (Index g = 0; g < m_; ++g) {
+        cov[(g * terms_ + i) * terms_ + j] = cov[(g * terms_ + j) * terms_ + i] =
+            left / df * leverages_[g] * unit * unit;
+      }
+    });
+    return exact;
+  }
+
+ private:
+  void compare(const Standardised<T>& sums, Index g) {
+    const T* own = sums.anchor(g);
+    const T* other = sums.anchor(imputation_.control);
+    T* contrast = contrasts_.data() + g * size_;
+    std::fill_n(contrast, m_, T{});
+    contrast[g] += 1.0;
+    contrast[imputation_.control] -= 1.0;
+    for (Index k = 0; k + 1 < r_; ++k) {
+      contrast[m_ + k] = other[k] - own[k];
+    }
+    leverages_[g] = inverse_.solve(contrast, solved_.data());
+    T apart{};
+    for (Index j = 0; j < p_; ++j) {
+      apart += imputation_.weights[j] * (own[r_ - 1 + j] - other[r_ - 1 + j]);
+    }
+    for (Index term = 0; term < terms_; ++term) {
+      const T found = dot(solved_.data(), right_.data() + term * size_, size_);
+      effects_[g * terms_ + term] = (term == 0 ? found + apart : found) * sums.unit;
+    }
+  }
+
+  const Imputation& imputation_;
+  Index m_;
+  Index p_;
+  Index r_;
+  Index size_;  // the coefficients
+  Index terms_;
+  Inverse<T> inverse_;
+  std::vector<T> normal_;
+  std::vector<T> right_;    // (terms, size)
+  std::vector<T> squares_;  // of the terms, packed
+  std::vector<T> added_;
+  std::vector<T> contrasts_;  // (groups, size)
+  std::vector<T> leverages_;
+  std::vector<T> solved_;
+  std::vector<T> effects_;
+};
+
+}  // namespace monomiss::model
