@@ -7,6 +7,7 @@ from importlib.metadata import version as _version
 
 from monomiss import linalg, plot, random
 from monomiss._config import show_config
+from monomiss.data.custom_design import CustomDesign
 from monomiss.data.design import Design
 from monomiss.data.files.read import read
 from monomiss.data.noise import Contaminated, Skewed, StudentT
@@ -36,6 +37,7 @@ from monomiss.estimation.interval import ConfidenceInterval, Interval, Simultane
 from monomiss.estimation.mcar import McarResult, mcar_test
 from monomiss.estimation.normality import NormalityResult, normality_test
 from monomiss.hypotheses.custom import CustomTest
+from monomiss.hypotheses.custom_estimate import CustomEstimate
 from monomiss.hypotheses.difference import Difference
 from monomiss.hypotheses.equal_covariances import EqualCovariances
 from monomiss.hypotheses.equal_populations import EqualPopulations
@@ -49,6 +51,7 @@ from monomiss.mixed.effects import Effects, JointTest
 from monomiss.mixed.mmrm import MmrmResult, mmrm
 from monomiss.mixed.sensitivity import SensitivityResult, sensitivity
 from monomiss.results.difference import DifferenceResult
+from monomiss.results.estimate import EstimateResult
 from monomiss.results.hotelling import HotellingResult
 from monomiss.results.means import MeanTestResult
 from monomiss.results.sphericity import SphericityResult
@@ -67,6 +70,8 @@ __all__ = [
     "ClusterWarning",
     "ConfidenceInterval",
     "Contaminated",
+    "CustomDesign",
+    "CustomEstimate",
     "CustomTest",
     "DataError",
     "DegenerateDataWarning",
@@ -79,6 +84,7 @@ __all__ = [
     "EqualMeans",
     "EqualPopulations",
     "Estimate",
+    "EstimateResult",
     "Fit",
     "Fits",
     "GeneralizedVariance",

@@ -12,7 +12,8 @@ from monomiss._types import FloatArray, IntArray
 from monomiss.data.designs import Designs
 from monomiss.data.metadata import Metadata
 from monomiss.data.rows import Rows
-from monomiss.engine.chunks import LANES, Chunk, Stop
+from monomiss.data.summaries import Summaries
+from monomiss.engine.chunks import LANES, Chunk, MomentChunk, Stop
 from monomiss.engine.population import Population
 from monomiss.engine.request import Factors, Request
 from monomiss.engine.requirements import output_size, require_workspace
@@ -50,6 +51,8 @@ class Generator(ABC):
 
     designs: Designs
     can_fail = False
+    n_values = 0
+    """Those of a replicate's rows, if its outputs are the rows."""
 
     @abstractmethod
     def outputs(
@@ -96,8 +99,9 @@ class NormalDraws(Generator):
                 return prepared[1:]
         means, roots = self._population.standardised(request)
         plain = request._replace(whitening=None, origin=None)
-        self._prepared.append((request, plain, np.ascontiguousarray(means), packed(roots)))
-        return self._prepared[-1][1:]
+        prepared = request, plain, np.ascontiguousarray(means), packed(roots)
+        self._prepared.append(prepared)  # another thread may append next
+        return prepared[1:]
 
     def outputs(
         self, request: Request, sets: IntArray, key: int, firsts: Indices, count: int, stop: Stop
@@ -153,9 +157,11 @@ class Resamples(Generator):
 class Replicates(Source):
     """Those of a generator's one design or data set."""
 
-    def __init__(self, generator: Generator, metadata: Metadata, key: int) -> None:
+    def __init__(
+        self, generator: Generator, metadata: Metadata, key: int, can_fail: bool = False
+    ) -> None:
         self.generator, self.metadata, self.key = generator, metadata, key
-        self.ends, self.can_fail = generator.designs.ends, generator.can_fail
+        self.ends, self.can_fail = generator.designs.ends, can_fail or generator.can_fail
 
     def prepare(self, request: Request) -> int:
         return super().prepare(request) + self.generator.prepare(request)
@@ -163,7 +169,7 @@ class Replicates(Source):
     def seconds(self, request: Request) -> float:
         return super().seconds(request) + self.generator.seconds
 
-    def chunk(self, first: int, count: int, stop: Stop) -> Chunk:
+    def chunk(self, first: int, count: int, stop: Stop) -> "_ReplicateChunk":
         return _ReplicateChunk(self, _Range(first, count, stop))
 
 
@@ -177,6 +183,11 @@ class _ReplicateChunk(Chunk):
     def __init__(self, source: Replicates, replicates: _Range) -> None:
         self._source, self._range = source, replicates
         self.metadata, self.ends, self.size = source.metadata, source.ends, replicates.size
+        self.stop = replicates.stop
+
+    def factors(self, request: Request) -> Factors:
+        gives_rows = self._source.generator.n_values
+        return self._factors(request) if gives_rows else super().factors(request)
 
     def _factors(self, request: Request) -> Factors:
         first, count, stop = self._range
@@ -185,7 +196,12 @@ class _ReplicateChunk(Chunk):
 
     def take(self, sets: IntArray, ends: tuple[int, ...] | None = None) -> Chunk:
         """They share their blocks, so only a failure could part them."""
-        raise overflow()
+        if not self._source.can_fail:
+            raise overflow()
+        return MomentChunk(self.summarised().take(sets, ends), self.metadata)
+
+    def first_alone(self, as_rows: bool) -> Summaries:
+        return Summaries(self.summarised(), self.metadata, (self.size,))[0]
 
 
 def overflow() -> DataError:

@@ -8,19 +8,20 @@ from typing import Any, NoReturn, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monomiss._fingerprint import are_alike
+from monomiss._arguments import flag
 from monomiss._matrices import cholesky_roots
 from monomiss._types import FloatArray
+from monomiss.data.custom_design import name_of
 from monomiss.data.metadata import Metadata
-from monomiss.data.moments import Moments
 from monomiss.data.parameters import Labels, parameter
-from monomiss.data.summaries import Summaries
 from monomiss.distributions.families import at_most
 from monomiss.engine.chunks import MOMENTS
 from monomiss.engine.population import Population
 from monomiss.engine.request import Factors, Statistic
+from monomiss.engine.rows import MONOTONE_ROWS, ROWS
 from monomiss.errors import DataError, MethodError, TooFewRowsError
 from monomiss.estimation.fit import Estimation
+from monomiss.hypotheses.custom_calls import UsersFunction, are_interchangeable
 from monomiss.hypotheses.given import Given
 from monomiss.inference.hypothesis import Hypothesis
 from monomiss.inference.method import FromData, Method
@@ -46,22 +47,31 @@ class CustomTest(Hypothesis):
         The null that is simulated, as for `power`; by default 0 and the identity. If the
         statistic's law differs between populations that satisfy your hypothesis, "monte-carlo" is
         exact only for this one.
+    rows : bool
+        If True, the functions get one array for each group in place of the summaries, as in
+        ``statistic(control, treated)``; with one argument for several groups, a tuple of them.
+        Each is a copy of shape (n, subjects, variables), in your order and units, with NaN for
+        missing values. Any NaN that they return counts as failed. With a `pvalue`, the data may
+        have gaps.
     """
 
-    _function: Callable[[Summaries], ArrayLike]
-    _pvalue: Callable[[FloatArray, Summaries], ArrayLike] | None
+    _function: Callable[..., ArrayLike]
+    _pvalue: Callable[..., ArrayLike] | None
     _mean: Given | None
     _cov: Given | None
+    _rows: bool = False
 
     _least_groups = 1
     _depends_on_order = True  # through null_mean, null_cov and the function itself
 
     def __init__(
         self,
-        statistic: Callable[[Summaries], ArrayLike],
-        pvalue: Callable[[FloatArray, Summaries], ArrayLike] | None = None,
+        statistic: Callable[..., ArrayLike],
+        pvalue: Callable[..., ArrayLike] | None = None,
         null_mean: Any = None,
         null_cov: Any = None,
+        *,
+        rows: bool = False,
     ) -> None:
         if not callable(statistic) or not (pvalue is None or callable(pvalue)):
             raise DataError(
@@ -78,25 +88,28 @@ class CustomTest(Hypothesis):
         vars(self).update(
             _function=statistic, _pvalue=pvalue, _mean=mean, _cov=cov, methods=methods
         )
+        if flag(rows, "rows"):
+            vars(self).update(_rows=True, _takes_gaps=pvalue is not None)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, CustomTest):
             return NotImplemented
         pairs = (self._function, other._function), (self._pvalue, other._pvalue)
-        nulls_agree = (self._mean, self._cov) == (other._mean, other._cov)
-        return nulls_agree and all(_are_interchangeable(*pair) for pair in pairs)
+        alike = (self._mean, self._cov, self._rows) == (other._mean, other._cov, other._rows)
+        return alike and all(are_interchangeable(*pair) for pair in pairs)
 
     def __hash__(self) -> int:
-        return hash((_name(self._function), self._mean, self._cov))  # a callable may not hash
+        return hash((name_of(self._function), self._mean, self._cov))  # a callable may not hash
 
     def __repr__(self) -> str:
-        words = [_name(self._function)]
-        words += [f"pvalue={_name(self._pvalue)}"] * (self._pvalue is not None)
+        words = [name_of(self._function)]
+        words += [f"pvalue={name_of(self._pvalue)}"] * (self._pvalue is not None)
         words += [f"{given.name}={given}" for given in (self._mean, self._cov) if given]
+        words += ["rows=True"] * self._rows
         return f"CustomTest({', '.join(words)})"
 
     def _null(self, metadata: Metadata) -> str:
-        return f"your hypothesis, tested by {_name(self._function)}"
+        return f"your hypothesis, tested by {name_of(self._function)}"
 
     def _estimations(self) -> tuple[Estimation, Estimation]:
         raise MethodError("A CustomTest does not know what its hypothesis says. Use fit().")
@@ -124,31 +137,34 @@ class CustomTest(Hypothesis):
         return None
 
     def _methods(self, metadata: Metadata) -> dict[str, Method]:
-        evaluate = functools.partial(_call, self._function, "statistic", (), metadata)
-        statistics = (Statistic("statistic", MOMENTS, evaluate, is_users=True),)
+        function = UsersFunction(self._function, "statistic", self._rows, metadata)
+        evaluate = functools.partial(_call, function)
+        statistic = Statistic("statistic", ROWS if self._rows else MOMENTS, evaluate, is_users=True)
+        statistics = dict.fromkeys(self.methods, statistic)
+        if self._rows:
+            statistics["monte-carlo"] = statistic._replace(name="monotone", request=MONOTONE_ROWS)
+        pvalue = self._pvalue and UsersFunction(self._pvalue, "pvalue", self._rows, metadata)
         mean = "the given null_mean" if self._mean else "mean 0"
         cov = "the given null_cov" if self._cov else "covariance I"
         references = {
             "monte-carlo": Simulated(f"calibrated by simulating this design at {mean} and {cov}"),
             "pvalue": FromData(
-                functools.partial(_UsersLaw, self._pvalue, metadata),
-                f"from your function {_name(self._pvalue)}",
+                functools.partial(_UsersLaw, pvalue),
+                f"from your function {name_of(self._pvalue)}",
             ),
         }
         return {
-            name: Method(statistics, references[name], _name(self._function))
+            name: Method((statistics[name],), references[name], name_of(self._function))
             for name in self.methods
         }
 
 
 class _UsersLaw:
-    def __init__(self, function: Any, metadata: Metadata, factors: Factors) -> None:
-        self._function, self._metadata, self._factors = function, metadata, factors
+    def __init__(self, function: Any, factors: Any) -> None:
+        self._function, self._factors = function, factors
 
     def sf(self, x: Any) -> Any:
-        pvalue = _call(
-            self._function, "pvalue", (np.array(x, ndmin=1),), self._metadata, self._factors
-        )
+        pvalue = _call(self._function, self._factors, np.array(x, ndmin=1))
         if ((pvalue < 0) | (pvalue > 1)).any():
             wrong = pvalue[(pvalue < 0) | (pvalue > 1)][0]
             raise DataError(f"Your pvalue function returned {wrong:g}. It must be from 0 to 1.")
@@ -166,55 +182,28 @@ class _UsersLaw:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A result pickles without the function."""
-        return _UsersLaw, (None, self._metadata, self._factors)
+        return _UsersLaw, (None, None)
 
 
-def _are_interchangeable(one: Any, other: Any) -> bool:
-    """A callable object's own == may ignore some of its state, or compare arrays."""
-    try:
-        return one is other or (bool(one == other) and are_alike(one, other))
-    except ValueError:
-        return False
-
-
-def _name(function: Any) -> str:
-    function = function.func if isinstance(function, functools.partial) else function
-    return str(getattr(function, "__name__", type(function).__name__))
-
-
-def _call(
-    function: Any, role: str, leading: tuple[Any, ...], metadata: Metadata, factors: Factors
-) -> FloatArray:
-    """A user's function of the summaries, with what it returns checked."""
-    moments = Moments(
-        factors.ends, factors.counts, factors["moments"], factors["anchors"], 2.0**-52
-    )
-    failed: set[int] = set()
-    returned = function(*leading, Summaries(moments, metadata, (moments.size,), failed=failed))
-    values = np.asarray(returned)
-    whose = f"Your {role} function, {_name(function)},"
-    if values.dtype.kind not in "biuf" or np.ma.is_masked(returned):
-        raise DataError(f"{whose} must return an array of real numbers; got {returned!r:.80}.")
-    if values.shape != (moments.size,):
-        raise DataError(
-            f"{whose} must return one value for each data set, shaped ({moments.size},); got shape "
-            f"{values.shape}. The data sets lie along the first axis, so index with ... and sum "
-            "over the last axes."
-        )
-    values = values.astype(np.float64)
-    bad = np.flatnonzero(~np.isfinite(values))
-    if not len(bad):
+def _call(function: UsersFunction, factors: Factors, *leading: Any) -> FloatArray:
+    """A statistic or a p-value, NaN for the failures."""
+    returned, size, small, excused = function(factors, *leading)
+    values = function.numbers(returned, size)
+    bad = ~np.isfinite(values)
+    if not bad.any():
         return values
-    small = np.broadcast_to(factors.counts[:, -1].min(axis=0) <= factors.n_variables, values.shape)
-    unexplained = [i for i in bad[~small[bad]].tolist() if i not in failed]
-    if unexplained:
+    if function.takes_rows:  # only the function knows which rows it cannot use
+        excused = (excused | np.isnan(values)) if "alone" not in factors.values else small
+    if (bad & ~excused).any():
         raise DataError(
-            f"{whose} returned {values[unexplained[0]]} for a data set with enough rows. It must "
-            "return a finite number; try it on draw_summaries() to see why it does not."
+            f"{function.whose} returned {values[bad & ~excused][0]} for a data set with enough "
+            f"rows. It must return a finite number; try it on "
+            f"{'draw' if function.takes_rows else 'draw_summaries'}() to see why it does not."
         )
-    if factors.are_one and small.all() and (factors.are_real or moments.size > 1):
+    is_shared = factors.are_one and (factors.are_real or size > 1)
+    if small.all() and ("alone" in factors.values if function.takes_rows else is_shared):
         raise TooFewRowsError(
-            f"{whose} returned {values[bad[0]]}, and a group has only "
+            f"{function.whose} returned {values[bad][0]}, and a group has only "
             f"{factors.counts[:, -1].min():.0f} complete rows for {factors.n_variables} variables. "
             "Add complete rows, or leave out the last variables."
         )

@@ -45,7 +45,9 @@ class Hypothesis(ABC):
     methods: tuple[str, ...]
     _least_groups: ClassVar[int] = 2
     _one_group: ClassVar[bool] = False
-    _takes_gaps: ClassVar[bool] = False
+    _takes_gaps = False
+    _can_fail: ClassVar[bool] = False  # whether it may fail by bad luck, even on drawn summaries
+    _truth_in_words: ClassVar[str] = "the difference in mean, had nobody left"
     _takes_covariates: ClassVar[bool] = False
     _depends_on_order: ClassVar[bool] = False  # whether its law does, on the monotone order
 
@@ -271,7 +273,7 @@ class Hypothesis(ABC):
         return None, None
 
     def _truth(self, metadata: Metadata, population: Population) -> float | None:
-        """What its "estimate" estimates, if it has one, with a "standard_error" and "df"."""
+        """What its "estimate" estimates, if it has one and that follows from the population."""
         return None
 
     # Shared machinery.

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from monomiss._arguments import stream_key, whole_number
+from monomiss._arguments import one_of, stream_key, whole_number
 from monomiss._limits import MOST_REPLICATES
 from monomiss._types import FloatArray, Seed
 from monomiss.data.designs import Designs
@@ -20,7 +20,8 @@ from monomiss.errors import MethodError, Option
 
 FIXED_KEY = 0x6D6F6E6F6D697373
 RESAMPLING = 1  # the purpose of these streams, so that they are not those of simulate(rng=)
-
+ESTIMATES = ("estimate", "standard_error", "df")  # the statistics after that of a t test
+_RELATIONS = {"two-sided": "is", "less": "is at least", "greater": "is at most"}
 
 Constants: TypeAlias = Callable[[Designs], dict[str, Any]]
 
@@ -133,6 +134,15 @@ class Method(NamedTuple):
     """The exact law of the statistic before that correction, if one is known."""
     constants: Constants | None = None
     """For one design, what the method rests on besides the hypothesis's df."""
+
+    @property
+    def has_estimate(self) -> bool:
+        return {each.name for each in self.statistics}.issuperset(ESTIMATES)
+
+
+def relation_of(alternative: str) -> str:
+    """How the null relates the truth to the margin."""
+    return _RELATIONS[one_of(alternative, "alternative", tuple(_RELATIONS))]
 
 
 def positive(correction: Any, method: str) -> Any:

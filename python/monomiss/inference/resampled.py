@@ -20,9 +20,11 @@ from monomiss.distributions.approximations import Tail
 from monomiss.distributions.families import LawByLaw, rejections
 from monomiss.distributions.simulated import SimulatedLaw, allowed_count, least_equal
 from monomiss.engine.chunks import Chunk
+from monomiss.engine.generated import GeneratedChunk
 from monomiss.engine.jobs import Job, Measurement
 from monomiss.engine.population import Population
 from monomiss.engine.request import Factors, Statistic
+from monomiss.engine.rows import NormalRows
 from monomiss.engine.sources import Generator, NormalDraws, Replicates, Resamples
 from monomiss.engine.trials import TrialChunk
 from monomiss.errors import MethodError, Option
@@ -31,6 +33,7 @@ from monomiss.inference.method import LawInputs, Reference
 SIMULATIONS = 99_999
 RESAMPLES = 9_999
 _MOST_AT_ONCE = 1 << 14  # resamples of all a chunk's trials
+_MOST_VALUES = 1 << 21  # of those, if their rows are kept
 
 
 def few_resamples(alpha: float) -> int:
@@ -67,13 +70,14 @@ class _Resampled(Reference):
         """A trial is resampled only until too many statistics have reached its own (Besag and
         Clifford 1991), which changes no decision."""
         chunk, statistic, (n, key, _) = inputs.chunk, self._statistic(inputs), inputs.resampling
-        assert isinstance(chunk, TrialChunk)
+        assert isinstance(chunk, TrialChunk | GeneratedChunk)
         n = n or few_resamples(alpha)
         allowed, least = int(allowed_count(alpha, n)), least_equal(x, statistic.unit)
         generator = self._generator(inputs, inputs.designs, chunk)
+        most = min(_MOST_AT_ONCE, _MOST_VALUES // max(generator.n_values, 1))
         reached, undecided, done = np.zeros(len(x), np.int64), np.flatnonzero(np.isfinite(x)), 0
         while done < n and len(undecided):
-            wanted = min(max(2 * allowed, done), max(_MOST_AT_ONCE // len(undecided), 16))
+            wanted = min(max(2 * allowed, done), max(most // len(undecided), 16))
             count = min(wanted + -wanted % 8, n - done)
             firsts = chunk.indices[undecided] * np.uint64(n) + np.uint64(done)
             factors = generator.factors(
@@ -134,7 +138,10 @@ class Simulated(_Resampled):
         (mean, cov), m, p = inputs.null, designs.n_groups, designs.n_variables
         roots = np.eye(p) if cov is None else cholesky_roots(cov, "cov")
         means = np.broadcast_to(0.0 if mean is None else mean, (m, p))
-        return NormalDraws(designs, Population(means, roots.reshape(-1, p, p)))
+        population = Population(means, roots.reshape(-1, p, p))
+        if inputs.statistic.request.needs_rows:
+            return NormalRows(designs, population, inputs.metadata)
+        return NormalDraws(designs, population)
 
     def _of_design(self, inputs: LawInputs, design: Design) -> Tail:
         """Recent ones are kept, so that a loop of tests on one design simulates it once."""
@@ -150,7 +157,7 @@ class Simulated(_Resampled):
                 self._resample, inputs, self._generator(inputs, designs, None), 8
             )
             few, code = with_fingerprint(inputs.hypothesis._functions, trial)
-            key += (few.fingerprint, code)
+            key += (few.fingerprint, code, inputs.metadata.order)
         law = CACHE.get(key)
         if law is None:
             law = self._resample(inputs, self._generator(inputs, designs, None), n)
@@ -211,7 +218,7 @@ class Resampled(_Resampled):
 
     def _generator(self, inputs: LawInputs, designs: Designs, chunk: Chunk | None) -> Generator:
         assert chunk is not None
-        return Resamples(designs, chunk.rows(), self._bootstrap, not isinstance(chunk, TrialChunk))
+        return Resamples(designs, chunk.rows(), self._bootstrap, chunk.are_real)
 
 
 def _rescaled(statistic: Statistic, factors: Factors) -> FloatArray:

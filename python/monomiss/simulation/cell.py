@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from monomiss._arguments import probability
+from monomiss._arguments import finite_number, probability
 from monomiss._types import FloatArray
+from monomiss.data.custom_design import CustomDesign
 from monomiss.engine.chunks import Chunk
 from monomiss.engine.jobs import Job, JobResults, Measurement, Tally
 from monomiss.engine.schedule import Resources, Work
@@ -15,12 +16,12 @@ from monomiss.inference.hypothesis import Hypothesis
 from monomiss.report.values import listed
 from monomiss.simulation.checkpoint import digest, spelled
 from monomiss.simulation.estimate import Estimate
-from monomiss.simulation.evidence import are_close, evidence, fits_older_record
+from monomiss.simulation.evidence import are_close, evidence, fits_older_record, generator_evidence
 from monomiss.simulation.experiment import Experiment
-from monomiss.simulation.table import Entry
+from monomiss.simulation.table import Entry, Truth
 from monomiss.simulation.tester import MANY, ReplicateTester
 
-_KEYWORDS = ("design", "mean", "cov", "noise", "alpha", "n", "n_resamples")
+_KEYWORDS = ("design", "mean", "cov", "noise", "alpha", "n", "n_resamples", "truth")
 
 
 class Test(NamedTuple):
@@ -44,7 +45,9 @@ class Cell:
         self.results: dict[str, dict[str, Any]] = {}
         self.fingerprint: str | None = None
         self._evidence: dict[str, dict[str, Any]] = {}
+        self._generator: dict[str, Any] | None = None
         self._testers: dict[str, ReplicateTester] = {}
+        self._truths: dict[str, Truth] = {}
         try:
             keywords = defaults | _checked(scenario(**values))
             self._set_up(keywords, int(digest([seed, values]), 16))
@@ -52,7 +55,8 @@ class Cell:
             self._fail(tests, error)
 
     def _set_up(self, keywords: dict[str, Any], key: int) -> None:
-        design, mean, cov, noise, alpha, n, n_resamples = map(keywords.get, _KEYWORDS)
+        design, mean, cov, noise, alpha, n, n_resamples, truth = map(keywords.get, _KEYWORDS)
+        truths = _checked_truths(truth, self._tests)
         self.alpha = alpha = probability(alpha, "alpha")
         experiment = Experiment.of((), design, mean, cov, noise, n, key)
         self.n, fitting = experiment.n, {}
@@ -67,8 +71,13 @@ class Cell:
         )
         for name, (h, method) in fitting.items():
             try:
-                tester = ReplicateTester(experiment, h, method, alpha, n_resamples, measured=True)
+                tester = ReplicateTester(
+                    experiment, h, method, alpha, n_resamples, measured=True, truth=truths.get(name)
+                )
                 self._testers[name] = tester
+                if tester.estimates:
+                    source = "what the scenario gives" if name in truths else h._truth_in_words
+                    self._truths[name] = Truth(tester.truth, source)
             except Exception as error:
                 self._fail([name], error)
         self._experiment = experiment
@@ -78,9 +87,9 @@ class Cell:
         metadata = experiment.metadata
         labels = metadata.labelling[:3]
         rounded = [[f"{x:.11e}" for x in array.ravel() + 0.0] for array in experiment.population]
-        self.fingerprint = digest(
-            [design, labels, rounded, noise, alpha, experiment.n, n_resamples, key]
-        )
+        settings = [design, labels, rounded, noise, alpha, experiment.n, n_resamples, key]
+        stated = {name: f"{value + 0.0:.11e}" for name, value in truths.items()}
+        self.fingerprint = digest(settings + [stated] * bool(stated))
 
     def _fail(self, names: Any, error: Exception) -> None:
         self.results |= {name: {"error": _words(error)} for name in names}
@@ -91,6 +100,12 @@ class Cell:
 
     def gather_evidence(self) -> None:
         """Of the user's functions, for a checkpoint."""
+        if self._testers and isinstance(design := self._experiment.design, CustomDesign):
+            try:
+                self._generator = generator_evidence(design, self._source())
+            except Exception as error:
+                self._fail(self._testers, error)
+                self._testers = {}
         for name, tester in list(self._testers.items()):
             try:
                 if tester.procedure.statistic.is_users:
@@ -105,6 +120,8 @@ class Cell:
             return "the scenario now gives another design, population or setting"
         if not self._ran_as(record):
             return None
+        if self._generator and not are_close(record["generator"]["sums"], self._generator["sums"]):
+            return "the generator now gives other data"
         for name in self._evidence:
             if not self._gives_the_same(name, record):
                 return f"the test {name!r} now gives other values"
@@ -126,10 +143,11 @@ class Cell:
     def restore(self, record: dict[str, Any]) -> None:
         """Unless a user's function was edited, as it may then differ on rare data sets."""
         stored = record.get("functions", self._evidence)
-        if self._ran_as(record) and all(
-            stored[name]["fingerprint"] == own["fingerprint"]
-            for name, own in self._evidence.items()
-        ):
+        if not self._ran_as(record):
+            return
+        pairs = [(stored[name], own) for name, own in self._evidence.items()]
+        pairs += [(record["generator"], self._generator)] if self._generator else []
+        if all(then["fingerprint"] == now["fingerprint"] for then, now in pairs):
             self.results = record["results"] | self.results
 
     def record(self) -> dict[str, Any]:
@@ -141,6 +159,7 @@ class Cell:
             "scenario": self.fingerprint,
             "samples": {},
             **functions,
+            **({"generator": self._generator} if self._generator else {}),
             "results": results,
         }
 
@@ -208,7 +227,7 @@ class Cell:
                 entries.append(Entry(cell, name, "rejection_rate", nothing, result["error"]))
             for measure, (value, error) in result.get("measures", {}).items():
                 found = Estimate(value, error, self.n, result["n_failed"])
-                entries.append(Entry(cell, name, measure, found, None))
+                entries.append(Entry(cell, name, measure, found, None, self._truths.get(name)))
         return entries
 
 
@@ -228,6 +247,17 @@ def _checked(keywords: Any) -> dict[str, Any]:
             f"got {found}."
         )
     return dict(keywords)
+
+
+def _checked_truths(truth: Any, tests: Mapping[str, Test]) -> dict[str, float]:
+    """By the tests' names. Those that are left out keep the default."""
+    stated = truth if isinstance(truth, Mapping) else dict.fromkeys(tests, truth)
+    if unknown := [name for name in stated if name not in tests]:
+        raise DataError(
+            f"The scenario's truth names {listed(map(repr, unknown))}, but the tests are "
+            f"{listed(map(repr, tests))}. Use their names, or one number for all."
+        )
+    return {name: finite_number(x, "truth") for name, x in stated.items() if x is not None}
 
 
 def _words(error: Exception) -> str:

@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 
 from monomiss._fingerprint import with_fingerprint
+from monomiss._types import FloatArray
+from monomiss.data.custom_design import CustomDesign
 from monomiss.data.design import Design
 from monomiss.data.designs import Designs
-from monomiss.engine.chunks import MOMENTS, NEVER, Chunk, Values
+from monomiss.engine.chunks import LANES, MOMENTS, NEVER, Chunk, Values
 from monomiss.engine.jobs import Job, Measurement
 from monomiss.engine.request import Factors
 from monomiss.engine.schedule import Resources
 from monomiss.engine.sources import NormalDraws, Replicates, Source
+from monomiss.inference.method import ESTIMATES
 from monomiss.simulation.experiment import Experiment
 from monomiss.simulation.tester import ReplicateTester, tallied
 
@@ -22,14 +25,29 @@ _RERUN = 2048  # of them, to check a record that has no fingerprint
 
 def evidence(tester: ReplicateTester, source: Source, n: int) -> dict[str, Any]:
     """The functions' fingerprint, and sums of what they give on the cell's first replicates."""
-    names = ("statistic", "pvalue")[: 2 - tester.procedure.reference.follows_from_design]
+    names: tuple[str, ...] = ("statistic", "pvalue")[
+        : 2 - tester.procedure.reference.follows_from_design
+    ]
+    names += ESTIMATES[:2] * tester.estimates
     analysis = tester.procedure.analysis(lambda chunk, factors: _values(tester, chunk, factors))
     job = Job(source, [Measurement(analysis, names)])
     functions = tester.procedure.hypothesis._functions
     results, code = with_fingerprint(functions, lambda: job(0, min(n, _TRIED)))
-    values = np.nan_to_num(results.values) / _TRIED
+    return {"fingerprint": code, "sums": _sums(results.values)}
+
+
+def generator_evidence(design: CustomDesign, source: Source) -> dict[str, Any]:
+    """The same of a generator, from each group's sums and counts of each variable."""
+    rows, code = with_fingerprint(design.generate, source.chunk(0, LANES, NEVER).subjects)
+    totals = [np.nansum(x, axis=1) for array in rows.arrays for x in (array, np.isnan(array))]
+    return {"fingerprint": code, "sums": _sums(np.hstack(totals).T)}
+
+
+def _sums(values: FloatArray) -> list[float]:
+    """Of each row's positive and negative values, which cannot cancel."""
+    values = np.nan_to_num(values) / _TRIED
     sums = [np.maximum(sign * values[:, k::4], 0).sum(axis=1) for sign in (1, -1) for k in range(4)]
-    return {"fingerprint": code, "sums": np.ravel(sums).tolist()}
+    return list(np.ravel(sums).tolist())
 
 
 def are_close(stored: list[float], found: list[float]) -> bool:
@@ -78,4 +96,5 @@ def _values(tester: ReplicateTester, chunk: Chunk, factors: Factors) -> Values:
     def pvalue(chunk: Chunk, factors: Factors, x: Any) -> Any:
         return procedure.law(factors, chunk, tester.resampling).sf(x)
 
-    return {"statistic": x, "pvalue": procedure.where_finite(pvalue, chunk, factors, x)}
+    estimates = {each.name: each.evaluate(factors) for each in procedure.method.statistics[1:]}
+    return {"statistic": x, "pvalue": procedure.where_finite(pvalue, chunk, factors, x)} | estimates

@@ -1,13 +1,14 @@
 """A design and a population: what every simulation starts from."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from monomiss._arguments import whole_number
 from monomiss._limits import MOST_REPLICATES
 from monomiss._types import FloatArray
+from monomiss.data.custom_design import CustomDesign, name_of
 from monomiss.data.design import Design
 from monomiss.data.designs import Designs
 from monomiss.data.metadata import Metadata
@@ -15,27 +16,34 @@ from monomiss.data.noise import Noise, checked_noise
 from monomiss.data.parameters import Labels, Parameter, parameter, stated_groups, warn_of_time
 from monomiss.data.random_design import RandomDesign
 from monomiss.engine.chunks import LANES
+from monomiss.engine.generated import Generated
 from monomiss.engine.population import Population
 from monomiss.engine.request import Request
 from monomiss.engine.requirements import require_rows, require_workspace
 from monomiss.engine.sources import NormalDraws, Replicates, Source
 from monomiss.engine.trials import Trials
 from monomiss.errors import DataError
+from monomiss.hypotheses.custom_estimate import CustomEstimate
 from monomiss.hypotheses.difference import Difference
 from monomiss.inference.hypothesis import Hypothesis, prepare
 from monomiss.inference.procedure import Procedure
 from monomiss.report.document import Fields, Grid, Section
 from monomiss.report.values import listed, number
 
+AnyDesign: TypeAlias = Design | RandomDesign | CustomDesign
+
 
 class Experiment(NamedTuple):
-    design: Design | RandomDesign
+    design: AnyDesign
     metadata: Metadata
     """For a random design, as if nobody left."""
     population: Population
+    """For a user's generator N(0, I), which says nothing of its data."""
     noise: Noise | None
     n: int
     key: int
+    can_fail: bool = False
+    """Whether a hypothesis may fail on drawn summaries."""
 
     @classmethod
     def of(
@@ -49,6 +57,10 @@ class Experiment(NamedTuple):
         key: int,
     ) -> "Experiment":
         """A mean or covariance that is left out is the hypotheses' own, if they agree on it."""
+        if isinstance(design, CustomDesign):
+            metadata = _of_generator(design, hypotheses, mean=mean, cov=cov, noise=noise)
+            n = whole_number(n, "n", 1, MOST_REPLICATES)
+            return cls(design, metadata, Population.of(metadata, None, None), None, n, key)
         if isinstance(design, RandomDesign):
             complete = Design([design.n_variables], [[size] for size in design.sizes])
             metadata = Metadata(complete).with_labels(design._labels, design._groups)
@@ -57,7 +69,8 @@ class Experiment(NamedTuple):
         else:
             raise DataError(
                 f"design must be a Design or a RandomDesign; got {type(design).__name__}. Use "
-                "Design(blocks, counts), RandomDesign(sizes, retention), or a sample's .design."
+                "Design(blocks, counts), RandomDesign(sizes, retention), a sample's .design, or "
+                "CustomDesign(generate) for a function of your own."
             )
         truth = stated_truth(mean, cov, metadata.design.n_variables)
         labels, groups = stated_labels(hypotheses, truth), stated_groups(*truth)
@@ -92,7 +105,14 @@ class Experiment(NamedTuple):
                         f"{name}. Let the scenario give the true {name}."
                     )
         n = whole_number(n, "n", 1, MOST_REPLICATES)
-        return cls(design, metadata, population, checked_noise(noise), n, key)
+        can_fail = any(h._can_fail for h in hypotheses)
+        return cls(design, metadata, population, checked_noise(noise), n, key, can_fail)
+
+    def truth(self, h: Hypothesis) -> float | None:
+        """The difference in the mean that the hypothesis estimates, had nobody left."""
+        if isinstance(self.design, CustomDesign):
+            return None
+        return h._truth(self.metadata, self.population)
 
     @property
     def is_fixed(self) -> bool:
@@ -108,19 +128,28 @@ class Experiment(NamedTuple):
         return resampled or self.noise is not None or not self.is_fixed
 
     def source(self, rows: bool) -> Source:
+        if isinstance(self.design, CustomDesign):
+            return Generated(self.design, self.metadata, self.key)
         if rows:
             return Trials(self.design, self.metadata, self.population, self.noise, self.key)
         draws = NormalDraws(Designs.of(self.metadata.design), self.population)
-        return Replicates(draws, self.metadata, self.key)
+        return Replicates(draws, self.metadata, self.key, self.can_fail)
 
-    def report(self, h: Hypothesis) -> list[Section]:
+    def report(self, h: Hypothesis, truth: float | None = None) -> list[Section]:
         """What was assumed, so that a printout can stand alone."""
         design, metadata, groups = self.design, self.metadata, self.metadata.group_names()
+        sizes = Grid(["", *groups], [["Subjects", *(f"{n:,}" for n in metadata.design.n_rows)]])
+        stated: Fields = {} if truth is None else {"Truth, as given": number(truth, 4)}
+        if truth is None and (own := self.truth(h)) is not None:
+            stated["True difference"] = number(own, 4)
+            if isinstance(h, CustomEstimate):
+                stated["True difference"] += f": {h._truth_in_words}"
+        if isinstance(design, CustomDesign):
+            return [sizes, {"Data": f"from your function {name_of(design.generate)}"} | stated]
         covs = metadata.outward(self.population.covs, axes=2)
         sd = np.sqrt(np.diagonal(covs, axis1=1, axis2=2))
         fields: Fields = {}
         if isinstance(design, RandomDesign):
-            sizes = Grid(["", *groups], [["Subjects", *(f"{size:,}" for size in design.sizes)]])
             parts: list[Section] = [sizes, metadata.remarks()]
             kind = "at random" if any(design.on_last) else "completely at random"
             fields["Dropout"] = "not at random" if any(design.on_missed) else kind
@@ -136,10 +165,29 @@ class Experiment(NamedTuple):
         fields |= _per_group(
             "Correlation with first", covs[:, 0, 1:] / sd[:, :1] / sd[:, 1:], groups
         )
-        if (truth := h._truth(metadata, self.population)) is not None:
-            fields["True difference"] = number(truth, 4)
+        fields |= stated
         fields["Distribution"] = self.noise._words() if self.noise else "normal"
         return [*parts, fields]
+
+
+def _of_generator(design: CustomDesign, hypotheses: Sequence[Hypothesis], **given: Any) -> Metadata:
+    if unused := [name for name, value in given.items() if value is not None]:
+        raise DataError(
+            f"A CustomDesign takes no {listed(unused)}, since its function makes the data. Leave "
+            "that out. For bias and coverage, give simulate or a study's scenario a truth."
+        )
+    sizes, p, groups = design._shape()
+    metadata = Metadata(Design([p], [[size] for size in sizes])).with_labels(None, groups)
+    for h in hypotheses:
+        if labels := h._labels():
+            raise DataError(
+                h._name,
+                f" names the variables {listed(map(repr, labels))}, but those of a CustomDesign "
+                "have no labels. Give its parameters as plain lists, in the generator's order.",
+            )
+        h._bound(metadata)
+        h._warn(metadata)
+    return metadata
 
 
 def _per_group(name: str, rows: FloatArray, groups: Sequence[str]) -> Fields:

@@ -7,6 +7,7 @@ from monomiss.data.random_design import RandomDesign
 from monomiss.engine.population import Population
 from monomiss.errors import Option, Phrase
 from monomiss.hypotheses.custom import CustomTest
+from monomiss.hypotheses.custom_estimate import CustomEstimate
 from monomiss.hypotheses.difference import Difference
 from monomiss.hypotheses.equal_covariances import EqualCovariances
 from monomiss.hypotheses.equal_populations import EqualPopulations
@@ -22,6 +23,8 @@ _OF_MEANS = Difference, EqualMeans, GivenMean, Hotelling
 def under_null(experiment: Experiment, h: Hypothesis) -> Experiment:
     """It keeps what the hypothesis does not speak of, such as the spreads in a test of means."""
     metadata, (means, roots) = experiment.metadata, experiment.population
+    if isinstance(h, CustomEstimate):
+        return experiment._replace(population=Population(h._null_means(metadata, means), roots))
     null = h._bound(metadata)._null_population()
     own = Population.of(metadata, None, None, null=null)
     if isinstance(h, CustomTest):

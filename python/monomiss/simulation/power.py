@@ -5,19 +5,17 @@ from typing import Any
 
 from monomiss._arguments import probability, stream_key
 from monomiss._types import Seed
-from monomiss.data.design import Design
 from monomiss.data.noise import Noise
-from monomiss.data.random_design import RandomDesign
 from monomiss.engine.schedule import Resources
 from monomiss.inference.hypothesis import Hypothesis
 from monomiss.simulation.estimate import Estimate
-from monomiss.simulation.experiment import Experiment, checked_hypothesis
+from monomiss.simulation.experiment import AnyDesign, Experiment, checked_hypothesis
 from monomiss.simulation.tester import ReplicateTester, tallied
 
 
 def power(
     h: Hypothesis,
-    design: Design | RandomDesign,
+    design: AnyDesign,
     *,
     mean: Any = None,
     cov: Any = None,
@@ -36,8 +34,8 @@ def power(
     Parameters
     ----------
     h : Hypothesis
-    design : Design or RandomDesign
-        Under a `RandomDesign` each replicate has its own counts, and is referred to their law.
+    design : Design, RandomDesign or CustomDesign
+        Under the last two each replicate has its own counts, and is referred to their law.
     mean : array_like, shape (p,) or (groups, p), optional
     cov : array_like, shape (p, p) or (groups, p, p), optional
         The truth. Left out, each is that of the hypothesis, or else 0 and the identity.

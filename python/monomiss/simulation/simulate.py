@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monomiss._arguments import probabilities, probability, stream_key
+from monomiss._arguments import finite_number, probabilities, probability, stream_key
 from monomiss._types import FloatArray, Seed
 from monomiss.data.design import Design
 from monomiss.data.noise import Noise
-from monomiss.data.random_design import RandomDesign
 from monomiss.engine.jobs import Job, Measurement, Tally
 from monomiss.engine.request import Statistic
 from monomiss.engine.schedule import Resources
@@ -22,7 +21,7 @@ from monomiss.report.document import Grid, Printable, Section
 from monomiss.report.values import with_error
 from monomiss.results.test import plain_float
 from monomiss.simulation.estimate import Estimate
-from monomiss.simulation.experiment import Experiment, checked_hypothesis
+from monomiss.simulation.experiment import AnyDesign, Experiment, checked_hypothesis
 from monomiss.simulation.tester import ReplicateTester, tallied
 
 _REMEDY = "Use power(), which keeps only counts, or a smaller n."
@@ -52,9 +51,10 @@ class Simulation(Printable):
         methods: Sequence[str],
         n_resamples: int | None,
         resources: Resources,
+        truth: float | None,
     ):
         self._experiment, self._h, self._n_resamples = experiment, h, n_resamples
-        self._methods = tuple(methods)
+        self._methods, self._truth = tuple(methods), truth
         self._resources = resources if resources.executor is None else Resources()
         self._values: dict[str, FloatArray] = {}
         self._measured: dict[tuple[str, float], dict[str, Estimate]] = {}
@@ -81,7 +81,7 @@ class Simulation(Printable):
 
     @property
     def design(self) -> Any:
-        """The `Design` or `RandomDesign` that was simulated."""
+        """The design that was simulated."""
         design = self._experiment.design
         return design._as_observed() if isinstance(design, Design) else design
 
@@ -98,11 +98,12 @@ class Simulation(Printable):
     def estimates(self) -> dict[str, FloatArray]:
         """Each replicate's estimates, where the hypothesis has any.
 
-        `Sphericity` has ``variance_mle`` and ``variance_unbiased``. `Difference` has ``estimate``,
-        ``standard_error`` and ``df``.
+        `Sphericity` has ``variance_mle`` and ``variance_unbiased``. `Difference` and
+        `CustomEstimate` have ``estimate``, ``standard_error`` and ``df``.
         """
-        wanted = self._procedure(None).method.statistics[1:]
-        self._keep(wanted, self._resources)
+        method = self._procedure(None).method
+        wanted = method.statistics[1:]
+        self._keep(wanted, self._resources, fail_alike=method.has_estimate)
         return {statistic.name: self._values[statistic.name].copy() for statistic in wanted}
 
     def quantile(self, q: ArrayLike, method: str | None = None) -> Estimate:
@@ -128,8 +129,9 @@ class Simulation(Printable):
     def measures(self, alpha: float = 0.05, method: str | None = None) -> dict[str, Estimate]:
         """The measures that `study` reports, by name.
 
-        Every test has ``rejection_rate``. A `Difference` adds ``bias``, ``empirical_se``,
-        ``model_se``, ``rmse``, and the ``coverage`` of the two-sided interval at 1 - alpha.
+        Every test has ``rejection_rate``. A `Difference` or `CustomEstimate` adds ``empirical_se``
+        and ``model_se``; and, if there is a truth, ``bias``, ``rmse`` and the ``coverage`` of the
+        two-sided interval at 1 - alpha.
         """
         key = self._procedure(method).name, probability(alpha, "alpha")
         if key not in self._measured:
@@ -148,7 +150,13 @@ class Simulation(Printable):
 
     def _tester(self, method: str, alpha: float) -> ReplicateTester:
         return ReplicateTester(
-            self._experiment, self._h, method, alpha, self._n_resamples, measured=True
+            self._experiment,
+            self._h,
+            method,
+            alpha,
+            self._n_resamples,
+            measured=True,
+            truth=self._truth,
         )
 
     def _record(self, tester: ReplicateTester, tally: Tally) -> None:
@@ -186,12 +194,14 @@ class Simulation(Printable):
         statistics: Iterable[Statistic],
         resources: Resources,
         more: Sequence[Measurement] = (),
+        fail_alike: bool = False,
     ) -> list[Tally]:
         new = {s.name: s for s in statistics if s.name not in self._values}
         if not new:
             return []
         # A replicate may fail for one statistic and not for another.
-        together = [[each] for each in new.values()] if self._source.can_fail else [[*new.values()]]
+        apart = self._source.can_fail and not fail_alike
+        together = [[each] for each in new.values()] if apart else [[*new.values()]]
         job = Job(self._source, [*map(Measurement.keeping, together), *more])
         values, tallies = job.results(self.n, resources, _REMEDY)
         self._values.update(zip(new, values, strict=True))
@@ -208,7 +218,7 @@ class Simulation(Printable):
         first = self._procedure(None)
         parts: list[Section] = [
             {"H0": first.null, "Statistic": first.method.symbol},
-            *self._experiment.report(self._h),
+            *self._experiment.report(self._h, self._truth),
             Grid(header[:width], [row[:width] for row in rows]),
         ]
         measures = [
@@ -222,12 +232,13 @@ class Simulation(Printable):
 
 def simulate(
     h: Hypothesis,
-    design: Design | RandomDesign,
+    design: AnyDesign,
     n: int,
     *,
     mean: Any = None,
     cov: Any = None,
     noise: Noise | None = None,
+    truth: float | None = None,
     methods: str | Iterable[str] | None = None,
     n_resamples: int | None = None,
     rng: Seed = None,
@@ -240,11 +251,14 @@ def simulate(
     Parameters
     ----------
     h : Hypothesis
-    design : Design or RandomDesign
+    design : Design, RandomDesign or CustomDesign
     n : int
         The number of replicates.
     mean, cov : array_like, optional
         As for `power`. Left out, the hypothesis is true.
+    truth : float, optional
+        What bias and coverage are measured against. By default the difference in `mean`, had nobody
+        left.
     methods : str or sequence of str, optional
         By default, the hypothesis's default.
     noise, n_resamples, rng, workers, executor, progress : optional
@@ -262,4 +276,8 @@ def simulate(
     if not checked:
         raise DataError("methods is empty. Name at least one, or leave it out for the default.")
     resources = Resources.checked(workers, executor, progress)
-    return Simulation(experiment, h, checked, n_resamples, resources)
+    if truth is not None:
+        truth = finite_number(truth, "truth")
+        if not experiment.procedure(h, checked[0]).method.has_estimate:
+            raise DataError(h._name, " has no estimate to compare with a truth. Leave truth out.")
+    return Simulation(experiment, h, checked, n_resamples, resources, truth)

@@ -48,14 +48,16 @@ def study(
         From a name to a hypothesis, or to a pair of a hypothesis and a method.
     scenario : callable
         It takes a cell's values by name, and returns a dict of the keywords of `power`: `design`,
-        and any of `mean`, `cov`, `noise`, `alpha`, `n` and `n_resamples`.
+        and any of `mean`, `cov`, `noise`, `alpha`, `n` and `n_resamples`. It may also give the
+        `truth` for bias and coverage: a number, or a mapping from a test's name to one. By default
+        that is the difference in `mean`, had nobody left.
     grid : mapping, optional
         From a setting's name to its values. Every combination is a cell.
     n, alpha, n_resamples, rng, workers, executor, progress : optional
         As for `power`.
     checkpoint : path, optional
         A file that keeps each finished cell, so that the same call goes on from there. A file made
-        with other settings is refused, and a cell is run again if your own function was edited.
+        with other settings is refused, and a cell is run again if a function of yours was edited.
         With ``rng=None``, the file's own seed is used.
 
     Returns

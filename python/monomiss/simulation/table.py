@@ -16,12 +16,20 @@ from monomiss.simulation.simulate import MEASURES
 COLUMNS = ("test", "measure", "value", "standard_error", "n", "n_failed", "error")
 
 
+class Truth(NamedTuple):
+    """What a test's estimate is compared with in a cell."""
+
+    value: float | None
+    source: str
+
+
 class Entry(NamedTuple):
     cell: tuple[Any, ...]
     test: str
     measure: str
     estimate: Estimate
     error: str | None
+    truth: Truth | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -49,6 +57,14 @@ class Study(Printable):
 
     def estimate(self, test: str, measure: str = "rejection_rate", **cell: Any) -> Estimate:
         """One entry, as in ``table.estimate("exact", rows=20, effect=0)``."""
+        return self._entry(test, measure, cell).estimate
+
+    def truth(self, test: str, /, **cell: Any) -> float | None:
+        """What a test's bias and coverage are measured against in a cell; None if nothing is."""
+        truth = self._entry(test, "rejection_rate", cell).truth
+        return truth and truth.value
+
+    def _entry(self, test: str, measure: str, cell: dict[str, Any]) -> Entry:
         if set(cell) == set(self.grid):
             wanted = [cell[name] for name in self.grid]
             entries = [
@@ -57,7 +73,7 @@ class Study(Printable):
             for key in (text_of, _rounded):
                 for entry in entries:
                     if key(entry.cell) == key(wanted):
-                        return entry.estimate
+                        return entry
         grid = [f"{name} ({listed(map(shown, values))})" for name, values in self.grid.items()]
         raise DataError(
             f"The table has no {measure!r} of {test!r} at {cell!r}. Its tests are "
@@ -90,7 +106,7 @@ class Study(Printable):
         names = (*self.grid, *COLUMNS)
         rows = [
             (*cell, test, measure, *astuple(found), error)
-            for cell, test, measure, found, error in self._entries
+            for cell, test, measure, found, error, _ in self._entries
         ]
         columns = {
             name: list(column) for name, column in zip(names, zip(*rows, strict=True), strict=True)
@@ -103,8 +119,31 @@ class Study(Printable):
         for entry in entries:
             labels = [shown(value) for value in entry.cell] or [""]
             row = rows.setdefault(id(entry.cell), labels + ["-"] * len(tests))
-            row[len(labels) + tests.index(entry.test)] = text(entry.estimate)
+            row[len(labels) + tests.index(entry.test)] = text(entry)
         return Grid([*(self.grid or [""]), *tests], list(rows.values()), whole=True)
+
+    def _truths(self, rates: list[Entry]) -> list[Section]:
+        """Where each truth came from, and its values."""
+        sources: dict[str, dict[str, None]] = {}
+        known, lacking = [], {}
+        for entry in rates:
+            if entry.truth and entry.truth.value is None:
+                lacking[entry.test] = entry
+            elif entry.truth:
+                known.append(entry)
+                sources.setdefault(entry.truth.source, {})[entry.test] = None
+        parts: list[Section] = []
+        if known:
+            said = [f"for {listed(tests, 30)}, {source}" for source, tests in sources.items()]
+            words = "; ".join(said if len(said) > 1 else sources)
+            parts.append(f"The truth for bias and coverage: {words}")
+            parts.append(self._wide(known, lambda entry: number(entry.truth.value, 4)))
+        if lacking:
+            parts.append(
+                f"Where the scenario gives no truth for {listed(lacking, 30)}, there is no bias, "
+                "root mean squared error or coverage."
+            )
+        return parts
 
     def _report(self) -> tuple[str, list[Section]]:
         parts: list[Section] = []
@@ -119,8 +158,9 @@ class Study(Printable):
             usual = largest if largest <= 5 * quartile else quartile  # despite a noisy cell
             decimals = min(max(0, 1 - math.floor(math.log10(usual))), 12) if usual else 3
 
-            def text(found: Estimate, decimals: int = decimals) -> str:
-                return "-" if math.isnan(found.value) else f"{found.value:.{decimals}f}"
+            def text(entry: Entry, decimals: int = decimals) -> str:
+                value = entry.estimate.value
+                return "-" if math.isnan(value) else f"{value:.{decimals}f}"
 
             level = {
                 "rejection_rate": f" at level {self.alpha:g}",
@@ -134,11 +174,12 @@ class Study(Printable):
             )
             parts.append(self._wide(entries, text))
         rates = [entry for entry in self._entries if entry.measure == "rejection_rate"]
+        parts += self._truths(rates)
         if any(entry.estimate.n_failed for entry in rates if not entry.error):
             parts.append(
                 "Replicates that could not be analysed; the figures above are over the others"
             )
-            parts.append(self._wide(rates, lambda found: f"{found.n_failed:,}"))
+            parts.append(self._wide(rates, lambda entry: f"{entry.estimate.n_failed:,}"))
         errors: dict[tuple[str, str], list[str]] = {}
         for entry in rates:
             if entry.error:

@@ -8,25 +8,35 @@ import numpy as np
 
 from monomiss._arguments import for_purpose, whole_number
 from monomiss._limits import MOST_REPLICATES
+from monomiss.data.metadata import Metadata
 from monomiss.distributions.families import StudentLaw
 from monomiss.distributions.simulated import SimulatedLaw, allowed_count
 from monomiss.engine.chunks import NEVER, Chunk, Values
+from monomiss.engine.generated import Generated
 from monomiss.engine.jobs import Job, Measurement, Tally
 from monomiss.engine.observed import analyse_alone
 from monomiss.engine.request import Factors
 from monomiss.engine.schedule import Resources
-from monomiss.engine.sources import Source
+from monomiss.engine.sources import Replicates, Source
 from monomiss.engine.trials import Trials
-from monomiss.errors import DataError, DegenerateDataWarning, TooFewRowsError, warn
+from monomiss.errors import (
+    DataError,
+    DegenerateDataWarning,
+    NotMonotoneError,
+    TooFewRowsError,
+    warn,
+)
 from monomiss.inference.hypothesis import Hypothesis, prepare
 from monomiss.inference.method import RESAMPLING, Resampling
 from monomiss.inference.resampled import SIMULATIONS, few_resamples
+from monomiss.report.values import counted, listed
 from monomiss.simulation.estimate import Estimate
 from monomiss.simulation.experiment import Experiment
 
 MANY = 0.01  # the share of failed replicates that earns a warning
 _LONG_CALIBRATION = 999_999
 _ERRORS = ("error", "error2", "error4", "variance", "variance2", "covered")
+_NEED_TRUTH = ("bias", "rmse", "coverage")
 
 
 class ReplicateTester:
@@ -40,8 +50,10 @@ class ReplicateTester:
         alpha: float,
         n_resamples: int | None,
         measured: bool = False,
+        truth: float | None = None,
     ) -> None:
-        """If `measured`, it also sums the errors of the hypothesis's estimate, if it has one."""
+        """If `measured`, it also sums the errors of the hypothesis's estimate, if it has one.
+        They are from `truth`, or else from the experiment's own, or else from 0."""
         self._h, self._n, self.alpha = h, experiment.n, alpha
         self.procedure = procedure = experiment.procedure(h, method)
         if n_resamples is not None:
@@ -53,12 +65,14 @@ class ReplicateTester:
         if procedure.reference.resamples and not self.has_one_law:
             self._repeats = n_resamples or few_resamples(alpha)
             allowed_count(alpha, self._repeats)
-        self._truth = h._truth(experiment.metadata, experiment.population) if measured else None
+        self.estimates, self.truth = measured and procedure.method.has_estimate, None
+        if self.estimates:
+            self.truth = experiment.truth(h) if truth is None else truth
         self._unit = float(np.abs(experiment.population.roots[0, -1]).max())  # of the errors
 
     def measurement(self, resources: Resources) -> Measurement:
         names = [*self.thresholds(resources)] or ["rejected"]
-        names += _ERRORS * (self._truth is not None)
+        names += _ERRORS * self.estimates
         return Measurement(self.procedure.analysis(self), (), tuple(names), self._repeats)
 
     def thresholds(self, resources: Resources) -> dict[str, float]:
@@ -92,10 +106,10 @@ class ReplicateTester:
             return procedure.reference.rejects(inputs, x, self.alpha)
 
         values = {"statistic": x, "rejected": procedure.where_finite(rejects, chunk, factors, x)}
-        if self._truth is None:
+        if not self.estimates:
             return values
         found = {each.name: each.evaluate(factors) for each in procedure.method.statistics[1:]}
-        error = (found["estimate"] - self._truth) / self._unit
+        error = (found["estimate"] - (self.truth or 0.0)) / self._unit
         spread = found["standard_error"] / self._unit
         covered = ~StudentLaw(found["df"]).rejects(error / spread, self.alpha)
         terms = error, error**2, (error**2) ** 2, spread**2, (spread**2) ** 2, covered
@@ -111,7 +125,7 @@ class ReplicateTester:
 
         calibration = float(means.get("more", 0) - means.get("fewer", 0)) / 2
         found = {"rejection_rate": rate(means["rejected"], calibration**2)}
-        if self._truth is not None:
+        if self.estimates:
 
             def spread(first: str, second: str) -> float:
                 return math.sqrt(
@@ -124,19 +138,24 @@ class ReplicateTester:
                 "bias": (float(means["error"]), empirical / math.sqrt(n)),
                 "empirical_se": (empirical, empirical / math.sqrt(2 * max(n - 1, 1))),
                 "model_se": (model, spread("variance", "variance2") / (2 * model * math.sqrt(n))),
-                "rmse": (rmse, spread("error2", "error4") / (2 * rmse * math.sqrt(n))),
+                "rmse": (rmse, spread("error2", "error4") / (2 * rmse * math.sqrt(n) or 1)),
             }
             found |= {name: (a * self._unit, b * self._unit) for name, (a, b) in in_units.items()}
             found["coverage"] = rate(means["covered"])
+            if self.truth is None:
+                found = {name: pair for name, pair in found.items() if name not in _NEED_TRUTH}
         return {name: Estimate(*pair, self._n, tally.n_failed) for name, pair in found.items()}
 
     def reason(self, source: Source, tally: Tally) -> DataError:
         """Why the first replicate that failed did so."""
-        assert isinstance(source, Trials)
+        assert isinstance(source, Trials | Generated | Replicates)
         assert tally.first_failed is not None
         chunk = source.chunk(tally.first_failed, 1, NEVER)
         try:
-            alone = chunk.first_alone(self.procedure.statistic.request.needs_rows)
+            has_gaps = any(part.has_gaps for _, part in chunk.parts())
+            alone = chunk.first_alone(has_gaps or self.procedure.statistic.request.needs_rows)
+            if alone._metadata.gaps and not self._h._takes_gaps:
+                return _refusal_of_gaps(self._h, alone._metadata)
             procedure = prepare(self._h, alone._metadata, self.procedure.name, True)
             analyse_alone(procedure.analysis(procedure.statistic_alone), alone)
             if procedure.formula is not None:
@@ -159,6 +178,17 @@ class ReplicateTester:
                 *reason._phrases,
             )
         )
+
+
+def _refusal_of_gaps(h: Hypothesis, metadata: Metadata) -> NotMonotoneError:
+    remedy = "Use Difference, or your own estimate or pvalue with rows=True, which can."
+    if metadata.likelier_order:
+        order = listed(map(str, metadata.likelier_order), 30)
+        remedy += f" If the order of time is {order}, put the variables in that order."
+    rows = counted(metadata.gaps, "row")
+    return NotMonotoneError(
+        h._name, f" cannot use gaps, and this trial has {rows} with one. {remedy}"
+    )
 
 
 def tallied(tester: ReplicateTester, source: Source, n: int, resources: Resources) -> Tally:
