@@ -4,7 +4,7 @@ from scipy import optimize, special, stats
 
 import monomiss as mm
 from monomiss.inference.method import Resampling
-from monomiss.simulation import verdict
+from monomiss.simulation import tester
 from simulation.raw_rows import assert_rate, uneven_cov
 
 pytestmark = pytest.mark.large
@@ -118,7 +118,7 @@ def test_standard_error_includes_that_of_a_simulated_critical_value(monkeypatch)
     h, design, mean = mm.Hotelling(control=0), mm.Design([1], [[6]] * 3), np.array([0.0, 1.2, 0.6])
     truth = dunnett_power(mean[1:] * 6**0.5, 15)
     keys = iter(range(600))
-    monkeypatch.setattr(verdict, "Resampling", lambda *_, **__: Resampling(3999, next(keys)))
+    monkeypatch.setattr(tester, "Resampling", lambda *_, **__: Resampling(3999, next(keys)))
     found = [mm.power(h, design, mean=mean, n=4000, rng=seed, workers=1) for seed in range(300)]
     assert_calibrated(found, truth)
     assert np.std([each.value for each in found]) > 1.5 * np.sqrt(truth * (1 - truth) / 4000)
