@@ -10,19 +10,9 @@ import pytest
 
 import monomiss as mm
 from monomiss.simulation.experiment import Experiment
+from simulation.generators import trials
 
 pytestmark = pytest.mark.filterwarnings("ignore::monomiss.DegenerateDataWarning")
-
-
-def trials(rng, size, skip=0.0, effect=0.5):
-    groups = []
-    for g, rows in enumerate((14, 18, 16)):
-        y = 1000 + rng.standard_normal((size, rows, 3)).cumsum(axis=2) + [0, 0, effect * (g == 1)]
-        y[np.arange(3) >= rng.choice([1, 2, 3], (size, rows, 1), p=[0.1, 0.1, 0.8])] = np.nan
-        y[..., 1][rng.random((size, rows)) < skip] = np.nan
-        y[rng.random(size) < 0.3, -1] = np.nan  # a subject who was never enrolled
-        groups.append(y)
-    return groups
 
 
 def with_gaps(rng, size):
@@ -100,8 +90,7 @@ def test_a_test_does_not_depend_on_the_others_of_its_cell():
 
 
 @pytest.mark.processes
-def test_processes_give_the_same(monkeypatch, request):
-    monkeypatch.syspath_prepend(request.config.rootpath)
+def test_processes_give_the_same():
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         there = mm.simulate(DIFFERENCE, PLAIN, 2100, rng=1, executor=pool).statistics()
     np.testing.assert_array_equal(there, mm.simulate(DIFFERENCE, PLAIN, 2100, rng=1).statistics())

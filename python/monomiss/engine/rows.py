@@ -17,7 +17,7 @@ from monomiss.engine.sources import Generator, Indices
 from monomiss.errors import MethodError
 
 
-def _factors(takes_gaps: bool, chunk: Chunk) -> Factors:
+def _factors(takes_gaps: bool, chunk: Chunk, known: Designs | None = None) -> Factors:
     """The counts are by each row's last value. A data set without a design is not sound."""
     arrays = [array[None] if chunk.alone else array for array in chunk.subjects().arrays]
     lengths, n_gaps, n_infinite = core.scan(arrays, chunk.metadata.order)

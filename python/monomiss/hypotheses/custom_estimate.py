@@ -12,6 +12,7 @@ from monomiss._arguments import finite_number, flag
 from monomiss._types import FloatArray
 from monomiss.data.batch import Data
 from monomiss.data.custom_design import described, name_of
+from monomiss.data.designs import Designs
 from monomiss.data.metadata import Metadata
 from monomiss.distributions.approximations import Tail
 from monomiss.distributions.families import StudentLaw
@@ -142,7 +143,7 @@ def _entry(name: str, factors: Factors) -> FloatArray:
     return factors[name]
 
 
-def _solve(function: UsersFunction, chunk: Chunk) -> Factors:
+def _solve(function: UsersFunction, chunk: Chunk, known: Designs | None = None) -> Factors:
     """The function is called once, on the data sets that it can be given."""
     if chunk.stop[0]:
         raise CancelledError
