@@ -65,7 +65,7 @@ def test_without_df_the_law_is_normal():
     assert np.isinf(mm.simulate(h, RANDOM, 10, rng=1).estimates()["df"]).all()
     df = np.array([np.inf, 3, np.inf, 9])
     mixed = mm.CustomEstimate(lambda s: (*of_summaries(s)[:2], df)).test(*groups)
-    np.testing.assert_allclose(mixed.pvalue, 2 * stats.t.sf(np.abs(mixed.statistic), df))
+    np.testing.assert_allclose(mixed.pvalue, 2 * stats.t.sf(np.abs(mixed.statistic), df), 1e-6)
     np.testing.assert_allclose(mixed.log_pvalue, np.log(mixed.pvalue), 1e-5)
 
 

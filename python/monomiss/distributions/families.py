@@ -12,6 +12,7 @@ from monomiss._types import FloatArray, IntArray
 from monomiss.distributions.approximations import Tail
 from monomiss.distributions.classical import ScaledChi2, ScaledF
 
+_NEARLY_NORMAL = 1e9  # the df that stand for infinite ones among finite ones
 _FAR = 1e-200  # smaller tails need the care of the law of one data set
 
 
@@ -104,12 +105,14 @@ class _FFamily(_Family):
 class StudentLaw:
     """The p-values of t statistics against an alternative: "two-sided", "less" or "greater".
 
-    Infinite df give the normal law, and must not be mixed with finite ones.
+    Infinite df give the normal law.
     """
 
     def __init__(self, df: Any, alternative: str = "two-sided") -> None:
         self._df = df
         self._is_normal = df == math.inf if isinstance(df, float) else np.isinf(df).any()
+        if self._is_normal and np.isfinite(df).any():
+            self._df, self._is_normal = np.minimum(df, _NEARLY_NORMAL), False
         self._sides = 2 if alternative == "two-sided" else 1
         self._sign = -1 if alternative == "less" else 1
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from monomiss._arguments import finite_number, given_count, one_of
+from monomiss._arguments import finite_number, given_count
 from monomiss._types import FloatArray
 from monomiss.data.axis import already_warned, are_positions, caution, may_be_mistaken
 from monomiss.data.batch import Data
@@ -23,7 +23,7 @@ from monomiss.engine.request import Factors, Statistic
 from monomiss.errors import DataError, MethodError, Option
 from monomiss.estimation.fit import Estimation
 from monomiss.inference.hypothesis import Hypothesis
-from monomiss.inference.method import FromData, Method
+from monomiss.inference.method import FromData, Method, relation_of
 from monomiss.mixed.keywords import StrategyKeywords, control_of, model_in_words
 from monomiss.mixed.sensitivity import warn_of_carried_baseline
 from monomiss.mixed.visits import (
@@ -42,7 +42,6 @@ from monomiss.results.test import TestResult, plain_float
 
 _Reader = Callable[[int, Factors], FloatArray]
 """From the factors, number 0 for the estimate, 2 for its variance and 3 for its df."""
-_RELATIONS = {"two-sided": "is", "less": "is at least", "greater": "is at most"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,7 +93,7 @@ class Difference(Hypothesis, StrategyKeywords):
         object.__setattr__(self, "at", checked_at(self.at))
         object.__setattr__(self, "given", given_count(self.given))
         object.__setattr__(self, "margin", finite_number(self.margin, "margin"))
-        one_of(self.alternative, "alternative", tuple(_RELATIONS))
+        relation_of(self.alternative)
         if not (isinstance(self.control, Hashable) and isinstance(self.group, Hashable)):
             raise DataError("control and group must each be one group's label or position.")
 
@@ -157,7 +156,7 @@ class Difference(Hypothesis, StrategyKeywords):
         adjusted = adjusted_names(self.given, metadata)
         words = (
             f"{names[group]} less {names[control]} {visits_in_words(weights, metadata)} "
-            f"{_RELATIONS[self.alternative]} {self.margin:g}"
+            f"{relation_of(self.alternative)} {self.margin:g}"
         ) + (f", adjusted for {listed(adjusted)}" if adjusted else "")
         words += f", by the strategy {self.strategy}" * (self.strategy is not None)
         return words + baseline_as_visit(self.given, metadata)

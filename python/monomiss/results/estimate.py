@@ -17,7 +17,7 @@ from monomiss.results.test import TestResult, plain_float
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EstimateResult(TestResult):
-    """A `TestResult` of `CustomEstimate`. Its statistic is t; infinite `df` mean a normal law.
+    """A `TestResult` whose statistic is t, as of `CustomEstimate`. Infinite `df` mean z.
 
     Attributes
     ----------
