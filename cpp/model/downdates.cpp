@@ -21,6 +21,36 @@ MONOMISS_INLINE void add(Lanes* __restrict out, Index n, const Lanes* x, const L
   }
 }
 
+// out = start + the sum of multiples of `count` columns, in one pass.
+template <Index Stride>
+MONOMISS_INLINE void combine(Lanes* __restrict out, Index n, double start, const double* multiples,
+                             const Lanes* columns, Index count) {
+  with_size(count, [&](auto terms) {
+    for (Index i = 0; i < n; ++i) {
+      auto sum = broadcast<Lanes>(start);
+      for (Index k = 0; k < terms; ++k) {
+        sum += multiples[k] * columns[k * Stride + i];
+      }
+      out[i] = sum;
+    }
+  });
+}
+
+// The same with the products of two sets of columns.
+template <Index Stride>
+MONOMISS_INLINE void combine(Lanes* __restrict out, Index n, double start, const Lanes* left,
+                             const Lanes* right, Index count) {
+  with_size(count, [&](auto terms) {
+    for (Index i = 0; i < n; ++i) {
+      auto sum = broadcast<Lanes>(start);
+      for (Index k = 0; k < terms; ++k) {
+        sum += left[k * Stride + i] * right[k * Stride + i];
+      }
+      out[i] = sum;
+    }
+  });
+}
+
 }  // namespace
 
 Downdates::Downdates(const Model& model, const Imputation& imputation, Stop stop)
@@ -156,6 +186,7 @@ void Downdates::load(const GroupRows& rows, Index set, Index first, Index count)
 // and the levers; zeros for the others. False if a subject alone sets a difference or a visit's
 // slope.
 bool Downdates::leave_out(Index level) {
+  const Index length = n_;
   const Level& fit = regressions_[level];
   const Index n = std::max(q_, fit.size - 1);
   const Index g = std::max<Index>(group_, 0);
@@ -165,30 +196,25 @@ bool Downdates::leave_out(Index level) {
     const Lanes* values = column(values_, v);
     Lanes* __restrict out = column(deviations_, v);
     const double mean = fit.mean(g)[v];
-    for (Index i = 0; i < n_; ++i) {
+    for (Index i = 0; i < length; ++i) {
       out[i] = visits[i] >= least ? values[i] - mean : Lanes{};
     }
   }
   Lanes* factor = column(factor_);
-  fill(factor, n_, 1 / fit.counts[g]);
   for (Index v = 0; v < n; ++v) {
-    fill(column(solved_, v), n_, 0);
-    for (Index w = 0; w < n; ++w) {
-      add(column(solved_, v), n_, inverses_[level][v * n + w], column(deviations_, w));
-    }
-    add(factor, n_, column(solved_, v), column(deviations_, v));
+    combine<kColumn>(column(solved_, v), length, 0, &inverses_[level][v * n], column(deviations_),
+                     n);
   }
+  combine<kColumn>(factor, length, 1 / fit.counts[g], column(solved_), column(deviations_), n);
   for (Index h = 0; h < m_; ++h) {
     if (h != imputation_.control) {
-      const double own = (h == g ? 1 : 0) - (imputation_.control == g ? 1 : 0);
-      fill(column(levers_, h), n_, own / fit.counts[g]);
-      for (Index v = 0; v < n; ++v) {
-        add(column(levers_, h), n_, -gaps_[(level * m_ + h) * (q_ + p_) + v], column(solved_, v));
-      }
+      const double own = (imputation_.control == g ? 1 : 0) - (h == g ? 1 : 0);
+      combine<kColumn>(column(levers_, h), length, own / fit.counts[g],
+                       &gaps_[(level * m_ + h) * (q_ + p_)], column(solved_), n);
     }
   }
   bool sound = true;
-  for (Index i = 0; i < n_; ++i) {
+  for (Index i = 0; i < length; ++i) {
     const Lanes spare = visits[i] >= least ? 1.0 - factor[i] : broadcast<Lanes>(HUGE_VAL);
     factor[i] = spare > kLeastSpare ? 1.0 / spare : Lanes{};
     for_each_lane(lanes_not_less(broadcast<Lanes>(kLeastSpare), spare), [&](int lane) {
@@ -207,28 +233,31 @@ bool Downdates::leave_out(Index level) {
 // Visit j's slopes on the earlier visits, and each group's effect at it.
 void Downdates::downdate_visit(Index j) {
   const Level& fit = regressions_[j + 1];
-  Lanes* __restrict pull = column(deviations_, q_ + j);  // -e / (1 - h)
-  for (Index v = 0; v < q_ + j; ++v) {
-    add(pull, n_, -fit.slope(v), column(deviations_, v));
-  }
+  const Index n = n_;
+  Lanes* __restrict pull = column(factor_, 1);  // e / (1 - h)
+  combine<kColumn>(pull, n, 0, fit.inverse.row(q_ + j), column(deviations_), q_ + j + 1);
   const Lanes* factor = column(factor_);
-  for (Index i = 0; i < n_; ++i) {
-    pull[i] *= -factor[i];
+  for (Index i = 0; i < n; ++i) {
+    pull[i] *= factor[i];
   }
   for (Index t = 0; t < j; ++t) {
-    fill(column(slopes_, triangle(j) + t), n_, fit.slope(q_ + t));
-    add(column(slopes_, triangle(j) + t), n_, pull, column(solved_, q_ + t));
+    Lanes* __restrict slopes = column(slopes_, triangle(j) + t);
+    const Lanes* solved = column(solved_, q_ + t);
+    const double slope = fit.slope(q_ + t);
+    for (Index i = 0; i < n; ++i) {
+      slopes[i] = slope - pull[i] * solved[i];
+    }
   }
   for (Index g = 0; g < m_; ++g) {
     if (g != imputation_.control) {
       Lanes* effect = column(effects_, g * p_ + j);
-      const double* gap = &gaps_[((j + 1) * m_ + g) * (q_ + p_)];
-      fill(effect, n_, dot(fit.inverse.row(q_ + j), gap, q_ + j + 1));
-      add(effect, n_, pull, column(levers_, g));
-      for (Index t = 0; t < j; ++t) {
-        add(effect, n_, column(slopes_, triangle(j) + t), column(effects_, g * p_ + t));
+      const double own =
+          dot(fit.inverse.row(q_ + j), &gaps_[((j + 1) * m_ + g) * (q_ + p_)], q_ + j + 1);
+      combine<kColumn>(effect, n, own, column(slopes_, triangle(j)), column(effects_, g * p_), j);
+      add(effect, n, pull, column(levers_, g));
+      if (imputation_.weights[j] != 0) {
+        add(column(results_, g * terms_), n, imputation_.weights[j], effect);
       }
-      add(column(results_, g * terms_), n_, imputation_.weights[j], effect);
     }
   }
 }
@@ -242,9 +271,9 @@ void Downdates::find_shift(Index g, Index after, Lanes* out) {
   }
   for (Index j = first; j < p_; ++j) {
     Lanes* error = column(errors_, j);  // the filled value less the assumed mean
-    fill(error, n_, 0);
-    for (Index t = first; t < j && j >= after && first < after; ++t) {
-      add(error, n_, column(slopes_, triangle(j) + t), column(errors_, t));
+    if (first < after) {
+      combine<kColumn>(error, n_, 0, column(slopes_, triangle(j) + first), column(errors_, first),
+                       j < after ? 0 : j - first);
     }
     if (j >= after && first < after && imputation_.weights[j] != 0) {
       add(out, n_, imputation_.weights[j], error);
@@ -261,6 +290,7 @@ void Downdates::find_shift(Index g, Index after, Lanes* out) {
 
 // Those subjects' shifts, times the differences when their indicator is regressed.
 void Downdates::add_class(Index g, Index after) {
+  const Index length = n_;
   const double* regression = &classes_[(g * p_ + after) * (1 + q_)];
   const bool shifts = g != imputation_.control && !imputation_.strategy[after].empty();
   const auto delta_of = [&](Index term) {
@@ -274,19 +304,19 @@ void Downdates::add_class(Index g, Index after) {
   Lanes* __restrict shift = column(factor_, 2);
   const Lanes* visits = column(values_, q_ + p_);
   const double member = g == group_ ? 1 : 0;
-  for (Index i = 0; i < n_; ++i) {
+  for (Index i = 0; i < length; ++i) {
     pull[i] =
         member * (visits[i] == static_cast<double>(after) ? broadcast<Lanes>(regression[0] - 1)
                                                           : broadcast<Lanes>(regression[0]));
   }
   for (Index k = 0; k < q_; ++k) {
-    add(pull, n_, regression[1 + k], column(deviations_, k));
+    add(pull, length, regression[1 + k], column(deviations_, k));
   }
   if (shifts && (group_ < 0 || !imputation_.anchored)) {
     find_shift(g, after, shift);
     full_shifts_[g * p_ + after] = shift[0][0];
   } else {
-    fill(shift, n_, shifts ? full_shifts_[g * p_ + after] : 0);
+    fill(shift, length, shifts ? full_shifts_[g * p_ + after] : 0);
   }
   const Lanes* factor = column(factor_);
   for (Index h = 0; h < m_; ++h) {
@@ -296,9 +326,9 @@ void Downdates::add_class(Index g, Index after) {
     for (Index term = 0; term < terms_ && h != imputation_.control; ++term) {
       Lanes* __restrict out = column(results_, h * terms_ + term);
       const double delta = delta_of(term);
-      for (Index i = 0; i < n_ && (term == 0 || delta != 0); ++i) {
+      for (Index i = 0; i < length && (term == 0 || delta != 0); ++i) {
         const Lanes amount = term == 0 ? shift[i] + delta : broadcast<Lanes>(delta);
-        out[i] += (share + pull[i] * factor[i] * lever[i]) * amount;
+        out[i] += (share - pull[i] * factor[i] * lever[i]) * amount;
       }
     }
   }

@@ -53,7 +53,7 @@ class Downdates {
   Index deviations_;  // (variables)
   Index solved_;      // (variables): the deviations times the inverse scatter
   Index factor_;      // 1 / (1 - h), then a residual and a shift
-  Index levers_;      // (groups): what a unit of the subject's value adds to the difference
+  Index levers_;      // (groups): what a unit of the subject's value takes from the difference
   Index slopes_;      // (pairs): of the visits on the earlier ones
   Index effects_;     // (groups, visits): d
   Index errors_;      // (visits)

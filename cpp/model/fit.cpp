@@ -4,15 +4,7 @@
 #include "model/functions.hpp"
 #include "model/writer.hpp"
 
-namespace monomiss {
-
-PatternSums<double> sum_patterns(const Data& data, double most_bytes, Stop stop) {
-  PatternSums<double> sums;
-  PatternSource<double>(data, most_bytes, stop).load(0, 1, sums);
-  return sums;
-}
-
-namespace model {
+namespace monomiss::model {
 namespace {
 
 template <class T>
@@ -94,5 +86,4 @@ void fit_by_iteration(const Call& call, const Contrasts& contrasts, Estimates ou
   });
 }
 
-}  // namespace model
-}  // namespace monomiss
+}  // namespace monomiss::model

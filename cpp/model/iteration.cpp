@@ -8,6 +8,7 @@ namespace {
 constexpr Index kMostSteps = 200;
 constexpr Index kMostScoringSteps = 6;
 constexpr Index kMostRoundsInLanes = 30;
+constexpr double kNear = 4;  // the decrement of a scoring step after which Newton's method starts
 
 template <class Holds>
 unsigned lanes_where(unsigned lanes, Holds holds) {
@@ -58,7 +59,7 @@ template <class T>
 unsigned Iteration<T>::fit(const Standardised<T>& sums) {
   likelihood_.bind(sums);
   progress_ = {};
-  converged_ = newton_ = 0;
+  converged_ = newton_ = roughed_ = 0;
   unsigned lanes = kAllLanes<T>;
   for (Index i = 0; lanes != 0 && i < model_.covariances() * model_.visits; ++i) {
     fault_ = {kDetermined, i / model_.visits, i % model_.visits};
@@ -66,7 +67,7 @@ unsigned Iteration<T>::fit(const Standardised<T>& sums) {
   }
   lanes = lanes == 0 ? 0 : start(lanes);
   if (lanes != 0) {
-    converged_ = confirm(minimise(lanes, 1e-18, 100));
+    converged_ = confirm(minimise(lanes, 1e-17, 30));
     if (converged_ == 0) {
       blame();
     }
@@ -80,7 +81,7 @@ unsigned Iteration<T>::refit(const Standardised<T>& sums, const Iteration<double
   likelihood_.bind(sums);
   progress_ = {};
   converged_ = 0;
-  newton_ = kAllLanes<T>;
+  newton_ = roughed_ = kAllLanes<T>;
   hessian_.broadcast_from(near.hessian(), n_);
   std::transform(near.values().begin(), near.values().end(), values_.begin(),
                  [](double x) { return broadcast<T>(x); });
@@ -189,15 +190,29 @@ T Iteration<T>::solve_with(const Inverse<T>& hessian, unsigned lanes) {
 
 // Returns the lanes in which it is positive definite.
 template <class T>
-unsigned Iteration<T>::factorise(bool observed, Inverse<T>& into) {
-  parameters_.pull_back_form(observed ? likelihood_.hessian() : likelihood_.expected_hessian(),
-                             packed_);
+unsigned Iteration<T>::factorise(Hessian kind, Inverse<T>& into) {
+  const bool observed = kind != Hessian::kExpected;
+  parameters_.pull_back_form(
+      observed ? likelihood_.hessian(kind == Hessian::kWhole) : likelihood_.expected_hessian(),
+      packed_);
   if (observed) {
     parameters_.for_each_curvature(values_, [&](Index entry, Index i, Index j, T value) {
       packed_[triangle(i) + j] += likelihood_.gradient()[entry] * value;
     });
   }
   return kAllLanes<T> & ~into.compute(packed_.data(), n_, 0, likelihood_.multiplier().stop);
+}
+
+// Those lanes have their steps. After a whole Hessian, a decrement that stalls is rounding.
+template <class T>
+void Iteration<T>::settle(unsigned lanes, T decrements, double tolerance, unsigned may_stall) {
+  for_each_lane(lanes, [&](int lane) {
+    const double now = get_lane(decrements, lane);
+    const double before = std::exchange(progress_[lane].decrement, now);
+    const bool stalls = (may_stall >> lane & 1) != 0 && now < 1e-10 && now > before / 4;
+    converged_ |= now < tolerance || stalls ? newton_ & (1U << lane) : 0;
+    progress_[lane].halvings = 0;
+  });
 }
 
 // For the lanes that have just moved.
@@ -208,41 +223,34 @@ void Iteration<T>::choose_steps(unsigned lanes, double tolerance, double least_g
   for_each_lane(lanes, [&](int lane) { set_lane(ceiling_, lane, get_lane(ceiling, lane)); });
   const unsigned was_fresh = fresh_;
   fresh_ &= ~lanes;
-  const auto settle = [&](unsigned chosen, T decrement, unsigned may_stall) {
-    for_each_lane(chosen, [&](int lane) {
-      const double now = get_lane(decrement, lane);
-      const double before = std::exchange(progress_[lane].decrement, now);
-      if ((newton_ >> lane & 1) != 0 &&
-          (now < tolerance || ((may_stall >> lane & 1) != 0 && now < 1e-10 && now > before / 4))) {
-        converged_ |= 1U << lane;
-      }
-      progress_[lane].halvings = 0;
+  if (unsigned kept = lanes & newton_; kept != 0) {
+    const T decrements = solve_with(hessian_, kept);
+    kept = lanes_where(kept, [&](int lane) {
+      const double enough = std::max(tolerance, progress_[lane].decrement / least_gain);
+      return get_lane(decrements, lane) < enough;
     });
-    lanes &= ~chosen;
-  };
-  if (const unsigned tried = lanes & newton_; tried != 0) {
-    const T decrement = solve_with(hessian_, tried);
-    const auto gains = [&](int lane) {
-      return get_lane(decrement, lane) <
-             std::max(tolerance, progress_[lane].decrement / least_gain);
-    };
-    settle(lanes_where(tried, gains), decrement, 0);
+    settle(kept, decrements, tolerance, 0);
+    lanes &= ~kept;
   }
-  const auto is_near = [&](int lane) {
-    return progress_[lane].decrement < 1 || progress_[lane].steps >= kMostScoringSteps;
-  };
-  if (unsigned near = lanes_where(lanes & ~barred_, is_near); near != 0) {
-    near &= factorise(true, trial_hessian_);
-    hessian_.copy_lanes_of(trial_hessian_, near);
-    newton_ |= near;
-    fresh_ |= near;
-    settle(near, solve_with(hessian_, near), was_fresh);
+  const unsigned near = lanes_where(lanes & ~barred_, [&](int lane) {
+    return progress_[lane].decrement < kNear || progress_[lane].steps >= kMostScoringSteps;
+  });
+  for (const Hessian kind : {Hessian::kWhole, Hessian::kRough}) {
+    if (unsigned own = near & (kind == Hessian::kWhole ? roughed_ : ~roughed_); own != 0) {
+      own &= factorise(kind, trial_hessian_);
+      hessian_.copy_lanes_of(trial_hessian_, own);
+      newton_ |= own;
+      fresh_ |= kind == Hessian::kWhole ? own : 0;
+      settle(own, solve_with(hessian_, own), tolerance, was_fresh);
+      lanes &= ~own;
+    }
   }
+  roughed_ |= near;
   if (lanes != 0) {
     newton_ &= ~lanes;
     barred_ &= ~lanes;
-    active_ &= factorise(false, trial_hessian_) | ~lanes;
-    settle(lanes, solve_with(trial_hessian_, lanes), 0);
+    active_ &= factorise(Hessian::kExpected, trial_hessian_) | ~lanes;
+    settle(lanes, solve_with(trial_hessian_, lanes), tolerance, 0);
   }
   active_ &= ~converged_;
   active_ &= ~lanes_where(active_, [&](int lane) { return progress_[lane].steps >= kMostSteps; });
@@ -283,7 +291,7 @@ unsigned Iteration<T>::confirm(unsigned lanes) {
   if (lanes == 0) {
     return 0;
   }
-  lanes &= factorise(false, trial_hessian_) & factorise(true, hessian_);
+  lanes &= factorise(Hessian::kExpected, trial_hessian_) & factorise(Hessian::kWhole, hessian_);
   for (Index i = 0; i < n_; ++i) {
     lanes &= ~lanes_not_less(1e-8 * hessian_.reciprocal(i), trial_hessian_.reciprocal(i));
   }

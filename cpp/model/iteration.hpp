@@ -30,6 +30,8 @@ class Iteration {
   [[nodiscard]] const Inverse<T>& hessian() const { return hessian_; }
 
  private:
+  enum class Hessian : std::uint8_t { kExpected, kRough, kWhole };
+
   struct Progress {
     Index steps = 0;
     int halvings = 0;
@@ -42,9 +44,10 @@ class Iteration {
   unsigned minimise(unsigned lanes, double tolerance, double least_gain);
   void differentiate();
   void choose_steps(unsigned lanes, double tolerance, double least_gain);
+  void settle(unsigned lanes, T decrements, double tolerance, unsigned may_stall);
   unsigned try_steps();
   T solve_with(const Inverse<T>& hessian, unsigned lanes);
-  unsigned factorise(bool observed, Inverse<T>& into);
+  unsigned factorise(Hessian kind, Inverse<T>& into);
   unsigned confirm(unsigned lanes);
   void blame();
 
@@ -68,9 +71,10 @@ class Iteration {
   // A bit for each lane.
   unsigned active_ = 0;
   unsigned converged_ = 0;
-  unsigned newton_ = 0;  // its step is Newton's
-  unsigned fresh_ = 0;   // and its Hessian is of the point that it starts from
-  unsigned barred_ = 0;  // such a step has just failed
+  unsigned newton_ = 0;   // its step is Newton's
+  unsigned fresh_ = 0;    // and its Hessian is of the point that it starts from
+  unsigned roughed_ = 0;  // it has had a rough Hessian, so the next is whole
+  unsigned barred_ = 0;   // such a step has just failed
 };
 
 extern template class Iteration<double>;

@@ -327,7 +327,7 @@ const std::vector<T>& Likelihood<T>::expected_hessian() {
 }
 
 template <class T>
-const std::vector<T>& Likelihood<T>::hessian() {
+const std::vector<T>& Likelihood<T>::hessian(bool whole) {
   const Index n = model_.entries();
   const Index square = size_ * size_;
   find_traces(2, -1);
@@ -337,6 +337,9 @@ const std::vector<T>& Likelihood<T>::hessian() {
   multiply_(Rows{scaled, n, size_}, Rows{u_.data(), n, size_}, size_, scaled + n * size_, true);
   for (Index i = 0; i < n * n; ++i) {
     hessian_[i] -= 2.0 * scaled[n * size_ + i];
+  }
+  if (!whole) {
+    return hessian_;
   }
   p_all_.assign(n * square, T{});
   for (Index g = 0; g < model_.groups; ++g) {

@@ -29,7 +29,9 @@ class Likelihood {
   // For each entry, the sum of the products of residuals, and their number.
   void sum_residuals(std::vector<T>& sums, std::vector<T>& counts) const;
   const std::vector<T>& expected_hessian();  // that of the unrestricted likelihood
-  const std::vector<T>& hessian();           // which u() and p_phi() need too
+  // Unless it is `whole`, it leaves out the term of REML, which costs the most and matters little
+  // in large samples. u() and p_phi() need the whole.
+  const std::vector<T>& hessian(bool whole);
 
   // The sum of W_ab X' A E_a A E_b A X, for the entries' covariance W.
   const std::vector<T>& sum_q(const std::vector<T>& w);

@@ -12,40 +12,21 @@ namespace monomiss {
 // The position of (i, j) in a packed symmetric matrix.
 constexpr Index pair(Index i, Index j) { return i < j ? triangle(j) + i : triangle(i) + j; }
 
-// Writes [1, values less the anchor], with 0 for a missing value.
-MONOMISS_INLINE void load_row(const GroupRows& rows, Index set, Index row, const double* anchor,
-                              double* __restrict out) {
-  const double* from = rows.data + set * rows.set_stride + row * rows.row_stride;
-  *out++ = 1;
-  for (const Index column : rows.columns) {
-    const double value = from[column] - *anchor++;
-    *out++ = std::isnan(from[column]) ? 0 : value;
-  }
-}
-
 template <class T>
 class PatternSource {
  public:
   PatternSource(const Data& data, double most_bytes, Stop stop)
-      : data_(data), most_bytes_(most_bytes), stop_(stop), p_(data.variables), row_(p_ + 1) {}
+      : data_(data), most_bytes_(most_bytes), stop_(stop), p_(data.variables) {}
 
   // Spare lanes repeat the last data set.
-  void load(Index first, int used, PatternSums<T>& sums) {
-    sums.groups = data_.groups;
-    sums.variables = p_;
-    sums.anchors.resize(data_.groups * p_);
-    for (int lane = 0; lane < kWidth<T>; ++lane) {
-      sets_[lane] = first + std::min(lane, used - 1);
-    }
-    std::visit([&](const auto& form) { load_from(form, sums); }, data_.form);
-  }
+  void load(Index first, int used, PatternSums<T>& sums);
 
   // After loading rows: the pattern of each row of the first lane, group by group.
   [[nodiscard]] Index pattern_of(Index row) const { return nodes_[leaves_[row]][0]; }
 
  private:
   void make_room(PatternSums<T>& sums) const {
-    if (static_cast<double>(sums.count() * sums.size()) * sizeof(T) * 2 > most_bytes_) {
+    if (static_cast<double>(sums.count() * sums.size()) * sizeof(T) * 3 > most_bytes_) {
       throw TooManyPatterns();
     }
     sums.products.assign(sums.count() * sums.size(), T{});
@@ -120,9 +101,11 @@ class PatternSource {
   void load_from(const DataSets& rows, PatternSums<T>& sums) {
     nodes_.assign(data_.groups, {0, 0});
     leaves_.clear();
+    known_.assign(p_ <= kFewVariables ? data_.groups << p_ : 0, 0);
     for (int lane = 0; lane < kWidth<T>; ++lane) {
       for (Index g = 0; g < data_.groups; ++g) {
-        find_patterns(rows.groups[g], sets_[lane], g);
+        with_size<kFewVariables>(p_,
+                                 [&](auto p) { find_patterns(rows.groups[g], sets_[lane], g, p); });
       }
     }
     sums.patterns.clear();
@@ -137,34 +120,47 @@ class PatternSource {
       for (Index i = 0; i < data_.groups * p_; ++i) {
         set_lane(sums.anchors[i], lane, anchors_[i]);
       }
-      double* products = reinterpret_cast<double*>(sums.products.data()) + lane;
       for (Index g = 0; g < data_.groups; ++g) {
-        with_size<8>(p_ + 1, [&](auto width) {
-          add_rows(rows.groups[g], sets_[lane], g, width, leaf, products);
-        });
+        with_size<kFewVariables>(p_,
+                                 [&](auto p) { add_rows(rows.groups[g], lane, g, p, leaf, sums); });
         leaf += rows.groups[g].count;
       }
     }
   }
 
   // Patterns are the leaves of a tree for each group, which forks on whether each value is there.
-  void find_patterns(const GroupRows& rows, Index set, Index root) {
+  template <class Size>
+  void find_patterns(const GroupRows& rows, Index set, Index root, Size p) {
+    leaves_.resize(leaves_.size() + rows.count);
+    Index* leaves = leaves_.data() + leaves_.size() - rows.count;
+    const Index* columns = rows.columns.data();
     for (Index r = 0; r < rows.count; ++r) {
       const double* row = rows.data + set * rows.set_stride + r * rows.row_stride;
-      Index node = root;
-      for (const Index column : rows.columns) {
-        const int fork = std::isnan(row[column]) ? 0 : 1;
-        if (nodes_[node][fork] == 0) {
-          nodes_[node][fork] = static_cast<Index>(nodes_.size());
-          nodes_.push_back({0, 0});
+      if constexpr (std::is_same_v<Size, Index>) {
+        leaves[r] = leaf_of(row, columns, root);
+      } else {
+        Index key = root;
+        for (Index i = 0; i < p; ++i) {
+          key = 2 * key + (std::isnan(row[columns[i]]) ? 0 : 1);
         }
-        node = nodes_[node][fork];
+        leaves[r] = known_[key] != 0 ? known_[key] : known_[key] = leaf_of(row, columns, root);
       }
-      leaves_.push_back(node);
       if (r % 4096 == 4095) {
         stop_.check();
       }
     }
+  }
+
+  Index leaf_of(const double* row, const Index* columns, Index node) {
+    for (Index i = 0; i < p_; ++i) {
+      const int fork = std::isnan(row[columns[i]]) ? 0 : 1;
+      if (nodes_[node][fork] == 0) {
+        nodes_[node][fork] = static_cast<Index>(nodes_.size());
+        nodes_.push_back({0, 0});
+      }
+      node = nodes_[node][fork];
+    }
+    return node;
   }
 
   // Their order does not depend on the rows' order, or on the other lanes.
@@ -206,24 +202,74 @@ class PatternSource {
     }
   }
 
-  MONOMISS_INLINE void add_rows(const GroupRows& rows, Index set, Index g, Index width,
-                                const Index* leaves, double* products) {
-    double* __restrict row = row_.data();
-    const Index between_checks = 1 + (1 << 22) / triangle(width);
-    for (Index r = 0, unchecked = 0; r < rows.count; ++r) {
-      load_row(rows, set, r, anchors_.data() + g * p_, row);
-      double* __restrict sum = products + nodes_[leaves[r]][0] * triangle(width) * kWidth<T>;
-      for (Index i = 0; i < width; ++i) {
-        for (Index j = 0; j <= i; ++j) {
-          sum[(triangle(i) + j) * kWidth<T>] += row[i] * row[j];
+  // A row of a triangle is padded to whole vectors. This is how many precede row i.
+  static constexpr Index padded(Index i) {
+    return kLanes * triangle(i / kLanes) + i % kLanes * (i / kLanes + 1);
+  }
+
+  template <class Size>
+  void add_rows(const GroupRows& rows, int lane, Index g, Size p, const Index* leaves,
+                PatternSums<T>& sums) {
+    constexpr Index kBlock = 32;
+    const Index size = p + 1;
+    const Index width = p / kLanes + 1;  // of a row, in vectors
+    const auto in_group = [&](const Pattern& pattern, Index h) { return pattern.group < h; };
+    const auto begin = sums.patterns.begin();
+    const Index first = std::lower_bound(begin, sums.patterns.end(), g, in_group) - begin;
+    const Index last = std::lower_bound(begin, sums.patterns.end(), g + 1, in_group) - begin;
+    padded_.assign((last - first) * padded(p + 1), Lanes{});
+    block_.assign(kBlock * width, Lanes{});
+    for (Index done = 0; done < rows.count; done += kBlock) {
+      const Index count = std::min(kBlock, rows.count - done);
+      const double* from = rows.data + sets_[lane] * rows.set_stride + done * rows.row_stride;
+      load_block(rows, from, count, g, p);
+      for (Index r = 0; r < count; ++r) {
+        const Lanes* __restrict row = block_.data() + r * width;
+        Lanes* __restrict sum =
+            padded_.data() + (nodes_[leaves[done + r]][0] - first) * padded(p + 1);
+        MONOMISS_UNROLL
+        for (Index i = 0; i < size; ++i) {
+          const double value = reinterpret_cast<const double*>(row)[i];
+          for (Index k = 0; k <= i / kLanes; ++k) {
+            *sum++ += value * row[k];
+          }
         }
       }
-      if (++unchecked == between_checks) {
-        unchecked = 0;
+      if (p > kFewVariables || done % 4096 == 4096 - kBlock) {
         stop_.check();
       }
     }
+    for (Index pattern = first; pattern < last; ++pattern) {
+      const Lanes* sum = padded_.data() + (pattern - first) * padded(p + 1);
+      for (Index i = 0; i <= p; ++i) {
+        for (Index j = 0; j <= i; ++j) {
+          set_lane(sums.of(pattern)[triangle(i) + j], lane,
+                   sum[padded(i) + j / kLanes][j % kLanes]);
+        }
+      }
+    }
   }
+
+  // Rows of [1, values less the anchor], with 0 for a missing value.
+  MONOMISS_INLINE void load_block(const GroupRows& rows, const double* from, Index count, Index g,
+                                  Index p) {
+    const Index width = p / kLanes + 1;
+    auto* __restrict out = reinterpret_cast<double*>(block_.data());
+    for (Index i = 0; i < p; ++i) {
+      const double* column = from + rows.columns[i];
+      const double anchor = anchors_[g * p + i];
+      for (Index r = 0; r < count; ++r) {
+        const double value = column[r * rows.row_stride];
+        const std::uint64_t kept = std::isnan(value) ? 0 : ~std::uint64_t{0};
+        out[r * width * kLanes + 1 + i] = from_bits(to_bits(value - anchor) & kept);
+      }
+    }
+    for (Index r = 0; r < count; ++r) {
+      out[r * width * kLanes] = 1;
+    }
+  }
+
+  static constexpr int kFewVariables = 8;
 
   const Data& data_;
   double most_bytes_;
@@ -233,7 +279,9 @@ class PatternSource {
   std::vector<std::array<Index, 2>> nodes_;  // their children; for a leaf, its pattern
   std::vector<Index> leaves_;                // of each lane's rows
   std::vector<double> anchors_;              // of one lane
-  std::vector<double> row_;
+  std::vector<Index> known_;  // for few variables, the leaf of each group and set of them
+  std::vector<Lanes> block_;
+  std::vector<Lanes> padded_;  // one group's sums, in one lane
   std::vector<T> means_;
 };
 

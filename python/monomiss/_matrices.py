@@ -1,5 +1,6 @@
 """Stacks of symmetric matrices on their way to the C++ core."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -87,10 +88,15 @@ def packed(triangles: FloatArray) -> FloatArray:
 
 def unpacked(triangles: FloatArray, symmetric: bool) -> FloatArray:
     """From the core's (..., packed, sets) to (sets, ..., n, n): symmetric, or lower triangular."""
-    n = math.isqrt(2 * triangles.shape[-2])
+    index, lower = _packing(math.isqrt(2 * triangles.shape[-2]))
+    full: FloatArray = triangles.take(index, axis=-2)
+    if not symmetric:
+        full *= lower
+    return full.transpose(-1, *range(full.ndim - 1))
+
+
+@functools.lru_cache(maxsize=8)
+def _packing(n: int) -> tuple[Any, Any]:
     row, column = np.arange(n)[:, None], np.arange(n)
     high = np.maximum(row, column)
-    full: FloatArray = triangles.take(high * (high + 1) // 2 + np.minimum(row, column), axis=-2)
-    if not symmetric:
-        full *= (row >= column)[..., None]
-    return np.moveaxis(full, -1, 0)
+    return high * (high + 1) // 2 + np.minimum(row, column), (row >= column)[..., None]

@@ -8,7 +8,8 @@ import monomiss as mm
 from monomiss.cli.parser import NameRows, Names, Numbers, UsageError, count, number, whole
 from monomiss.cli.shapes import matrix, vector
 from monomiss.data.axis import Axis, Labels
-from monomiss.mixed.keywords import DFS, VARIANCES
+from monomiss.mixed.dropout import VARIANCES
+from monomiss.mixed.keywords import DFS
 from monomiss.model.strategies import COMPARATORS, STRATEGIES
 
 

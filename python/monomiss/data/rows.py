@@ -19,5 +19,7 @@ class Rows(NamedTuple):
         return Rows(tuple([array.copy() for array in self.arrays]), self.order, self.epsilon)
 
     def take(self, sets: slice | IntArray) -> "Rows":
-        """Some data sets of a batch."""
+        """Some data sets of a batch, in their order."""
+        if not isinstance(sets, slice) and len(sets) == len(self.arrays[0]):
+            return self
         return self._replace(arrays=tuple(array[sets] for array in self.arrays))

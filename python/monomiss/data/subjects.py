@@ -14,7 +14,7 @@ def without_obstacles(sample: Sample, given: int) -> Sample:
     """Without the subjects who have nothing after the `given` variables, and whose covariates are
     blank or at a level that no other subject has. The model says nothing about them."""
     metadata, arrays = sample._metadata, sample._rows.arrays
-    if not sample._covariates or not 0 <= given < metadata.design.n_variables:
+    if not sample._covariates or not 0 < given < metadata.design.n_variables:
         return sample
     seen = ~np.isnan(np.concatenate(arrays))
     fitted = np.asarray(seen[:, given:].any(axis=1))

@@ -174,7 +174,7 @@ class _Observed(Chunk):
 
     def factors_of_design(self, request: Request, designs: Designs) -> Factors:
         if request.solve:
-            return request.solve(self)
+            return request.solve(self, designs)
         values = self._outputs(request)
         if values["fault"][0, 0] != SOUND:
             with np.errstate(all="ignore"):
@@ -201,8 +201,7 @@ class RowChunk(_Observed):
         return np.asarray(lengths[:, :, self.ends[:-1]].any(axis=1)).T
 
     def take(self, sets: IntArray, ends: tuple[int, ...] | None = None) -> "RowChunk":
-        rows = self._rows if len(sets) == self.size else self._rows.take(sets)
-        return RowChunk(rows, ends or self.ends, self.metadata, self.has_gaps)
+        return RowChunk(self._rows.take(sets), ends or self.ends, self.metadata, self.has_gaps)
 
     def _outputs(self, request: Request) -> dict[str, FloatArray]:
         values = core.factorise_rows(request, self.ends, self._rows)

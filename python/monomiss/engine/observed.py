@@ -175,7 +175,10 @@ def _n_bytes(data: Data) -> int:
 
 def _block_ends(rows: Rows) -> tuple[int, ...]:
     """Wherever a row of any data set has its first missing value."""
-    lengths = core.scan(rows.arrays, None)[0]
+    return _ends_of(core.scan(rows.arrays, None)[0])
+
+
+def _ends_of(lengths: IntArray) -> tuple[int, ...]:
     p = lengths.shape[2] - 1
     return (*(np.flatnonzero(lengths[:, :, 1:p].any(axis=(0, 1))) + 1).tolist(), p)
 
@@ -189,14 +192,17 @@ def _retry_with_own_blocks(
 ) -> IntArray:
     """For the data sets that failed. Returns those that have gaps, which no blocks fit."""
     rows = batch.rows.take(sets)
-    ends = _block_ends(rows)
+    lengths, n_gaps, _ = core.scan(rows.arrays, None)
+    gappy = np.zeros(len(sets), bool)
+    if n_gaps:  # such a data set has values after the first that a row misses
+        values = sum(np.count_nonzero(x == x, axis=(1, 2)) for x in rows.arrays)
+        gappy = values > lengths.sum(axis=1) @ np.arange(lengths.shape[2])
+    ends, plain = _ends_of(lengths[~gappy]), sets[~gappy]
     if not set(guessed).issuperset(ends):
-        for positions, found in analysed(analysis, RowChunk(rows, ends, batch._metadata)):
-            keep(sets[positions], found)
-    if not core.scan(rows.arrays, None)[1]:
-        return sets[:0]
-    missing = [np.isnan(array) for array in rows.arrays]
-    return sets[np.any([(m[..., :-1] & ~m[..., 1:]).any(axis=(1, 2)) for m in missing], axis=0)]
+        chunk = RowChunk(batch.rows.take(plain), ends, batch._metadata)
+        for positions, found in analysed(analysis, chunk):
+            keep(plain[positions], found)
+    return sets[gappy]
 
 
 def summarize(*data: Any) -> Summaries:

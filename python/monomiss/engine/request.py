@@ -2,7 +2,7 @@
 
 import enum
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,8 +52,9 @@ class Request(NamedTuple):
     sets: tuple[int, ...] | None = None
     invariance: Invariance = Invariance.NONE
     """What the statistic declares. The simulator then works in the most convenient units."""
-    solve: Callable[[Any], "Factors"] | None = None
-    """What finds a chunk's factors, if that takes more than the factoriser."""
+    solve: Callable[..., "Factors"] | None = None
+    """What finds a chunk's factors, if that takes more than the factoriser. It is given the
+    designs too, if they are known to have the rows and the memory that it needs."""
     needs_rows: bool = False
     """Whether a simulation must draw subjects: the analysis reads them, or can fail by bad luck."""
     seconds: float = 0.0

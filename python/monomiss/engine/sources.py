@@ -138,7 +138,7 @@ class Resamples(Generator):
         self, request: Request, sets: IntArray, key: int, firsts: Indices, count: int, stop: Stop
     ) -> dict[str, FloatArray]:
         rows = self._rows
-        if rows.arrays[0].ndim == 3 and len(sets) < len(rows.arrays[0]):
+        if rows.arrays[0].ndim == 3:
             rows = rows.take(sets)
         request = request._replace(origin=None)
         return core.factorise_resamples(

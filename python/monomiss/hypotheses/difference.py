@@ -24,7 +24,8 @@ from monomiss.errors import DataError, MethodError, Option
 from monomiss.estimation.fit import Estimation
 from monomiss.inference.hypothesis import Hypothesis
 from monomiss.inference.method import FromData, Method, relation_of
-from monomiss.mixed.keywords import StrategyKeywords, control_of, model_in_words
+from monomiss.mixed.dropout import StrategyKeywords
+from monomiss.mixed.keywords import control_of, model_in_words
 from monomiss.mixed.sensitivity import warn_of_carried_baseline
 from monomiss.mixed.visits import (
     At,

@@ -17,7 +17,8 @@ from monomiss.distributions.families import StudentLaw
 from monomiss.engine.chunks import SampleChunk
 from monomiss.errors import DataError, Option, warn
 from monomiss.estimation.interval import ConfidenceInterval, student_interval
-from monomiss.mixed.keywords import StrategyKeywords, control_of
+from monomiss.mixed.dropout import StrategyKeywords
+from monomiss.mixed.keywords import control_of
 from monomiss.mixed.visits import At, visit_weights, visits_in_words
 from monomiss.model.fit import fit_request
 from monomiss.model.strategies import COMPARATORS

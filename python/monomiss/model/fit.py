@@ -64,9 +64,15 @@ def _seconds(model: Model, wanted: Wanted, metadata: Metadata) -> float:
     return rows * (2e-9 * model.n_entries if model.is_regressions else fitting / 4)
 
 
-def _solve(model: Model, wanted: Wanted, closed: Request | None, chunk: Chunk) -> Factors:
+def _solve(
+    model: Model,
+    wanted: Wanted,
+    closed: Request | None,
+    chunk: Chunk,
+    designs: Designs | None = None,
+) -> Factors:
     if closed is not None and not chunk.has_gaps:
-        factors = chunk.factors(closed)
+        factors = chunk.factors_of_design(closed, designs) if designs else chunk.factors(closed)
         if isinstance(wanted, Functions):
             _complete(factors.values, model, wanted, closed, chunk)
         return factors

@@ -181,7 +181,7 @@ class TestResult(Printable):
 
 
 def plain_float(value: Any) -> Any:
-    return value if np.ndim(value) else float(value)
+    return value if type(value) is float or np.ndim(value) else float(value)
 
 
 class Fits(NamedTuple):
