@@ -48,7 +48,8 @@ from monomiss.hypotheses.means import EqualMeans, GivenMean
 from monomiss.hypotheses.sphericity import Sphericity
 from monomiss.inference.hypothesis import Hypothesis
 from monomiss.mixed.effects import Effects, JointTest
-from monomiss.mixed.mmrm import MmrmResult, mmrm
+from monomiss.mixed.mmrm import mmrm
+from monomiss.mixed.result import MmrmResult
 from monomiss.mixed.sensitivity import SensitivityResult, sensitivity
 from monomiss.results.difference import DifferenceResult
 from monomiss.results.estimate import EstimateResult

@@ -9,7 +9,7 @@ import numpy as np
 from monomiss.data.metadata import group_name
 from monomiss.errors import DataError
 from monomiss.estimation.interval import SimultaneousIntervals
-from monomiss.mixed.mmrm import MmrmResult
+from monomiss.mixed.result import MmrmResult
 from monomiss.mixed.visits import visit_names
 from monomiss.plot import _canvas as canvas
 from monomiss.results.hotelling import HotellingResult

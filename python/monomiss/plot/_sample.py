@@ -16,7 +16,7 @@ from monomiss.data.metadata import Metadata
 from monomiss.distributions.classical import ScaledChi2
 from monomiss.errors import DataError
 from monomiss.estimation.fit import fit
-from monomiss.mixed.mmrm import MmrmResult
+from monomiss.mixed.result import MmrmResult
 from monomiss.plot import _canvas as canvas
 
 if TYPE_CHECKING:

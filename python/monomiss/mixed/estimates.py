@@ -1,0 +1,45 @@
+"""Linear functions of a mixed model's coefficients, as the fit gives them."""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from monomiss._matrices import unpacked
+from monomiss._types import FloatArray
+from monomiss.data.batch import Data
+from monomiss.engine.chunks import Analysis, Chunk, Values
+from monomiss.engine.observed import BatchValues, analyse
+from monomiss.engine.request import Factors
+from monomiss.mixed.effects import Effects
+from monomiss.model.fit import Functions, fit_request
+from monomiss.model.model import Model
+
+
+def estimated(data: Data, model: Model, wanted: Functions) -> BatchValues:
+    shapes: dict[str, tuple[int, ...]] = {
+        "first": (),
+        "contrasts": (4, len(wanted.of), len(wanted.weights)),
+    }
+    if wanted.with_fit:
+        cov = (model.n_groups if model.separate else 1, model.n_visits, model.n_visits)
+        shapes |= {"loglik": (), "iterated": (), "cov": cov}
+    return analyse(
+        data, lambda metadata, _: Analysis(fit_request(model, wanted, metadata), _values), shapes
+    )
+
+
+def _values(chunk: Chunk, factors: Factors) -> Values:
+    contrasts = factors["contrasts"].transpose(3, 0, 1, 2)
+    values = {"first": contrasts[:, 0, 0, 0], "contrasts": contrasts}
+    if "deviance" in factors.values:
+        values["loglik"] = factors["deviance"][0] / -2
+        values["iterated"] = np.full(chunk.size, "outcome" in factors.values)
+        values["cov"] = unpacked(factors["visit_covariance"], symmetric=True)
+    return values
+
+
+def effects_of(found: FloatArray, title: str, axes: dict[str, tuple[Hashable, ...]]) -> Effects:
+    estimate, _, variance, df = np.rollaxis(found, found.ndim - 1 - len(axes))
+    return Effects(
+        estimate=estimate, standard_error=np.sqrt(variance), df=df, _title=title, _axes=axes
+    )
