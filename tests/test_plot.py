@@ -268,6 +268,16 @@ def test_study_draws_the_table_even_after_pickling():
     assert texts(legend.get_texts()) == ["t, effect = 0", "t, effect = 0.5"]
     with pytest.raises(mm.DataError, match="rows"):
         plot.study(table, x="size")
+    bias, coverage = plot.study(table, measure=["bias", "coverage"])
+    assert (bias.get_ylabel(), coverage.get_ylabel(), bias.get_legend()) == (
+        "Bias",
+        "Coverage",
+        None,
+    )
+    expected = [table.estimate("t", "coverage", rows=rows, effect=0).value for rows in (8, 300)]
+    np.testing.assert_array_equal(coverage.lines[0].get_ydata(), expected)
+    with pytest.raises(mm.DataError, match="one measure with panel"):
+        plot.study(table, panel="effect", measure=["bias", "coverage"])
 
 
 @pytest.mark.filterwarnings("ignore:Glyph")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -28,7 +29,7 @@ def study(
     *,
     x: str | None = None,
     panel: str | None = None,
-    measure: str = "rejection_rate",
+    measure: str | Sequence[str] = "rejection_rate",
     ax: Any = None,
 ) -> Any:
     """Draw a measure against one setting, with bars of two Monte Carlo standard errors.
@@ -43,13 +44,14 @@ def study(
         The setting along the axis; by default the grid's first.
     panel : str, optional
         A setting whose values get a panel each.
-    measure : str
+    measure : str or list of str
+        Those of a list get a panel each, in place of `panel`.
     ax : matplotlib.axes.Axes, or one for each panel, optional
         By default, those of a new figure.
 
     Returns
     -------
-    matplotlib.axes.Axes, or an array of them if there is a `panel`
+    matplotlib.axes.Axes, or an array of them if there is a `panel` or a list of measures
     """
     if not isinstance(table, Study) or not table.grid:
         raise DataError("table must be what study() returns, for a grid of at least one setting.")
@@ -57,7 +59,12 @@ def study(
     x = one_of(next((n for n in names if n != panel), names[0]) if x is None else x, "x", names)
     if panel is not None:
         one_of(panel, "panel", [name for name in names if name != x])
-    one_of(measure, "measure", list(dict.fromkeys(entry.measure for entry in table._entries)))
+    known = list(dict.fromkeys(entry.measure for entry in table._entries))
+    several = isinstance(measure, list | tuple) and len(measure) > 0
+    measures = [one_of(each, "measure", known) for each in (measure if several else [measure])]
+    if several and panel is not None:
+        raise DataError("Each of a list of measures gets a panel. Give one measure with panel.")
+    measures *= 1 if panel is None else len(table.grid[panel])
     others = [name for name in names if name not in (x, panel)]
     kinds = list(itertools.product(*(range(len(table.grid[name])) for name in others)))
     if len(kinds) > len(_STYLES):
@@ -65,13 +72,14 @@ def study(
             f"The settings {listed(others)} have {len(kinds)} combinations, and there are "
             f"{len(_STYLES)} line styles. Name one as panel, or plot from table.to_frame()."
         )
-    axes = _panels(ax, 1 if panel is None else len(table.grid[panel]))
+    axes = _panels(ax, len(measures))
     lines: dict[tuple[int, str, int], dict[int, Entry]] = {}
     for entry in table._entries:
-        if entry.measure == measure:
+        if entry.measure in measures:
             at = {n: _place(own, table.grid[n]) for n, own in zip(names, entry.cell, strict=True)}
             kind = kinds.index(tuple(at[name] for name in others))
-            lines.setdefault((at[panel] if panel else 0, entry.test, kind), {})[at[x]] = entry
+            index = at[panel] if panel else measures.index(entry.measure)
+            lines.setdefault((index, entry.test, kind), {})[at[x]] = entry
     numeric = all(
         isinstance(value, Real) and not isinstance(value, bool) for value in table.grid[x]
     )
@@ -97,7 +105,7 @@ def study(
     levels = np.array(table._levels)
     nominals = {"rejection_rate": levels, "coverage": 1 - levels, "bias": np.zeros(1)}
     for index, each in enumerate(axes):
-        for nominal in nominals.get(measure, ()):
+        for nominal in nominals.get(measures[index], ()):
             each.axhline(nominal, color=canvas.GREY, lw=0.8, zorder=0)
         if not numeric or len(places) <= 6:
             canvas.label_variables(
@@ -106,10 +114,11 @@ def study(
         each.set_xlabel(canvas.literal(x))
         if panel is not None:
             canvas.title(each, f"{panel} = {shown(table.grid[panel][index])}")
-    axes[0].set_ylabel(MEASURES[measure])
+        if several or not index:
+            each.set_ylabel(MEASURES[measures[index]])
     rightmost = max(axes, key=lambda each: each.get_position().x0)
     canvas.legend(rightmost, list(handles.values()), loc="upper left", bbox_to_anchor=(1, 1))
-    return axes[0] if panel is None else np.array(axes, dtype=object)
+    return axes[0] if panel is None and not several else np.array(axes, dtype=object)
 
 
 def _place(value: Any, values: tuple[Any, ...]) -> int:
