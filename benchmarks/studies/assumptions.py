@@ -25,7 +25,8 @@ MEANS = {
     "permutation": (mm.EqualMeans(), "permutation"),
     "bootstrap": (mm.EqualMeans(), "bootstrap"),
 }
-SEPARATE = {"separate": mm.CustomTest(separate_covariances, lambda statistic, _: -statistic)}
+SEPARATE = {"separate": mm.Difference(given=1, covariance="separate")}
+JOINT = {"separate, joint": mm.CustomTest(separate_covariances, lambda statistic, _: -statistic)}
 
 
 def with_bootstrap(**hypotheses):
@@ -117,7 +118,7 @@ def advice(found):
             "Unequal covariances in groups of unequal size",
             spreads,
             '`mmrm(covariance="separate")`',
-            ["separate"],
+            [*SEPARATE, *JOINT],
             "The other tests of means",
             list(MEANS),
         ),
@@ -171,15 +172,16 @@ def run():
     def one_group(scenario, subjects):
         return SCENARIOS[scenario]._replace(shares=(1,)).keywords(subjects)
 
-    found = rates(MEANS, SCENARIOS, correlated) | rates(SEPARATE, ["Normal", *SPREADS], correlated)
-    publish("means", found, MEANS | SEPARATE, SCENARIOS)
+    found = rates(MEANS | SEPARATE, SCENARIOS, correlated)
+    found |= rates(JOINT, ["Normal", *SPREADS], correlated)
+    publish("means", found, MEANS | SEPARATE | JOINT, SCENARIOS)
     found |= rates(COVARIANCES, SHAPES | DROPOUT, correlated)
     found |= rates(SPHERICITY, SHAPES | DROPOUT, spherical)
     publish("covariances", found, COVARIANCES | SPHERICITY, SHAPES | DROPOUT)
     publish("one group", rates(ONE_GROUP, SHAPES, one_group), ONE_GROUP, SHAPES)
     bootstrap_power()
     for n in SUBJECTS:
-        covered = jackknife_coverage(RESAMPLED_TRIALS, n // 2, ["jackknife"])
+        covered = jackknife_coverage(TRIALS, n // 2, ["jackknife"])
         found["sensitivity", "Jump to reference", n] = 1 - covered["jackknife"]
     header = ["If your data have", "Use", "Its true size", "What fails"]
     pages.publish(PAGE, "advice", header, advice(found))

@@ -45,15 +45,13 @@ def jackknife_coverage(trials, rows=100, variances=("jackknife", "information-an
     effect, retention = 0.3 * np.arange(4), (1 - 0.12) ** np.arange(4)
     design = mm.RandomDesign((rows, rows), retention)
     truth = effect[-1] * retention[-1]  # those who left have the control's mean
-    covered = dict.fromkeys(variances, 0)
-    drawn = mm.draw(design, trials, mean=[0 * effect, effect], cov=autoregressive(4), rng=2 * rows)
-    for groups in zip(*drawn, strict=True):
-        for variance in covered:
-            low, high = mm.sensitivity(
-                mm.Sample(*groups), given=1, control=0, variance=variance
-            ).confidence_interval()
-            covered[variance] += bool(low[0] < truth < high[0])
-    return {variance: count / trials for variance, count in covered.items()}
+    keywords = {"design": design, "mean": [0 * effect, effect], "cov": autoregressive(4)}
+    tests = {
+        variance: mm.Difference(given=1, control=0, strategy="jump-to-reference", variance=variance)
+        for variance in variances
+    }
+    found = mm.study(tests, lambda: keywords | {"truth": truth}, n=trials, rng=2 * rows)
+    return {variance: found.estimate(variance, "coverage").value for variance in variances}
 
 
 def share_with_note(rows, trials, on_last=0, noise=None):
@@ -66,7 +64,7 @@ def share_with_note(rows, trials, on_last=0, noise=None):
     return np.mean(["do not look normal" in str(result) for result in results])
 
 
-def table(fits=10_000, replicates=1_000_000, jackknives=2000, notes=1000):
+def table(fits=10_000, replicates=1_000_000, jackknives=100_000, notes=1000):
     """The header and the rows, as strings."""
 
     def row(check, share, n):
