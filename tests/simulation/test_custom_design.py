@@ -46,6 +46,21 @@ def test_replicates_are_the_tests_of_the_drawn_rows(design, h):
     assert found.value == np.mean(result.pvalue[~lost] <= 0.3)
 
 
+@pytest.mark.parametrize(
+    "keywords",
+    [{"covariance": "separate"}, {"constant": [0]}]
+    + [{"strategy": each} for each in ("locf", "bocf", "completers", "jump-to-reference")],
+    ids=str,
+)
+def test_every_difference_takes_a_generators_gaps(keywords):
+    h, groups = mm.Difference(given=1, control=0, group=1, **keywords), mm.draw(GAPPY, 12, rng=3)
+    assert 0 < has_gap(groups).sum() < 12
+    found = mm.simulate(h, GAPPY, 12, rng=3).estimates()
+    alone = [h.test(*one) for one in zip(*groups, strict=True)]
+    for name, values in found.items():
+        np.testing.assert_allclose(values, [getattr(each, name) for each in alone], 1e-5)
+
+
 def test_summaries_are_those_of_the_rows():
     groups = mm.draw(GAPPY, 60, rng=1)
     gap = has_gap(groups)

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from concurrent.futures import CancelledError
 
 import numpy as np
 
@@ -80,6 +81,8 @@ class NormalRows(Generator):
     def outputs(
         self, request: Request, sets: IntArray, key: int, firsts: Indices, count: int, stop: Stop
     ) -> dict[str, FloatArray]:
+        if stop[0]:
+            raise CancelledError
         (means, roots), arrays = self._population, []
         for g, observed in enumerate(self._observed[..., sets % self._observed.shape[2]]):
             root, stream = packed(roots[g % len(roots)]), (key + g) % 2**64

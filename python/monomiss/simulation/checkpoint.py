@@ -1,4 +1,4 @@
-"""A study's finished cells in a file. docs/studies.md describes the format."""
+"""A study's finished cells in a file. docs/checkpoints.md describes the format."""
 
 import contextlib
 import dataclasses

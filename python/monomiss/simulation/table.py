@@ -136,8 +136,12 @@ class Study(Printable):
         if known:
             said = [f"for {listed(tests, 30)}, {source}" for source, tests in sources.items()]
             words = "; ".join(said if len(said) > 1 else sources)
-            parts.append(f"The truth for bias and coverage: {words}")
-            parts.append(self._wide(known, lambda entry: number(entry.truth.value, 4)))
+            grid = self._wide(known, lambda entry: number(entry.truth.value, 4))
+            values = {text for row in grid.rows for text in row[len(self.grid) or 1 :]}
+            if len(values) == 1:
+                parts.append(f"The truth for bias and coverage is {values.pop()}: {words}.")
+            else:
+                parts += [f"The truth for bias and coverage: {words}", grid]
         if lacking:
             parts.append(
                 f"Where the scenario gives no truth for {listed(lacking, 30)}, there is no bias, "
