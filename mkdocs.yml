@@ -16,6 +16,7 @@ nav:
   - Simulation:
       - simulation.md
       - studies.md
+      - comparing.md
       - own-statistic.md
       - performance.md
   - Reference:
@@ -23,6 +24,7 @@ nav:
       - papers.md
       - replication.md
       - api.md
+      - checkpoints.md
       - stability.md
       - upgrading.md
       - architecture.md
