@@ -138,6 +138,15 @@ def test_a_mapping_labels_the_groups():
     assert "Mean" not in str(named)
 
 
+def test_a_function_of_summaries_fails_on_gaps():
+    h = mm.CustomEstimate(lambda s: (last_gap(s), np.ones(len(s))))
+    with pytest.warns(mm.DegenerateDataWarning, match="CustomEstimate cannot use gaps"):
+        found = mm.simulate(h, GAPPY, 40, rng=1).statistics()
+    groups = mm.draw(GAPPY, 40, rng=1)
+    expected = np.nanmean(groups[1][..., 2], axis=1) - np.nanmean(groups[0][..., 2], axis=1)
+    np.testing.assert_allclose(found, np.where(has_gap(groups), np.nan, expected), atol=1e-10)
+
+
 def test_failures_are_explained():
     with pytest.warns(mm.DegenerateDataWarning, match="EqualMeans cannot use gaps"):
         mm.power(mm.EqualMeans(), GAPPY, n=100, rng=1)

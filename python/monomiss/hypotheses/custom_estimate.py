@@ -147,7 +147,9 @@ def _solve(function: UsersFunction, chunk: Chunk, known: Designs | None = None) 
     """The function is called once, on the data sets that it can be given."""
     if chunk.stop[0]:
         raise CancelledError
-    factors = chunk.factors(ROWS if function.takes_rows else MOMENTS)
+    factors = chunk.factors(ROWS if function.takes_rows or chunk.has_gaps else MOMENTS)
+    if chunk.has_gaps and not function.takes_rows:
+        factors.sound = np.zeros(chunk.size, bool)
     found = np.full((len(ESTIMATES), chunk.size), np.nan)
     if factors.sound is None:
         found = _estimates(function, factors, chunk.alone)
