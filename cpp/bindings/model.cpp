@@ -112,7 +112,7 @@ model::Model model_of(const py::tuple& source, const Data& data) {
   found.separate = source[5].cast<bool>();
   found.reml = source[6].cast<bool>();
   const auto [shifts, adjustment] = std::pair(source[7].cast<int>(), source[8].cast<int>());
-  require(shifts >= 0 && shifts < 3 && adjustment >= 0 && adjustment < 4, "no such option");
+  require(shifts >= 0 && shifts < 3 && adjustment >= 0 && adjustment < 7, "no such option");
   found.shifts = static_cast<model::Shifts>(shifts);
   found.adjustment = static_cast<model::Adjustment>(adjustment);
   return found;
@@ -153,6 +153,7 @@ py::dict iterate(const py::tuple& layout, const py::tuple& source, const py::tup
   Fitting fit(layout, source, alone, most_bytes, flag);
   const model::Model& spec = fit.spec;
   const auto [functions, n, w] = fit.functions(contrasts);
+  require(fit.borrowed.rows || !spec.has_sandwich(), "a sandwich needs rows");
   const model::Estimates out{
       fit.output("outcome", {5}),
       fit.output("counts", {spec.groups, fit.call.data.variables}),

@@ -79,22 +79,25 @@ class Inverse {
   [[nodiscard]] Index first_fault() const { return first_fault_; }
 
   // Returns the lanes with a pivot that is not above `tolerance` times its diagonal entry. Such a
-  // variable is left out, and its row of F is then a null vector.
-  unsigned compute(const T* packed, Index n, double tolerance, Stop stop = {}) {
+  // variable is left out, and its row of F is then a null vector. The matrix may be known to be
+  // diagonal in blocks of some size.
+  unsigned compute(const T* packed, Index n, double tolerance, Stop stop = {}, Index block = 0) {
     n_ = first_fault_ = n;
     unsigned faults = 0;
     T* __restrict slopes = work_.data();
-    for (Index i = 0; i < n; packed += ++i) {
+    for (Index i = 0, first = 0; i < n; packed += ++i) {
+      first = i == first + block ? i : first;
       T pivot = diagonal_[i] = packed[i];
-      for (Index j = 0; j < i; ++j) {
-        const T product = dot(row(j), packed, j) + packed[j];
+      for (Index j = first; j < i; ++j) {
+        const T product = dot(row(j) + first, packed + first, j - first) + packed[j];
         slopes[j] = product * reciprocals_[j];
         pivot -= product * slopes[j];
       }
       T* __restrict own = rows_.data() + triangle(i);
-      for (Index j = 0; j < i; ++j) {
+      std::fill_n(own, first, T{});
+      for (Index j = first; j < i; ++j) {
         const T* earlier = row(j);
-        for (Index k = 0; k < j; ++k) {
+        for (Index k = first; k < j; ++k) {
           own[k] -= slopes[j] * earlier[k];
         }
         own[j] = -slopes[j];

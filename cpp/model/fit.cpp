@@ -2,6 +2,7 @@
 #include <memory>
 
 #include "model/functions.hpp"
+#include "model/sandwich.hpp"
 #include "model/writer.hpp"
 
 namespace monomiss::model {
@@ -16,7 +17,8 @@ class Fitter {
         model_(call.model),
         out_(out),
         source_(call.data, call.most_bytes, call.stop),
-        functions_(call.model, contrasts, out.joint != nullptr) {}
+        functions_(call.model, contrasts, out.joint != nullptr),
+        sandwich_(call, out.joint != nullptr) {}
 
   // Returns the lanes that were not fitted, whose numbers mean nothing.
   unsigned run(Index first, int used) {
@@ -40,6 +42,10 @@ class Fitter {
         entry = entry * sums_.unit * sums_.unit;
       }
       write(values_, out_.cov);
+      for_each_lane(model_.has_sandwich() ? fitted & ((1U << used) - 1) : 0, [&](int lane) {
+        sandwich_.load(iteration_.likelihood(), functions_.weights_phi(), lane);
+        sandwich_.write(first + lane, out_);
+      });
     }
     return ~fitted & ((1U << used) - 1);
   }
@@ -61,6 +67,7 @@ class Fitter {
   Estimates out_;
   PatternSource<T> source_;
   Functions<T> functions_;
+  Sandwich sandwich_;
   std::vector<T> values_;
 };
 

@@ -25,6 +25,7 @@ class Functions {
   // As Estimates has them, after compute().
   [[nodiscard]] const std::vector<T>& each() const { return each_; }
   [[nodiscard]] const std::vector<T>& joint() const { return forms_; }
+  [[nodiscard]] const std::vector<T>& weights_phi() const { return d_; }
 
   void compute(Iteration<T>& fit) {
     const Likelihood<T>& likelihood = fit.likelihood();
@@ -130,7 +131,7 @@ class Functions {
         const T* left = y_.data() + (joint_ ? i / f_ : i) * n_;
         forms_[width_ + i] += dot(left, y_.data() + i % f_ * n_, n_);
       }
-    } else if (model_.adjustment != Adjustment::kNone) {
+    } else if (model_.adjustment != Adjustment::kNone && !model_.has_sandwich()) {
       if (model_.adjustment == Adjustment::kKenwardRoger) {
         subtract_curvature(fit);
       }
@@ -138,7 +139,8 @@ class Functions {
       for (Index at = 0; at < entries * n_; ++at) {
         y_[at] = errors_[at % n_ * entries + at / n_];
       }
-      product(y_, entries, y_, entries, n_, work_);  // W
+      work_.resize(entries * entries);  // W
+      multiply_(Rows{y_.data(), entries, n_}, Rows{y_.data(), entries, n_}, n_, work_.data(), true);
       product(d_, f_, likelihood.sum_q(work_), k_, k_, y_);
       add_forms(2.0, y_.data(), d_.data(), 1);
       product(z_, n_ * f_, likelihood.phi(), k_, k_, y_);

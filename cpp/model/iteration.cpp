@@ -63,11 +63,13 @@ unsigned Iteration<T>::fit(const Standardised<T>& sums) {
   unsigned lanes = kAllLanes<T>;
   for (Index i = 0; lanes != 0 && i < model_.covariances() * model_.visits; ++i) {
     fault_ = {kDetermined, i / model_.visits, i % model_.visits};
-    lanes &= ~determined(sums, fault_.covariance, fault_.position);
+    if (parameters_.has_own_variance(fault_.position)) {
+      lanes &= ~determined(sums, fault_.covariance, fault_.position);
+    }
   }
   lanes = lanes == 0 ? 0 : start(lanes);
   if (lanes != 0) {
-    converged_ = confirm(minimise(lanes, 1e-17, 30));
+    converged_ = confirm(minimise(lanes, kWidth<T> == 1 ? 1e-18 : 1e-16, 30));
     if (converged_ == 0) {
       blame();
     }
@@ -200,7 +202,8 @@ unsigned Iteration<T>::factorise(Hessian kind, Inverse<T>& into) {
       packed_[triangle(i) + j] += likelihood_.gradient()[entry] * value;
     });
   }
-  return kAllLanes<T> & ~into.compute(packed_.data(), n_, 0, likelihood_.multiplier().stop);
+  const Index block = observed ? n_ : model_.structure.parameters;
+  return kAllLanes<T> & ~into.compute(packed_.data(), n_, 0, likelihood_.multiplier().stop, block);
 }
 
 // Those lanes have their steps. After a whole Hessian, a decrement that stalls is rounding.

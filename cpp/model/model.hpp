@@ -37,7 +37,16 @@ struct Structure {
 enum class Shifts : std::uint8_t { kEachGroup, kCommon, kNone };
 
 // What is added to the coefficients' covariance, for the visits' covariance being estimated.
-enum class Adjustment : std::uint8_t { kNone, kKenwardRoger, kLinear, kObservedInformation };
+enum class Adjustment : std::uint8_t {
+  kNone,
+  kKenwardRoger,
+  kLinear,
+  kObservedInformation,
+  // Sandwiches, which replace it, and need the rows.
+  kEmpirical,
+  kBiasReduced,
+  kEmpiricalJackknife
+};
 
 struct Model {
   Index groups;
@@ -51,6 +60,7 @@ struct Model {
   Shifts shifts;
   Adjustment adjustment;
 
+  [[nodiscard]] bool has_sandwich() const { return adjustment >= Adjustment::kEmpirical; }
   [[nodiscard]] Index regressors() const { return 1 + covariates; }
   [[nodiscard]] Index covariances() const { return separate ? groups : 1; }
   [[nodiscard]] Index covariance_of(Index group) const { return separate ? group : 0; }

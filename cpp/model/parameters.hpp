@@ -30,6 +30,17 @@ class Parameters {
 
   [[nodiscard]] bool is_variance(Index parameter) const { return is_variance_[parameter]; }
 
+  // Whether no other visit shares that one's variance.
+  [[nodiscard]] bool has_own_variance(Index visit) const {
+    const auto variance = [&](Index j) { return factors_[starts_[pair(j, j)]].parameter; };
+    for (Index j = 0; j < model_.visits; ++j) {
+      if (j != visit && variance(j) == variance(visit)) {
+        return false;
+      }
+    }
+    return true;
+  }
+
   void write_entries(const std::vector<T>& values, std::vector<T>& entries) const {
     for (Index a = 0; a < model_.entries(); ++a) {
       entries[a] = derivative(values, a, -1, -1);

@@ -10,7 +10,9 @@ from monomiss.cli.shapes import matrix, vector
 from monomiss.data.axis import Axis, Labels
 from monomiss.mixed.dropout import VARIANCES
 from monomiss.mixed.keywords import DFS
+from monomiss.model.model import SANDWICHES
 from monomiss.model.strategies import COMPARATORS, STRATEGIES
+from monomiss.model.structures import STRUCTURES
 
 
 class Kind(NamedTuple):
@@ -19,7 +21,10 @@ class Kind(NamedTuple):
     keywords: tuple[str, ...] = ()
 
 
-MODEL, STRATEGY = ("constant", "covariance", "df", "reml"), ("strategy", "delta", "variance")
+MODEL, STRATEGY = (
+    ("constant", "covariance", "df", "reml", "structure", "variance"),
+    ("strategy", "delta", "variance"),
+)
 KINDS = {
     "equal-means": Kind(mm.EqualMeans, "the groups have the same mean", ("given",)),
     "equal-covariances": Kind(
@@ -34,7 +39,17 @@ KINDS = {
     "difference": Kind(
         mm.Difference,
         "a group's mean less the control's, at one visit, equals a margin",
-        ("at", "weights", "given", "control", "group", "alternative", "margin", *MODEL, *STRATEGY),
+        (
+            "at",
+            "weights",
+            "given",
+            "control",
+            "group",
+            "alternative",
+            "margin",
+            *MODEL,
+            *STRATEGY[:2],
+        ),
     ),
     "sphericity": Kind(
         mm.Sphericity, "the covariance is a multiple of the identity", ("unbiased", "pooled")
@@ -138,7 +153,24 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
         "--strategy",
         {"choices": (*STRATEGIES, *COMPARATORS), "help": "what is assumed of those who leave"},
     ),
-    "variance": ("--variance", {"choices": tuple(VARIANCES), "help": "(default: jackknife)"}),
+    "variance": (
+        "--variance",
+        {
+            "choices": (*VARIANCES, "model", *SANDWICHES),
+            "metavar": "NAME",
+            "help": f"of the mixed model: model (default), {', '.join(SANDWICHES)}; "
+            "with a strategy: jackknife (default) or information-anchored",
+        },
+    ),
+    "structure": (
+        "--structure",
+        {
+            "action": Names,
+            "metavar": "NAME",
+            "help": f"of the covariance: {', '.join(STRUCTURES)}; "
+            "or several, to try in order (default: us)",
+        },
+    ),
     "delta": (
         "--delta",
         {

@@ -270,17 +270,19 @@ def _summarise_batch(batch: Batch, guess: bool = True) -> Summaries:
     return Summaries(moments, batch._metadata, batch.shape, apart)
 
 
-def kept(data: Data) -> Data:
+def kept(data: Data, rows: bool = False) -> Data:
     """What a result can hold for later, whatever the caller does to its arrays: the smaller of a
-    copy of the rows and their summaries."""
+    copy of the rows and their summaries, unless it needs the `rows`."""
     if isinstance(data, Summaries):
         return data
     n_bytes = _n_bytes(data)
     if isinstance(data, Sample) and n_bytes <= MOST_COPIED:
         return data._owned()
     design = data._metadata.design
-    if isinstance(data, Batch) and data.gaps == "keep" and core.scan(data.rows.arrays, None)[1]:
-        n_bytes = 0  # only the rows can hold the gaps
+    if rows or (
+        isinstance(data, Batch) and data.gaps == "keep" and core.scan(data.rows.arrays, None)[1]
+    ):
+        n_bytes = -1  # only the rows can hold gaps
     ends = design._ends if isinstance(data, Sample) else _block_ends(data.rows.take(slice(_PROBE)))
     if 8 * math.prod(shape_of_batch(data)) * design.n_groups * moment_offsets(ends)[-1] <= n_bytes:
         return summaries_of(data)

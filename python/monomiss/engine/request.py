@@ -78,7 +78,11 @@ class Factors(Designs):
         Which data sets could be analysed; None if all could.
     are_real : bool
         Whether the data are a user's, not simulated or resampled.
+    remarks : tuple of str
+        For one data set, what its report should say of how they were found.
     """
+
+    remarks: tuple[str, ...] = ()
 
     def __init__(
         self,

@@ -36,6 +36,7 @@ from monomiss.mixed.visits import (
     visit_weights,
     visits_in_words,
 )
+from monomiss.model.fallback import counts_in_words, failures_in_words, structure_names
 from monomiss.model.fit import Functions, fit_request
 from monomiss.report.values import listed
 from monomiss.results.difference import DifferenceResult
@@ -68,7 +69,7 @@ class Difference(Hypothesis, StrategyKeywords):
         For non-inferiority when larger is better, a negative margin with "greater".
     group : label or int, optional
         The group to compare, if there are more than two. All of them serve the covariance.
-    constant, covariance, df, reml : optional
+    constant, covariance, df, reml, structure, variance : optional
         As for `mmrm`, whose defaults they have. ``given=1, constant=[0]`` is the usual model with
         one slope for the baseline.
     strategy, delta, variance : optional
@@ -126,6 +127,7 @@ class Difference(Hypothesis, StrategyKeywords):
             metadata.check_given(self.given)
             metadata.warn_of_given(self.given)
             visit_weights(at, self.given, metadata)
+        self._warn_of_lags(self.given, metadata)
         if self.constant and metadata.column_labels:
             self._model(self.given, metadata)
         if self.strategy is not None and metadata.design.n_groups > 1:
@@ -185,14 +187,16 @@ class Difference(Hypothesis, StrategyKeywords):
             words = "analysis of covariance of the " + (
                 "completers" if self.strategy == "completers" else "filled data"
             )
-        statistics = (
+        statistics: tuple[Statistic, ...] = (
             Statistic("t", request, functools.partial(self._t, read)),
             Statistic("estimate", request, functools.partial(read, 0)),
             Statistic("standard_error", request, functools.partial(_standard_error, read)),
             Statistic("df", request, functools.partial(read, 3)),
         )
         law = FromData(functools.partial(self._student, read), words)
-        return {self._method: Method(statistics, law, "t")}
+        several = self._structures if model.fallbacks and model.n_visits > 1 else ()
+        statistics += (Statistic("structure", request, _structure),) * bool(several)
+        return {self._method: Method(statistics, law, "t", structures=several)}
 
     def _data(self, arguments: tuple[Any, ...]) -> Data:
         data = super()._data(arguments)
@@ -212,11 +216,16 @@ class Difference(Hypothesis, StrategyKeywords):
         return StudentLaw(df if len(df) > 1 else df[0], self.alternative)
 
     @already_warned()
-    def _in_words(self, metadata: Metadata) -> dict[str, str]:
+    def _in_words(self, used: Any, failures: tuple[str, ...], metadata: Metadata) -> dict[str, str]:
         model, control = self._model(self.given, metadata), control_of(self.control, metadata)
+        if isinstance(used, str):
+            model = dataclasses.replace(model, structure=used, fallbacks=())
+        fallback = (failures_in_words(failures) + counts_in_words(model, used)).strip(" .")
         if self.strategy is None:
-            return {"Model": model_in_words(model, metadata).removesuffix(".")}
-        return self._assumptions(model, control, self._deltas(control, metadata), metadata)
+            words = {"Model": model_in_words(model, metadata).removesuffix(".")}
+        else:
+            words = self._assumptions(model, control, self._deltas(control, metadata), metadata)
+        return words | ({"Fallback": fallback} if fallback else {})
 
     def _truth(self, metadata: Metadata, population: Population) -> float:
         """If the given variables differ between the groups, it is adjusted for that."""
@@ -229,12 +238,15 @@ class Difference(Hypothesis, StrategyKeywords):
         return float(metadata.inward(weights, first=q) @ gap[q:])
 
     def _result(self, fields: dict[str, Any], values: Values, data: Data) -> TestResult:
+        first = 0 * values["estimate"]  # NaN for a failure
+        used = structure_names(self._structures, values.get("structure", first))
         return DifferenceResult(
             **(fields | {"df": plain_float(values["df"])}),
             estimate=plain_float(values["estimate"]),
             _standard_error=plain_float(values["standard_error"]),
             _alternative=self.alternative,
-            _in_words=self._in_words,
+            structure=used,
+            _in_words=functools.partial(self._in_words, used, values.get("remarks", ())),
         )
 
 
@@ -245,6 +257,10 @@ def _of_contrast(index: int, factors: Factors) -> FloatArray:
 def _of_filled(group: int, index: int, factors: Factors) -> FloatArray:
     numbers = {0: factors["effects"][group, 0], 2: factors["cov"][group, 0, 0], 3: factors["df"]}
     return np.asarray(numbers[index])
+
+
+def _structure(factors: Factors) -> FloatArray:
+    return factors["structure"]
 
 
 def _standard_error(read: _Reader, factors: Factors) -> FloatArray:

@@ -134,6 +134,8 @@ class Method(NamedTuple):
     """The exact law of the statistic before that correction, if one is known."""
     constants: Constants | None = None
     """For one design, what the method rests on besides the hypothesis's df."""
+    structures: tuple[str, ...] = ()
+    """If each data set gets one of several, their names. Its factors have its "structure"."""
 
     @property
     def has_estimate(self) -> bool:

@@ -124,7 +124,7 @@ class Procedure:
         pvalue = float(law.sf(x))
         values["statistic"], values["pvalue"], values["law"] = x, pvalue, law
         values["log_pvalue"] = math.log(pvalue) if 1e-300 < pvalue < 0.99 else float(law.logsf(x))
-        values["n_resamples"] = getattr(law, "size", 0)
+        values["n_resamples"], values["remarks"] = getattr(law, "size", 0), factors.remarks
         return values
 
     def tested(self, resampling: Resampling, chunk: Chunk, factors: Factors) -> Values:

@@ -15,6 +15,7 @@ from monomiss.mixed.keywords import ModelKeywords
 from monomiss.mixed.visits import LabelledWeights, adjusted_names, terms_in_words
 from monomiss.model.model import Model
 from monomiss.model.strategies import COMPARATORS, STRATEGIES, Imputation, shifts_of
+from monomiss.model.structures import STRUCTURES
 from monomiss.report.values import counted, listed
 
 VARIANCES = {
@@ -29,7 +30,6 @@ class StrategyKeywords(ModelKeywords):
 
     strategy: str | None = None
     delta: Any = 0
-    variance: str | None = None
 
     def __post_init__(self) -> None:
         if self.strategy is not None:
@@ -44,8 +44,6 @@ class StrategyKeywords(ModelKeywords):
                     Option(name), " does not apply to ", *how, f". Leave it out{remedy}"
                 )
         super().__post_init__()
-        if self.variance is not None:
-            one_of(self.variance, "variance", tuple(VARIANCES))
         if isinstance(self.delta, Mapping):
             values = (finite_number(value, "Each delta") for value in self.delta.values())
             object.__setattr__(self, "delta", LabelledWeights(tuple(self.delta), tuple(values)))
@@ -56,8 +54,13 @@ class StrategyKeywords(ModelKeywords):
     @property
     def _unused(self) -> tuple[str, ...]:
         if self.strategy is None:
-            return "delta", "variance"
-        return ("covariance", "df", "reml", "variance")[: 3 + (self.strategy in COMPARATORS)]
+            return ("delta",)
+        without_model = ("variance", "structure") * (self.strategy in COMPARATORS)
+        return "covariance", "df", "reml", *without_model
+
+    @property
+    def _variances(self) -> tuple[str, ...]:
+        return super()._variances if self.strategy is None else tuple(VARIANCES)
 
     @property
     def _method(self) -> str:
@@ -129,6 +132,10 @@ class StrategyKeywords(ModelKeywords):
             words, errors = STRATEGIES[self.strategy].words, VARIANCES[self._method]
             leavers = words.format(control=f"the control, {names[control]}")
             terms = terms_in_words(model.constant, given, metadata)
-            how = {"Imputation": f"from the model with {terms}"}
+            structure = STRUCTURES[model.structure].words
+            covariance = (
+                "" if model.structure == "us" else f", and a covariance of {structure} form"
+            )
+            how = {"Imputation": f"from the model with {terms}{covariance}"}
         leavers += added and f", plus {added}"
         return {"Those who leave": leavers, "Standard error": errors, **how}

@@ -11,6 +11,7 @@ from monomiss.engine.chunks import Analysis, Chunk, Values
 from monomiss.engine.observed import BatchValues, analyse
 from monomiss.engine.request import Factors
 from monomiss.mixed.effects import Effects
+from monomiss.model.fallback import choice_of
 from monomiss.model.fit import Functions, fit_request
 from monomiss.model.model import Model
 
@@ -22,7 +23,7 @@ def estimated(data: Data, model: Model, wanted: Functions) -> BatchValues:
     }
     if wanted.with_fit:
         cov = (model.n_groups if model.separate else 1, model.n_visits, model.n_visits)
-        shapes |= {"loglik": (), "iterated": (), "cov": cov}
+        shapes |= {"loglik": (), "iterated": (), "structure": (), "cov": cov}
     return analyse(
         data, lambda metadata, _: Analysis(fit_request(model, wanted, metadata), _values), shapes
     )
@@ -33,7 +34,10 @@ def _values(chunk: Chunk, factors: Factors) -> Values:
     values = {"first": contrasts[:, 0, 0, 0], "contrasts": contrasts}
     if "deviance" in factors.values:
         values["loglik"] = factors["deviance"][0] / -2
-        values["iterated"] = np.full(chunk.size, "outcome" in factors.values)
+        values["iterated"] = np.full(
+            chunk.size, factors.values.get("iterated", "outcome" in factors.values)
+        )
+        values |= choice_of(factors, chunk.size)
         values["cov"] = unpacked(factors["visit_covariance"], symmetric=True)
     return values
 

@@ -1,6 +1,6 @@
 """The mixed model for repeated measures: a trial's primary analysis."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from monomiss.mixed.effects import Effects
 from monomiss.mixed.estimates import effects_of, estimated
 from monomiss.mixed.keywords import ModelKeywords, control_of
 from monomiss.mixed.result import MmrmResult
+from monomiss.model.fallback import structure_names
 from monomiss.model.fit import Functions
 
 
@@ -25,11 +26,13 @@ def mmrm(
     covariance: str = "common",
     df: str = "kenward-roger",
     reml: bool = True,
+    structure: str | Sequence[str] = "us",
+    variance: str = "model",
 ) -> MmrmResult:
-    """Fit a mixed model for repeated measures, as SAS's PROC MIXED does with ``type=un``.
+    """Fit a mixed model for repeated measures, as SAS's PROC MIXED does.
 
-    It has a mean for each group and visit, the sample's covariates, and an unstructured
-    covariance. It uses every observed value, gaps included, and is valid when values are missing
+    It has a mean for each group and visit, the sample's covariates, and a covariance of some
+    structure. It uses every observed value, gaps included, and is valid when values are missing
     at random. A fit that has not converged, or whose covariance is singular, is an error.
 
     Parameters
@@ -45,26 +48,41 @@ def mmrm(
         have one for each.
     covariance : {"common", "separate"}
         Whether the groups share the covariance.
-    df : {"kenward-roger", "satterthwaite"}
+    df : {"kenward-roger", "satterthwaite", "kenward-roger-linear"}
         Kenward and Roger's method also enlarges the standard errors, to allow for the covariance
-        being estimated.
+        being estimated. The first is SAS's ``ddfm=kr``, and the last its ``kr(linear)``.
     reml : bool
         Restricted maximum likelihood, or else plain, which needs ``df="satterthwaite"``.
+    structure : str or list of str
+        "us" (unstructured), "toep" (Toeplitz), "ar1", "cs" (compound symmetry) or "ad"
+        (ante-dependence); the last four with "h" have a variance for each visit. SAS's names work
+        too. Of a list, the first that can be fitted is used, and the report says what failed.
+    variance : {"model", "empirical", "bias-reduced", "empirical-jackknife"}
+        The last three are sandwiches, which stay valid if the structure is wrong. They take Bell
+        and McCaffrey's degrees of freedom, and need the rows.
 
     Returns
     -------
     MmrmResult
     """
-    keywords = ModelKeywords(constant=constant, covariance=covariance, df=df, reml=reml)
+    keywords = ModelKeywords(
+        constant=constant,
+        covariance=covariance,
+        df=df,
+        reml=reml,
+        structure=structure,
+        variance=variance,
+    )
     source, given = data_of(data, gaps="keep"), given_count(given)
     if isinstance(source, Sample):
         source = without_obstacles(source._owned(), given)
     metadata, shape = source._metadata, shape_of_batch(source)
     model, first = keywords._model(given, metadata), control_of(control, metadata)
     metadata.warn_of_given(given)
+    keywords._warn_of_lags(given, metadata)
     m, q, visits = model.n_groups, len(model.constant), metadata.columns[given:]
     of = np.concatenate([np.eye(m + q), model.differences(first)])
-    source = kept(source) if shape else source
+    source = kept(source, rows=variance != "model") if shape else source
     found = estimated(source, model, Functions(of, np.eye(len(visits)), with_fit=True))
     report_failures(source, found)
     values = found.values
@@ -82,7 +100,11 @@ def mmrm(
         cov=np.broadcast_to(values["cov"], (*shape, m, len(visits), len(visits))).copy(),
         loglik=values["loglik"] if shape else float(values["loglik"]),
         closed_form=values["iterated"] == 0 if shape else not values["iterated"],
-        _model=model,
+        structure=structure_names(keywords._structures, values["structure"]),
+        _failures=values.get("failures", ()),
+        _model=model
+        if shape or not model.fallbacks
+        else model.candidates[int(values["structure"])],
         _control=first,
         _data=source,
     )

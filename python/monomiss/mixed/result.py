@@ -25,6 +25,7 @@ from monomiss.mixed.visits import (
     visit_weights,
     visits_in_words,
 )
+from monomiss.model.fallback import counts_in_words, failures_in_words
 from monomiss.model.fit import Functions
 from monomiss.model.joint import joint_test
 from monomiss.model.model import Model
@@ -52,6 +53,8 @@ class MmrmResult(Printable):
         The maximised log-likelihood, which is the restricted one under REML.
     closed_form : bool
         Whether the estimates have a closed form, or were found by iteration.
+    structure : str
+        The one that was fitted. For a batch, an array of them, with None for the failures.
     """
 
     means: Effects
@@ -60,6 +63,8 @@ class MmrmResult(Printable):
     cov: FloatArray
     loglik: Any
     closed_form: Any
+    structure: Any
+    _failures: tuple[str, ...]
     _model: Model
     _control: int
     _data: Data
@@ -131,7 +136,15 @@ class MmrmResult(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         """The tables, the model and the sample's description, in the types of JSON."""
-        names = ("means", "differences", "coefficients", "cov", "loglik", "closed_form")
+        names = (
+            "means",
+            "differences",
+            "coefficients",
+            "cov",
+            "loglik",
+            "closed_form",
+            "structure",
+        )
         values = {name: getattr(self, name) for name in (*names, "control", "visits", "n_subjects")}
         facts = {} if self._shape else self._metadata.facts()
         return dict(plain({**values, "model": self._model_in_words(), **facts}))
@@ -155,7 +168,8 @@ class MmrmResult(Printable):
     def _model_in_words(self) -> str:
         closed = np.all(self.closed_form | np.isnan(self.loglik))
         how = ", in closed form" if closed else ", with iteration"
-        words = model_in_words(self._model, self._metadata, how)
+        words = model_in_words(self._model, self._metadata, how) + failures_in_words(self._failures)
+        words += counts_in_words(self._model, self.structure)
         if self._model.constant:
             words += (
                 " Adjusted means hold a numeric covariate at its mean over the observed values, "

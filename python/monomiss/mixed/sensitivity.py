@@ -1,6 +1,6 @@
 """Sensitivity to dropout that is not at random, by conditional mean imputation."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +20,7 @@ from monomiss.estimation.interval import ConfidenceInterval, student_interval
 from monomiss.mixed.dropout import StrategyKeywords
 from monomiss.mixed.keywords import control_of
 from monomiss.mixed.visits import At, visit_weights, visits_in_words
+from monomiss.model.fallback import failures_in_words
 from monomiss.model.fit import fit_request
 from monomiss.model.strategies import COMPARATORS
 from monomiss.report.document import Grid, Printable, Section
@@ -41,7 +42,7 @@ class SensitivityResult(Printable):
 
     Attributes
     ----------
-    strategy, variance : str
+    strategy, variance, structure : str
         The variance of "locf", "bocf" and "completers" is "ancova".
     df : float
         Of the t law that p-values and intervals use; infinite for the normal law.
@@ -50,6 +51,7 @@ class SensitivityResult(Printable):
     strategy: str
     variance: str
     df: float
+    structure: str
     _metadata: Metadata
     _control: int
     _compared: str
@@ -119,6 +121,7 @@ class SensitivityResult(Printable):
             "tipping_point_moves": "compared group" if self._own_deltas else "all but the control",
             "model": " ".join(f"{name}: {words}." for name, words in self._assumptions.items()),
             "df": self.df,
+            "structure": self.structure,
         }
         return dict(plain({**self._numbers(), **settings, **self._metadata.facts()}))
 
@@ -196,6 +199,7 @@ def sensitivity(
     at: At = -1,
     delta: float | Mapping[Hashable, float] = 0,
     variance: str = "jackknife",
+    structure: str | Sequence[str] = "us",
 ) -> SensitivityResult:
     """Compare the groups, assuming something else than missing at random of those who leave.
 
@@ -213,7 +217,7 @@ def sensitivity(
         Those of Carpenter, Roger and Kenward (2013). The comparators "locf" (the last value carried
         forward), "bocf" (the last given variable carried forward) and "completers" use no model,
         and have the regression's own t test.
-    given, constant
+    given, constant, structure
         As for `mmrm`.
     at : label, int, array_like or mapping
         A visit or weights, as for `Difference`.
@@ -232,6 +236,7 @@ def sensitivity(
     is_plain = isinstance(strategy, str) and strategy in COMPARATORS and variance == "jackknife"
     keywords = StrategyKeywords(
         constant=constant,
+        structure=structure,
         strategy=strategy or "",
         delta=delta,
         variance=None if is_plain else variance or "",
@@ -245,11 +250,13 @@ def sensitivity(
         )
     model, first = keywords._model(given, metadata), control_of(control, metadata)
     metadata.warn_of_given(given)
+    keywords._warn_of_lags(given, metadata)
     deltas, chunk, m = keywords._deltas(first, metadata), SampleChunk(sample), model.n_groups
     keywords._check_dropout("sensitivity", control, metadata)
     weights = visit_weights(at, given, metadata)
     wanted = keywords._imputation(given, first, weights, np.eye(1 + m, m, -1))
     found, others = chunk.factors(fit_request(model, wanted, metadata)), np.arange(m) != first
+    model = model.candidates[len(found.remarks)] if found.remarks else model
     assumptions, df = keywords._assumptions(model, first, deltas, metadata), float(found["df"][0])
     if strategy in COMPARATORS:
         warn_of_carried_baseline(sample, strategy, given)
@@ -267,7 +274,10 @@ def sensitivity(
             without = f"{counted(unused, 'subject')} without all of the given variables"
             assumptions["Imputation"] += f", but not for {without}"
         metadata = metadata.with_discarded(lost._replace(empty_rows=lost.empty_rows - imputed))
+    if found.remarks:
+        assumptions["Fallback"] = failures_in_words(found.remarks).strip(" .")
     return SensitivityResult(
+        structure=model.structure,
         strategy=strategy,
         variance=keywords._method,
         df=df,

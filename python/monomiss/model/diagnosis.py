@@ -81,7 +81,9 @@ class _Diagnosis:
             cause = self._cause(used, [*range(self.q), self.q + position])
             return SingularError(f"{start}visit {visits[position]} {cause}. ", *_LEAVE_OUT)
         pairs = together[covariance] if whose else together.sum(axis=0)
-        for g, i, j in np.argwhere((together if whose else pairs[None]) == 0)[:1]:
+        for g, i, j in np.argwhere((together if whose else pairs[None]) == 0)[
+            : model.structure == "us"
+        ]:
             return TooFewRowsError(
                 f"No subject{f' of {groups[g]}' if whose else ''} has values at both visits "
                 f"{visits[i]} and {visits[j]}, so their covariance has no estimate. Leave one out."

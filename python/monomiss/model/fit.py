@@ -15,8 +15,9 @@ from monomiss.engine.chunks import LANES, Chunk
 from monomiss.engine.request import Contrasts, Factors, Invariance, Request
 from monomiss.errors import DataError, Option
 from monomiss.model.diagnosis import explain
+from monomiss.model.fallback import first_that_fits
 from monomiss.model.means import means_from
-from monomiss.model.model import Model
+from monomiss.model.model import SANDWICHES, Model
 from monomiss.model.strategies import Imputation
 from monomiss.report.values import counted
 
@@ -41,9 +42,22 @@ Wanted: TypeAlias = Functions | Imputation | Request
 
 def fit_request(model: Model, wanted: Wanted, metadata: Metadata) -> Request:
     """Its factors are those of the fit. Iteration adds an "outcome"."""
+    if model.n_visits == 1 and model.structure != "us":
+        raise DataError(
+            Option("structure", model.structure),
+            " needs at least two visits, and this model has one. Leave it out.",
+        )
+    if model.fallbacks and model.n_visits > 1:
+        attempts = [(x.structure, fit_request(x, wanted, metadata)) for x in model.candidates]
+        solve = functools.partial(first_that_fits, attempts)
+        return Request(solve=solve, needs_rows=True, seconds=attempts[0][1].seconds)
     if isinstance(wanted, Request):
         closed: Request | None = wanted
-    elif isinstance(wanted, Functions) and model.is_regressions:
+    elif (
+        isinstance(wanted, Functions)
+        and model.is_regressions
+        and model.adjustment not in SANDWICHES
+    ):
         closed = _closed_request(model, wanted, metadata)
     else:
         closed = None
@@ -79,7 +93,7 @@ def _solve(
     if isinstance(wanted, Imputation):
         if wanted.comparator < 0 and (chunk.has_gaps or not model.is_regressions):
             _require_room(model, LANES, 0)
-        data = chunk.subjects() if wanted.comparator < 0 else chunk.sums()
+        data: Any = chunk.subjects() if wanted.comparator < 0 else chunk.sums()
         return _by_core(core.impute, model, chunk, data, wanted, model.is_regressions)
     if isinstance(wanted, Request):
         groups = np.eye(1 if model.one_mean else model.n_groups, model.n_groups)
@@ -87,7 +101,8 @@ def _solve(
         return means_from(_solve(model, functions, None, chunk), wanted, chunk)
     _require_room(model, 1 if chunk.alone else LANES, len(wanted.of) * len(wanted.weights))
     contrasts = _contrasts(model, wanted.of, wanted.weights)
-    return _by_core(core.iterate, model, chunk, chunk.sums(), contrasts, wanted.joint)
+    data = chunk.subjects() if model.adjustment in SANDWICHES else chunk.sums()
+    return _by_core(core.iterate, model, chunk, data, contrasts, wanted.joint)
 
 
 def _contrasts(model: Model, of: FloatArray, weights: FloatArray) -> Contrasts:

@@ -18,7 +18,7 @@ def joint_test(data: Data, model: Model, wanted: Functions) -> BatchValues:
     def tested(chunk: Chunk, factors: Factors) -> Values:
         estimates = factors["contrasts"][0].reshape(-1, chunk.size).T
         variances = np.moveaxis(factors["joint"], -1, 0)
-        statistic, df = _joint_f(estimates, variances, model.adjustment != "satterthwaite")
+        statistic, df = _joint_f(estimates, variances, model.adjustment.startswith("kenward"))
         if chunk.alone and np.isnan(statistic[0]):
             raise TooFewRowsError(
                 "There are too few subjects for Kenward and Roger's F approximation. Test one "

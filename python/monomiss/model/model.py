@@ -1,5 +1,6 @@
 """The mixed model: its mean, its covariance, and how its errors are found."""
 
+import dataclasses
 import functools
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,7 +12,14 @@ from monomiss._types import FloatArray
 from monomiss.model.structures import STRUCTURES
 
 # In the order of cpp/model/model.hpp.
-ADJUSTMENTS = ("satterthwaite", "kenward-roger", "kenward-roger-linear", "observed information")
+SANDWICHES = ("empirical", "bias-reduced", "empirical-jackknife")
+ADJUSTMENTS = (
+    "satterthwaite",
+    "kenward-roger",
+    "kenward-roger-linear",
+    "observed information",
+    *SANDWICHES,
+)
 _EACH_GROUP, _COMMON = 0, 1
 
 
@@ -43,6 +51,8 @@ class Model:
     one_mean: bool = False
     """Whether the groups share their means."""
     structure: str = "us"
+    fallbacks: tuple[str, ...] = ()
+    """The structures to try in turn, for a data set that cannot be fitted."""
     separate: bool = False
     reml: bool = True
     adjustment: str = "kenward-roger"
@@ -52,6 +62,12 @@ class Model:
         """Whether, without gaps, each visit is a regression of its own on those before it."""
         shares = self.n_visits > 1 and (any(self.constant) or self.structure != "us")
         return not (shares or (self.n_groups > 1 and (self.separate or self.one_mean)))
+
+    @property
+    def candidates(self) -> list["Model"]:
+        """Itself with each of its structures alone."""
+        names = (self.structure, *self.fallbacks)
+        return [dataclasses.replace(self, structure=name, fallbacks=()) for name in names]
 
     @property
     def n_entries(self) -> int:

@@ -16,10 +16,14 @@ class DifferenceResult(EstimateResult):
     ----------
     estimate : float
         The group's mean less the control's.
+    structure : str
+        That of the covariance in the model. For a batch, an array, with None for the failures.
     """
 
+    _reported = ("estimate", "structure")
     _noun = "Difference"
 
+    structure: Any
     _in_words: Callable[[Metadata], dict[str, str]]
 
     def to_dict(self) -> dict[str, Any]:

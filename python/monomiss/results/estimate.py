@@ -24,7 +24,7 @@ class EstimateResult(TestResult):
     estimate : float
     """
 
-    _reported = ("estimate",)
+    _reported: ClassVar[tuple[str, ...]] = ("estimate",)
     _noun: ClassVar[str] = "Estimate"
 
     estimate: Any

@@ -39,12 +39,15 @@ class Estimate:
         The number of replicates.
     n_failed : int
         How many of those could not be analysed. The value is over the others.
+    structures : dict or None
+        For a test with a list of structures, how many replicates got each.
     """
 
     value: Any
     standard_error: Any
     n: int
     n_failed: int = 0
+    structures: dict[str, int] | None = None
 
     __add__, __radd__ = _on_values(operator.add), _on_values(operator.add, True)
     __sub__, __rsub__ = _on_values(operator.sub), _on_values(operator.sub, True)
@@ -87,7 +90,8 @@ class Estimate:
         else:
             value, error = with_error(self.value, self.standard_error)[:-1].split(" (")
         failed = f", of which {self.n_failed:,} could not be analysed" if self.n_failed else ""
-        return f"{value} (standard error {error}, {self.n:,} replicates{failed})"
+        used = "".join(f"; {name} in {count:,}" for name, count in (self.structures or {}).items())
+        return f"{value} (standard error {error}, {self.n:,} replicates{failed}{used})"
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes in the types of JSON."""

@@ -17,6 +17,7 @@ from monomiss.engine.schedule import Resources
 from monomiss.errors import DataError, MethodError
 from monomiss.inference.hypothesis import Hypothesis
 from monomiss.inference.procedure import Procedure
+from monomiss.model.structures import STRUCTURES
 from monomiss.report.document import Grid, Printable, Section
 from monomiss.report.values import with_error
 from monomiss.results.test import plain_float
@@ -33,6 +34,7 @@ MEASURES = {
     "model_se": "Model standard error",
     "rmse": "Root mean squared error",
     "coverage": "Coverage",
+    **{f"used_{name}": f"Share fitted with the structure {name}" for name in STRUCTURES},
 }
 
 

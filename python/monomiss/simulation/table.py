@@ -105,7 +105,7 @@ class Study(Printable):
     def _columns(self) -> dict[str, list[Any]]:
         names = (*self.grid, *COLUMNS)
         rows = [
-            (*cell, test, measure, *astuple(found), error)
+            (*cell, test, measure, *astuple(found)[:4], error)
             for cell, test, measure, found, error, _ in self._entries
         ]
         columns = {

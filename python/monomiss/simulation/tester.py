@@ -73,6 +73,7 @@ class ReplicateTester:
     def measurement(self, resources: Resources) -> Measurement:
         names = [*self.thresholds(resources)] or ["rejected"]
         names += _ERRORS * self.estimates
+        names += [f"used_{name}" for name in self.procedure.method.structures]
         return Measurement(self.procedure.analysis(self), (), tuple(names), self._repeats)
 
     def thresholds(self, resources: Resources) -> dict[str, float]:
@@ -106,6 +107,8 @@ class ReplicateTester:
             return procedure.reference.rejects(inputs, x, self.alpha)
 
         values = {"statistic": x, "rejected": procedure.where_finite(rejects, chunk, factors, x)}
+        for position, name in enumerate(procedure.method.structures):
+            values[f"used_{name}"] = factors["structure"] == position
         if not self.estimates:
             return values
         found = {each.name: each.evaluate(factors) for each in procedure.method.statistics[1:]}
@@ -144,7 +147,12 @@ class ReplicateTester:
             found["coverage"] = rate(means["covered"])
             if self.truth is None:
                 found = {name: pair for name, pair in found.items() if name not in _NEED_TRUTH}
-        return {name: Estimate(*pair, self._n, tally.n_failed) for name, pair in found.items()}
+        used = {name: int(tally.sums[f"used_{name}"]) for name in self.procedure.method.structures}
+        found |= {f"used_{name}": rate(means[f"used_{name}"]) for name in used}
+        return {
+            name: Estimate(*pair, self._n, tally.n_failed, used or None)
+            for name, pair in found.items()
+        }
 
     def reason(self, source: Source, tally: Tally) -> DataError:
         """Why the first replicate that failed did so."""
