@@ -204,9 +204,12 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def add_flags(flags: Any, keywords: Sequence[str], **defaults: Any) -> None:
+def add_flags(
+    flags: Any, keywords: Sequence[str], renamed: dict[str, str] | None = None, **defaults: Any
+) -> None:
     for keyword in keywords:
         flag, options = _FLAGS[keyword]
+        flag = (renamed or {}).get(keyword, flag)
         flags.add_argument(flag, dest=f"null_{keyword}", default=defaults.get(keyword), **options)
 
 
@@ -215,7 +218,8 @@ def add_hypothesis_flags(
 ) -> None:
     parser.set_defaults(kind=kind)
     flags = parser.add_argument_group("the test")
-    add_flags(flags, kind.keywords)
+    # A plan's --structure is that of the true correlations.
+    add_flags(flags, kind.keywords, {"structure": "--model-structure"} if planning else None)
     default, *others = kind.hypothesis.methods
     flags.add_argument(
         "--method",
