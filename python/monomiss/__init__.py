@@ -51,6 +51,7 @@ from monomiss.mixed.effects import Effects, JointTest
 from monomiss.mixed.mmrm import mmrm
 from monomiss.mixed.result import MmrmResult
 from monomiss.mixed.sensitivity import SensitivityResult, sensitivity
+from monomiss.mixed.table import VisitTable
 from monomiss.results.difference import DifferenceResult
 from monomiss.results.estimate import EstimateResult
 from monomiss.results.hotelling import HotellingResult
@@ -121,6 +122,7 @@ __all__ = [
     "Summaries",
     "TestResult",
     "TooFewRowsError",
+    "VisitTable",
     "draw",
     "draw_summaries",
     "fit",

@@ -4,7 +4,8 @@ import argparse
 from typing import Any
 
 import monomiss as mm
-from monomiss.cli.answer import Answer, answer_with
+from monomiss.cli.answer import answer_with
+from monomiss.cli.effects import add_report_flags, report_of
 from monomiss.cli.hypotheses import MODEL, STRATEGY, add_flags, keywords_of
 from monomiss.cli.parser import Choices, examples
 from monomiss.cli.reading import add_data, read_data
@@ -27,7 +28,7 @@ def register(commands: Choices) -> None:
     )
     flags = parser.add_argument_group("the model")
     add_flags(flags, _MMRM, covariance="common", df="kenward-roger", reml=False)
-    flags.add_argument("--joint", action="store_true", help="add the F test of all the differences")
+    add_report_flags(parser)
     add_data(parser)
     answer_with(parser, _run_mmrm)
 
@@ -56,12 +57,7 @@ def _read(args: argparse.Namespace, names: tuple[str, ...]) -> tuple[mm.Sample, 
 
 def _run_mmrm(args: argparse.Namespace) -> Any:
     sample, keywords = _read(args, _MMRM)
-    result = mm.mmrm(sample, **keywords)
-    if not args.joint:
-        return result
-    (title, sections), joint = result._report(), result.test()
-    sections.insert(-2, {"All differences": joint._words()})
-    return Answer(title, sections, {**result.to_dict(), "joint": joint})
+    return report_of(mm.mmrm(sample, **keywords), args)
 
 
 def _run_sensitivity(args: argparse.Namespace) -> mm.SensitivityResult:

@@ -46,6 +46,8 @@ class Sample(Printable):
 
     _rows: Rows
     _covariates: tuple[FloatArray, ...] = ()
+    _subjects: tuple[Sequence[Hashable], ...] | None = None
+    """Per group, the label of each row, if the input had any."""
 
     def __init__(self, *groups: Any, gaps: str = "raise") -> None:
         table = table_from_groups(groups)
@@ -60,6 +62,7 @@ class Sample(Printable):
     def _hold(self, table: Table, gaps: str) -> None:
         self._rows, self._metadata = examine(table, gaps)
         self._covariates, self._is_borrowed = table.covariate_arrays, False
+        self._subjects = table.rows
 
     def _owned(self) -> "Sample":
         """Itself, or a copy if the caller may change its rows."""
@@ -68,6 +71,7 @@ class Sample(Printable):
         sample = Sample.__new__(Sample)
         sample._rows, sample._metadata = self._rows.copy(), self._metadata
         sample._covariates, sample._is_borrowed = self._covariates, False
+        sample._subjects = self._subjects
         return sample
 
     @classmethod
@@ -83,6 +87,8 @@ class Sample(Printable):
         sample = cls.__new__(cls)
         sample._rows, sample._metadata = examine(table, gaps)
         sample._covariates, sample._is_borrowed = table.covariate_arrays, True
+        if table.rows:
+            sample._subjects = table.rows
         return sample
 
     @classmethod
@@ -223,7 +229,7 @@ class Sample(Printable):
         A row with one value has no contrast; reports count it as a row without any value.
         """
         table = helmert_table(self._rows, self._covariates, self._metadata)
-        sample = Sample._borrowing(table)
+        sample = Sample._borrowing(table._replace(rows=self._subjects))
         empty = sample.discarded.empty_rows - self.discarded.rows
         sample._metadata = sample._metadata.with_discarded(
             self.discarded._replace(empty_rows=empty)

@@ -1,5 +1,7 @@
 """Which of a sample's subjects an analysis with covariates can use."""
 
+import itertools
+
 import numpy as np
 
 from monomiss._types import BoolArray, FloatArray
@@ -48,6 +50,8 @@ def without_obstacles(sample: Sample, given: int) -> Sample:
     smaller._covariates = tuple(
         map(np.compress, kept, np.split(matrix[:, columns], ends), [0] * len(kept))
     )
+    if sample._subjects:
+        smaller._subjects = tuple(map(list, map(itertools.compress, sample._subjects, kept)))
     return smaller
 
 

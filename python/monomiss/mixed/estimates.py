@@ -11,6 +11,7 @@ from monomiss.engine.chunks import Analysis, Chunk, Values
 from monomiss.engine.observed import BatchValues, analyse
 from monomiss.engine.request import Factors
 from monomiss.mixed.effects import Effects
+from monomiss.mixed.linear import Linear
 from monomiss.model.fallback import choice_of
 from monomiss.model.fit import Functions, fit_request
 from monomiss.model.model import Model
@@ -42,8 +43,17 @@ def _values(chunk: Chunk, factors: Factors) -> Values:
     return values
 
 
-def effects_of(found: FloatArray, title: str, axes: dict[str, tuple[Hashable, ...]]) -> Effects:
-    estimate, _, variance, df = np.rollaxis(found, found.ndim - 1 - len(axes))
+def effects_of(
+    found: FloatArray, title: str, axes: dict[str, tuple[Hashable, ...]], source: Linear
+) -> Effects:
+    """`found` has the core's four numbers in front of the labelled axes."""
+    if batch := found.ndim - 1 - len(axes):
+        found = np.moveaxis(found, batch, 0)
     return Effects(
-        estimate=estimate, standard_error=np.sqrt(variance), df=df, _title=title, _axes=axes
+        estimate=found[0],
+        standard_error=np.sqrt(found[2]),
+        df=found[3],
+        _title=title,
+        _axes=axes,
+        _source=source,
     )

@@ -13,6 +13,7 @@ from monomiss.engine.observed import kept, report_failures
 from monomiss.mixed.effects import Effects
 from monomiss.mixed.estimates import effects_of, estimated
 from monomiss.mixed.keywords import ModelKeywords, control_of
+from monomiss.mixed.linear import Linear
 from monomiss.mixed.result import MmrmResult
 from monomiss.model.fallback import structure_names
 from monomiss.model.fit import Functions
@@ -83,14 +84,16 @@ def mmrm(
     m, q, visits = model.n_groups, len(model.constant), metadata.columns[given:]
     of = np.concatenate([np.eye(m + q), model.differences(first)])
     source = kept(source, rows=variance != "model") if shape else source
-    found = estimated(source, model, Functions(of, np.eye(len(visits)), with_fit=True))
+    each = np.eye(len(visits))
+    found = estimated(source, model, Functions(of, each, with_fit=True))
     report_failures(source, found)
     values = found.values
     others = tuple(g for i, g in enumerate(metadata.groups) if i != first)
     covariates = (*metadata.covariate_names(), *metadata.columns[:given])
 
     def table(rows: slice, title: str, name: str, labels: tuple[Hashable, ...]) -> Effects:
-        return effects_of(values["contrasts"][..., rows, :], title, {name: labels, "visit": visits})
+        axes, linear = {name: labels, "visit": visits}, Linear(source, model, of[rows], each)
+        return effects_of(values["contrasts"][..., rows, :], title, axes, linear)
 
     title = f"Differences from {metadata.group_names()[first]}"
     return MmrmResult(

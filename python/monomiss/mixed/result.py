@@ -7,29 +7,33 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from monomiss._arguments import one_of, probability
 from monomiss._types import FloatArray, IntArray
-from monomiss.data.batch import Data, shape_of_batch
+from monomiss.data.batch import Batch, Data, shape_of_batch
 from monomiss.data.metadata import Metadata
 from monomiss.data.moments import Moments
 from monomiss.data.sample import Sample
 from monomiss.data.summaries import Summaries
-from monomiss.distributions.families import f_law
-from monomiss.engine.observed import report_failures
 from monomiss.errors import DataError, Option
 from monomiss.mixed.effects import Effects, JointTest
 from monomiss.mixed.estimates import effects_of, estimated
 from monomiss.mixed.keywords import model_in_words
+from monomiss.mixed.linear import Linear
+from monomiss.mixed.multiplicity import METHODS
+from monomiss.mixed.residuals import Residuals, residual_columns, residuals_of
+from monomiss.mixed.table import VisitTable, table_columns
 from monomiss.mixed.visits import (
     adjusted_names,
+    checked_at,
     visit_names,
     visit_weights,
     visits_in_words,
 )
 from monomiss.model.fallback import counts_in_words, failures_in_words
 from monomiss.model.fit import Functions
-from monomiss.model.joint import joint_test
 from monomiss.model.model import Model
 from monomiss.report.document import Grid, Printable, Section
+from monomiss.report.frames import frame_of
 from monomiss.report.values import counted, listed, plain, with_error
 
 
@@ -89,6 +93,16 @@ class MmrmResult(Printable):
         """The subjects with a value at each visit, shaped (groups, visits)."""
         return _subjects(self._data)[..., self._given :]
 
+    @property
+    def aic(self) -> Any:
+        """-2 log L plus twice the covariance parameters, and under ML the coefficients too."""
+        return -2 * self.loglik + 2 * self._n_parameters
+
+    @property
+    def bic(self) -> Any:
+        """As `aic`, with the logarithm of the subjects in the fit in place of 2."""
+        return -2 * self.loglik + np.log(np.maximum(self._n_used, 1)) * self._n_parameters
+
     def contrast(self, weights: ArrayLike | Any) -> Effects:
         """The differences from the control, weighted over the visits: shaped (groups - 1,).
 
@@ -111,28 +125,64 @@ class MmrmResult(Printable):
             of, axes, title = np.eye(1, of.shape[1]), {"group": self.groups}, "Adjusted mean "
         found = estimated(self._data, self._model, Functions(of, weights[None]))
         title += visits_in_words(weights, metadata)
-        return effects_of(found.values["contrasts"][..., 0], title, axes)
+        linear = Linear(self._data, self._model, of, weights[None])
+        return effects_of(found.values["contrasts"][..., 0], title, axes, linear)
 
     def test(self) -> JointTest:
         """The joint F test that all the differences are 0."""
-        if len(self.groups) < 2:
-            raise DataError(
-                "With one group there are no differences to test. Read the data with ",
-                Option("group"),
-                ".",
-            )
-        wanted = Functions(
-            self._model.differences(self._control), np.eye(len(self.visits)), joint=True
+        self._require_groups()
+        return JointTest._of(*self.differences._joint("test()").test(), JointTest._null)
+
+    def residuals(self, kind: str = "response", backend: str = "pandas") -> Any:
+        """A frame with a row for each value in the fit.
+
+        Its columns are ``subject``, ``group``, ``visit``, ``observed``, ``fitted`` (the model's
+        mean at the subject's own covariates) and ``residual``. Without a column of subjects,
+        ``subject`` is the row's label in its frame or file, or its position in its array.
+
+        Parameters
+        ----------
+        kind : {"response", "pearson", "normalized"}
+            The value less its fitted mean; that over the visit's standard deviation; or its
+            standardised residual on the subject's earlier values, which removes the correlation.
+        backend : {"pandas", "polars", "arrow"}
+        """
+        return frame_of(residual_columns(*self._residuals(kind)), backend)
+
+    def table(
+        self, at: Any = -1, *, adjust: str | None = None, confidence_level: float = 0.95
+    ) -> VisitTable:
+        """The groups at one visit, as a study report sets them.
+
+        Parameters
+        ----------
+        at : label or int
+            The visit; by default the last.
+        adjust : {"dunnett", "holm", "bonferroni"}, optional
+            Makes this visit's differences one family, as `Effects.adjusted` does.
+        confidence_level : float
+        """
+        level, data = probability(confidence_level, "confidence_level"), self._one("A table")
+        if isinstance(checked_at(at), tuple):
+            raise DataError("A table is for one visit. For weights, use contrast(weights).")
+        j = int(visit_weights(at, self._given, self._metadata).argmax())
+        differences = self.differences[:, j : j + 1] if len(self.groups) > 1 else None
+        remarks: list[Section] = [self._model_in_words()]
+        if adjust is not None:
+            self._require_groups()
+            one_of(adjust, "adjust", tuple(METHODS))
+            differences = self.differences[:, j : j + 1].adjusted(adjust)
+            remarks[:0] = differences._remarks()
+        elif len(self.groups) > 2:
+            remarks.insert(0, "Each p-value and interval stands alone, with no adjustment.")
+        means = self.means[:, j : j + 1]
+        return VisitTable(
+            visit=self.visits[j],
+            confidence_level=level,
+            _title=f"Results at {visit_names(self._metadata)[self._given + j]}",
+            _columns=table_columns(data, self._given, j, self._control, means, differences, level),
+            _remarks=[*remarks, self._subjects_in_words()],
         )
-        found = joint_test(self._data, self._model, wanted)
-        report_failures(
-            self._data, found._replace(failed=found.failed & ~np.isnan(self.loglik).ravel())
-        )
-        statistic, df = (found.values[name] for name in ("statistic", "df"))
-        if not self._shape:
-            statistic, df = float(statistic), float(df)
-        q = (len(self.groups) - 1) * len(self.visits)
-        return JointTest(statistic=statistic, df=(q, df), pvalue=f_law(q, df).sf(statistic))
 
     def to_dict(self) -> dict[str, Any]:
         """The tables, the model and the sample's description, in the types of JSON."""
@@ -146,6 +196,7 @@ class MmrmResult(Printable):
             "structure",
         )
         values = {name: getattr(self, name) for name in (*names, "control", "visits", "n_subjects")}
+        values |= {"aic": self.aic, "bic": self.bic}
         facts = {} if self._shape else self._metadata.facts()
         return dict(plain({**values, "model": self._model_in_words(), **facts}))
 
@@ -160,6 +211,44 @@ class MmrmResult(Printable):
     @property
     def _given(self) -> int:
         return len(self._metadata.columns) - self._model.n_visits
+
+    @property
+    def _n_parameters(self) -> Any:
+        model = self._model
+        each = sum((self.structure == x.structure) * x.layout.parameters for x in model.candidates)
+        means = 0 if model.reml else model.layout.coefficients
+        return each * (model.n_groups if model.separate else 1) + means
+
+    @property
+    def _n_used(self) -> Any:
+        """The subjects with a value at some visit."""
+        if not self._shape:
+            return int(self._metadata.design.observed[:, self._given].sum())
+        if not isinstance(self._data, Batch):  # whose data sets are monotone
+            return self.n_subjects.sum(axis=-2).max(axis=-1)
+        seen = (~np.isnan(x[..., self._given :]).all(axis=2) for x in self._data.rows.arrays)
+        return np.reshape(sum(each.sum(axis=1) for each in seen), self._shape)
+
+    def _require_groups(self) -> None:
+        if len(self.groups) < 2:
+            raise DataError(
+                "With one group there are no differences to test. Read the data with ",
+                Option("group"),
+                ".",
+            )
+
+    def _one(self, what: str) -> Sample | Summaries:
+        if isinstance(self._data, Batch) or self._shape:
+            raise DataError(
+                f"{what} is for one data set, and this is a batch. Fit one of its sets."
+            )
+        return self._data
+
+    def _residuals(self, kind: str) -> tuple[Sample, list[Residuals]]:
+        data = self._one("A table or plot of residuals")
+        if not isinstance(data, Sample):
+            raise DataError("Residuals need the rows, which Summaries do not hold. Fit the Sample.")
+        return data, residuals_of(data, self._model, self.cov, kind)
 
     def _adjustment(self) -> str:
         names = adjusted_names(self._given, self._metadata)
@@ -198,11 +287,14 @@ class MmrmResult(Printable):
 
     def _subjects_in_words(self) -> str:
         metadata, given = self._metadata, self._given
-        used = int(metadata.design.observed[:, given].sum())
+        used = self._n_used
         words = f"It uses {counted(used, 'subject')}"
         if unused := sum(metadata.design.n_rows) - used:
             words += f" (not the {unused:,} with no value after {visit_names(metadata)[given - 1]})"
-        return f"{words}, and -2 log L is {-2 * self.loglik:.4f}. {metadata.remarks()}"
+        return (
+            f"{words}, and -2 log L is {-2 * self.loglik:.4f}. AIC is {self.aic:.1f}, and BIC, "
+            f"with n = {used:,}, is {self.bic:.1f}. {metadata.remarks()}"
+        )
 
 
 def _subjects(data: Data) -> IntArray:

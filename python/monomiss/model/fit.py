@@ -19,6 +19,7 @@ from monomiss.model.fallback import first_that_fits
 from monomiss.model.means import means_from
 from monomiss.model.model import SANDWICHES, Model
 from monomiss.model.strategies import Imputation
+from monomiss.model.sums import require_changes, summed
 from monomiss.report.values import counted
 
 
@@ -34,6 +35,17 @@ class Functions(NamedTuple):
     """They gain the "deviance" and the "visit_covariance", shaped (covariances, pairs)."""
     joint: bool = False
     """They gain the "joint" variances of cpp/model/model.hpp."""
+    sums: FloatArray | None = None
+    """Rows of weights on the flattened functions. The factors are then those of these sums."""
+
+    @property
+    def size(self) -> int:
+        return len(self.of) * len(self.weights) if self.sums is None else len(self.sums)
+
+    def workspace(self, model: Model) -> int:
+        """The bytes for the joint variances of one data set."""
+        cells = (2 + model.layout.parameters) * (len(self.of) * len(self.weights)) ** 2
+        return 32 * cells * (self.joint or self.sums is not None)
 
 
 Wanted: TypeAlias = Functions | Imputation | Request
@@ -42,6 +54,10 @@ Wanted: TypeAlias = Functions | Imputation | Request
 
 def fit_request(model: Model, wanted: Wanted, metadata: Metadata) -> Request:
     """Its factors are those of the fit. Iteration adds an "outcome"."""
+    if isinstance(wanted, Functions) and wanted.sums is not None:
+        require_changes(model.adjustment)
+        joint = fit_request(model, wanted._replace(joint=True, sums=None), metadata)
+        return joint._replace(solve=functools.partial(summed, joint, wanted.sums))
     if model.n_visits == 1 and model.structure != "us":
         raise DataError(
             Option("structure", model.structure),
@@ -133,10 +149,13 @@ def _complete(
             values["visit_covariance"] = packed(metadata.outward(cov, 2, first)).T
         values["visit_covariance"] = values["visit_covariance"][None]
     if wanted.joint:
-        cells = (2 + model.layout.parameters) * (len(wanted.of) * len(wanted.weights)) ** 2
-        require_memory(32 * cells * chunk.size, "This joint test", "Use fewer visits or groups.")
+        require_memory(
+            wanted.workspace(model) * chunk.size, "This joint test", "Use fewer visits or groups."
+        )
         sums, limits = chunk.sums(monotone=True), (chunk.alone, memory_budget(), chunk.stop)
         values |= core.closed_joint(model.layout, sums, closed.contrasts, *limits)
+        if model.adjustment == "satterthwaite":
+            values["joint"][1] = values["joint"][0]
 
 
 def _require_room(model: Model, lanes: int, functions: int) -> None:

@@ -29,12 +29,11 @@ def joint_test(data: Data, model: Model, wanted: Functions) -> BatchValues:
         return {"statistic": statistic, "df": df}
 
     shapes: dict[str, tuple[int, ...]] = {"statistic": (), "df": ()}
-    cells = (2 + model.layout.parameters) * (len(wanted.of) * len(wanted.weights)) ** 2
     return analyse(
         data,
         lambda metadata, _: Analysis(fit_request(model, wanted, metadata), tested),
         shapes,
-        32 * cells,
+        wanted.workspace(model),
     )
 
 

@@ -8,8 +8,12 @@ import numpy as np
 from scipy import special
 
 from monomiss._arguments import one_of
+from monomiss._types import FloatArray
 from monomiss.data.batch import one_sample
+from monomiss.data.sample import Sample
+from monomiss.errors import DataError
 from monomiss.estimation import residuals as standardised
+from monomiss.mixed.result import MmrmResult
 from monomiss.plot import _canvas as canvas
 
 if TYPE_CHECKING:
@@ -28,7 +32,8 @@ def residuals(*data: Any, common: str = "covariance", ax: Axes | None = None) ->
 
     Parameters
     ----------
-    *data : Sample, or one array or frame per group
+    *data : MmrmResult, Sample, or one array or frame per group
+        For the result of `mmrm`, these are its "normalized" residuals, under its own model.
     common : {"covariance", "none"}
         Whether the groups share a covariance. "none" needs more complete rows than variables in
         each group, and gives the kurtosis that the note of a test of equal covariances has.
@@ -39,9 +44,7 @@ def residuals(*data: Any, common: str = "covariance", ax: Axes | None = None) ->
     -------
     matplotlib.axes.Axes
     """
-    sample = one_sample(data, "A plot")
-    sample._metadata.require_plain("plot.residuals", is_analysis=False)
-    groups = standardised.residuals(sample, one_of(common, "common", ("covariance", "none")))
+    sample, groups, title = _standardised(data, one_of(common, "common", ("covariance", "none")))
     ax, handles, names = canvas.axes(ax), [], sample._metadata.group_names()
     for rows, name, colour in zip(groups, names, canvas.colours(len(groups)), strict=True):
         values = np.sort(rows[~np.isnan(rows)])
@@ -52,9 +55,26 @@ def residuals(*data: Any, common: str = "covariance", ax: Axes | None = None) ->
         handles += ax.plot(expected, values[ranks], ".", ms=4, c=colour, label=canvas.literal(name))
     ax.axline((0, 0), slope=1, color=canvas.GREY, linewidth=1, zorder=0)
     ax.set(xlabel="Normal quantile", ylabel="Standardised residual")
-    ratio, _ = standardised.kurtosis(sample, common)
-    shared = " (common covariance)" if common == "covariance" and len(groups) > 1 else ""
-    canvas.title(ax, f"Residuals{shared}, with {ratio:.2f} times the normal's kurtosis")
+    canvas.title(ax, title)
     if 1 < len(groups) <= _MOST_IN_LEGEND:
         canvas.legend(ax, handles, loc="upper left")
     return ax
+
+
+def _standardised(data: tuple[Any, ...], common: str) -> tuple[Sample, list[FloatArray], str]:
+    """The sample, each group's residuals, and a title."""
+    if len(data) == 1 and isinstance(result := data[0], MmrmResult):
+        if common != "covariance":
+            raise DataError(
+                "A fit has its own covariance, so leave out common. For one in each group, fit "
+                'with covariance="separate".'
+            )
+        sample, found = result._residuals("normalized")
+        title = f"Normalized residuals of the mixed model, {result._adjustment()}"
+        return sample, [each.residual for each in found], title
+    sample = one_sample(data, "A plot")
+    sample._metadata.require_plain("plot.residuals", is_analysis=False)
+    groups = standardised.residuals(sample, common)
+    ratio, _ = standardised.kurtosis(sample, common)
+    shared = " (common covariance)" if common == "covariance" and len(groups) > 1 else ""
+    return sample, groups, f"Residuals{shared}, with {ratio:.2f} times the normal's kurtosis"

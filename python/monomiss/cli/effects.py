@@ -1,0 +1,92 @@
+"""What monomiss mmrm can report of its fit."""
+
+import argparse
+import csv
+import os
+from typing import Any
+
+from monomiss.cli.answer import Answer
+from monomiss.cli.parser import Numbers, UsageError
+from monomiss.errors import DataError
+from monomiss.mixed.multiplicity import METHODS
+from monomiss.mixed.residuals import KINDS, residual_columns
+from monomiss.mixed.result import MmrmResult
+from monomiss.report.document import Section
+from monomiss.report.values import counted
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def add_report_flags(parser: argparse.ArgumentParser) -> None:
+    flags = parser.add_argument_group("what to report")
+    flags.add_argument("--joint", action="store_true", help="add the F test of all the differences")
+    flags.add_argument(
+        "--table",
+        nargs="?",
+        const=True,
+        metavar="VISIT",
+        help="print a study report's table for one visit (default: the last)",
+    )
+    flags.add_argument(
+        "--weights",
+        action=Numbers,
+        metavar="W",
+        help="add the differences weighted over the visits after the given ones",
+    )
+    flags.add_argument(
+        "--adjust",
+        choices=tuple(METHODS),
+        help="make one family of the differences of --table or --weights, or else of them all",
+    )
+    flags.add_argument("--residuals", metavar="FILE", help="write the residuals to a CSV file")
+    flags.add_argument("--residual-kind", choices=KINDS, help="(default: response)")
+
+
+def report_of(result: MmrmResult, args: argparse.Namespace) -> Answer:
+    """The JSON always has the whole fit, and a key for each addition."""
+    if args.residual_kind and args.residuals is None:
+        raise UsageError("--residual-kind needs --residuals FILE.")
+    if args.adjust:
+        result._require_groups()
+    title, sections = result._report()
+    data, added = result.to_dict(), list[Section]()
+    if args.table is not None:
+        at = -1 if args.table is True else result._metadata.visit_axis.typed(args.table)
+        data["table"] = result.table(at, adjust=args.adjust)
+        title, sections = data["table"]._report()
+    if args.weights or (args.adjust and args.table is None):
+        effects = result.contrast(args.weights) if args.weights else result.differences
+        effects = effects.adjusted(args.adjust) if args.adjust else effects
+        data["contrast" if args.weights else "adjusted"] = effects
+        heading, parts = effects._report()
+        added += [heading + f", adjusted by {args.adjust}" * bool(args.adjust), *parts]
+    if args.joint:
+        data["joint"] = result.test()
+        added.append({"All differences": data["joint"]._words()})
+    sections[-2:-2] = added
+    if args.residuals is not None:
+        sections.append(_write_residuals(result, args))
+    return Answer(title, sections, data)
+
+
+def _write_residuals(result: MmrmResult, args: argparse.Namespace) -> str:
+    path, kind = args.residuals, args.residual_kind or "response"
+    if os.path.exists(path) and os.path.exists(args.file) and os.path.samefile(path, args.file):
+        raise UsageError("--residuals would overwrite the data. Name another file.")
+    columns = residual_columns(*result._residuals(kind))
+    try:
+        with open(path, "w", newline="", encoding="utf-8", errors="backslashreplace") as file:
+            writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
+            writer.writerow(columns)
+            writer.writerows(zip(*(map(_cell, each) for each in columns.values()), strict=True))
+    except OSError as error:
+        raise DataError(f"Cannot write {path!r}: {error.strerror}. Name another file.") from None
+    return f"Wrote {counted(len(columns['residual']), f'{kind} residual')} to {path}."
+
+
+def _cell(value: Any) -> float | str:
+    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    if isinstance(value, int | float):
+        return float(value) if isinstance(value, float) else value
+    text = str(value)
+    return "'" * (text.lstrip().startswith(_FORMULA_STARTS) or text[:1] in ("\t", "\r")) + text

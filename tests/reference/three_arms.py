@@ -1,0 +1,39 @@
+"""The recorded trial with three arms, and simulated ones like it."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import monomiss as mm
+
+RECORDED = Path(__file__).parents[1] / "mixed" / "recorded"
+WIDE = pd.read_csv(RECORDED / "trial.csv")
+CASES = pd.read_csv(RECORDED / "trial_effects.csv").groupby(["values", "model"])
+OPTIONS = {
+    "baseline": {"given": 1},
+    "by visit": {"df": "satterthwaite", "reml": False},
+    "mixed": {"constant": "site", "df": "satterthwaite"},
+    "separate": {"constant": "site", "covariance": "separate"},
+}
+
+
+def fit(values="gaps", frame=WIDE, control="a", **options):
+    frame = frame.rename(columns={f"{values}.{j}": f"v{j}" for j in (1, 2, 3, 4)})
+    sample = mm.Sample.from_frame(
+        frame, ["v1", "v2", "v3", "v4"], "arm", "keep", covariates=["age", "site"]
+    )
+    return mm.mmrm(sample, control=control, **options)
+
+
+def recorded(case):
+    return fit(case[0], **OPTIONS[case[1]]), dict(list(CASES.get_group(case).groupby("quantity")))
+
+
+def trials(rng, sets, n=12, arms=3):
+    """Under the null, with dropout that depends on the last value."""
+    root = np.linalg.cholesky(0.6 ** np.abs(np.subtract.outer(range(3), range(3))))
+    y = rng.normal(size=(arms, sets, n, 3)) @ root.T
+    leaves = np.logical_or.accumulate(y[..., :2] + rng.normal(size=y[..., :2].shape) > 1.3, -1)
+    y[..., 1:][leaves] = np.nan
+    return y
