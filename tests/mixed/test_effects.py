@@ -173,6 +173,13 @@ def test_a_number_in_brackets_is_a_label_first_and_says_so():
         differences.combine({(0, "v4"): 1})
 
 
+def test_the_last_visit_is_doubted_as_it_is_elsewhere():
+    frame = WIDE.rename(columns={"dropout.1": "start", "dropout.2": "mid", "dropout.4": "end"})
+    result = mm.mmrm(mm.Sample.from_frame(frame, ["start", "end", "mid"], "arm"))
+    with pytest.warns(mm.InputWarning, match="order of time"):
+        assert_array_equal(result.differences[:, -1].df, result.differences[:, "mid"].df)
+
+
 def test_a_batch_is_its_data_sets_and_survives_pickling():
     y = trials(np.random.default_rng(4), 4)
     y[0, 1, 0] = [1, np.nan, 2]

@@ -7,15 +7,29 @@ import numpy as np
 from monomiss._types import FloatArray
 from monomiss.data.axis import Axis, Labels
 from monomiss.data.batch import Data
+from monomiss.data.metadata import Metadata
 from monomiss.engine.chunks import Analysis, Chunk, Values
 from monomiss.engine.observed import BatchValues, analyse, report_failures
 from monomiss.engine.request import Factors
-from monomiss.errors import DataError
+from monomiss.errors import DataError, Option
+from monomiss.mixed.visits import visit_weights
 from monomiss.model.fit import Functions, fit_request
 from monomiss.model.joint import joint_test
 from monomiss.model.model import Model
 
 _REDUNDANT = 1e-10  # the share of its variance that an estimate has apart from the earlier ones
+
+
+class _DoubtfulVisits(Axis):
+    """Counting from their end warns as `at` does, if the last may not be the last in time."""
+
+    metadata: Metadata
+
+    def position(self, value: Any, argument: Option | None = None, from_end: bool = False) -> int:
+        found = super().position(value, argument, from_end)
+        if self.find(value) is None and value < 0:
+            visit_weights(value, 0, self.metadata)
+        return found
 
 
 class Linear(NamedTuple):
@@ -66,7 +80,11 @@ class Linear(NamedTuple):
             return Axis(noun, len(labels), labels)
         codes = whole.codes and tuple(whole.codes[whole.labels.index(each)] for each in labels)
         stated = None if labels == whole.labels and not whole.stated else labels
-        return Axis(noun, len(labels), stated, codes, whole.left_out)
+        if noun == "group" or labels[-1] != whole.labels[-1] or metadata.is_plain:
+            return Axis(noun, len(labels), stated, codes, whole.left_out)
+        visits = _DoubtfulVisits(noun, len(labels), stated, codes, whole.left_out)
+        visits.metadata = metadata
+        return visits
 
     def _in_use(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Without the rows of `of` and `weights` that no sum has."""
