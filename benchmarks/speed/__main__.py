@@ -10,12 +10,13 @@ from threadpoolctl import threadpool_limits
 
 import pages
 from monomiss import _native
-from speed import analysis, mixed, race, reading, released, scaling, simulation, trials
+from speed import analysis, mixed, protocols, race, reading, released, scaling, simulation, trials
 
 PAGE = "docs/performance.md"
 SECTIONS = {
     "fixed designs": simulation.RACES,
     "random dropout": trials.RACES,
+    "analyses": protocols.RACES,
     "mixed model": mixed.RACES,
     "batches": trials.BATCH_RACES,
     "analysis": analysis.RACES,
@@ -28,7 +29,8 @@ HEADLINES = (
     (trials.WORK, trials.NUMBA),
     (simulation.HEADLINE, simulation.NUMPY),
     (simulation.HEADLINE, simulation.NUMBA),
-    (mixed.FEV, mixed.GLS),
+    (protocols.JUMP_WORK, trials.NUMPY),
+    (mixed.FEV, mixed.R),
 )
 
 
@@ -61,13 +63,13 @@ def run_section(name, makers, rounds):
 def write_headlines():
     rows = {key: row for name in SECTIONS for key, row in pages.read(PAGE, name).items()}
     found = [[*key, rows[key][4].split("**")[1]] for key in HEADLINES if key in rows]
-    header = ["Work, on one thread", "Against", "Times as fast"]
+    header = [f"Work, on one thread at the CPU level {_native.LEVEL}", "Against", "Times as fast"]
     pages.write("README.md", "headlines", pages.markdown(header, found))
 
 
 def main():
     races = [make.__name__ for makers in SECTIONS.values() for make in makers]
-    tables = {table.__name__: table for table in scaling.TABLES + reading.TABLES}
+    tables = {table.__name__: table for table in scaling.TABLES + reading.TABLES + mixed.TABLES}
     parser = argparse.ArgumentParser(prog="python -m speed", description=__doc__)
     parser.add_argument("names", nargs="*", help=", ".join([*races, *tables]))
     parser.add_argument("--rounds", type=int, default=9, choices=range(1, 30), metavar="N")

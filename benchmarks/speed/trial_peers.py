@@ -1,4 +1,4 @@
-"""EqualMeans(given=1) under logistic dropout, and a bootstrap, as a skilled user would write them.
+"""Two tests under logistic dropout, and a bootstrap, as a skilled user would write them.
 
 They compute only the statistic. The NumPy ones go through BLAS, in chunks that stay in the cache.
 """
@@ -37,9 +37,35 @@ def mean_ratio(x, lengths):
     return statistic
 
 
-def numpy_power(n, chunk, critical, *settings):
+def left_out(x, y):
+    """The coefficients of y on x (size, columns, rows), and then without each row: (size, columns,
+    1 + rows). A row of zeros changes nothing."""
+    levers = np.linalg.inv(x @ np.swapaxes(x, 1, 2)) @ x
+    full = levers @ y[..., None]
+    residuals = y - (np.swapaxes(full, 1, 2) @ x)[:, 0]
+    levers *= (residuals / (1 - np.einsum("skn,skn->sn", levers, x)))[:, None]
+    return np.concatenate([full, full - levers], axis=-1)
+
+
+def jump_to_reference(x, lengths):
+    """The z of two arms at the last visit, with a baseline. The jackknife needs no refit."""
+    size, _, rows, columns = x.shape
+    x, lengths = x.reshape(size, -1, columns), lengths.reshape(size, -1)
+    treated = np.broadcast_to(np.arange(2 * rows) >= rows, lengths.shape)
+    x = np.concatenate([treated[:, None], np.swapaxes(x, 1, 2)], axis=1)
+    effects = []
+    for j in range(1, columns - 1):
+        seen = x[:, : j + 3] * (lengths > j)[:, None]
+        slopes = left_out(seen[:, :-1], seen[:, -1])
+        effects.append(slopes[:, 0] + sum(slopes[:, 3 + t] * d for t, d in enumerate(effects)))
+    share = left_out(x[:, :3], 1.0 * (treated & (lengths < columns - 1)))[:, 0]
+    estimates = effects[-1] * (1 - share)
+    return estimates[:, 0] / np.sqrt((2 * rows - 1) * estimates[:, 1:].var(axis=1))
+
+
+def numpy_power(n, chunk, critical, *settings, statistic=mean_ratio):
     rng = np.random.Generator(np.random.SFC64(1))  # NumPy's fastest generator
-    found = (mean_ratio(*draw(rng, chunk, *settings)) > critical for _ in range(n // chunk))
+    found = (abs(statistic(*draw(rng, chunk, *settings))) > critical for _ in range(n // chunk))
     return np.mean(list(found))
 
 
