@@ -240,10 +240,9 @@ py::tuple patterns_of(const py::tuple& source, double most_bytes) {
                         borrowed.data.epsilon);
 }
 
-// NOLINTNEXTLINE(performance-unnecessary-value-param): the signature is pybind11's
 void explain_too_many_patterns(std::exception_ptr error) {
   try {
-    std::rethrow_exception(error);
+    std::rethrow_exception(std::move(error));
   } catch (const TooManyPatterns&) {
     py::set_error(py::module_::import("monomiss.errors").attr("DataError"),
                   "Summing the patterns of missing values would need more than half the memory. "

@@ -33,10 +33,9 @@ void eliminate(std::vector<T>& a, Index n, Index k, T least) {
 
 template <class T>
 Iteration<T>::Iteration(const Model& model, Multiplier multiplier, bool leaves_out)
-    : model_(model),
-      leaves_out_(leaves_out),
+    : likelihood_(model, multiplier),
+      model_(model),
       n_(model.parameters()),
-      likelihood_(model, multiplier),
       parameters_(model),
       hessian_(n_),
       trial_hessian_(n_),
@@ -46,7 +45,8 @@ Iteration<T>::Iteration(const Model& model, Multiplier multiplier, bool leaves_o
       gradient_(n_),
       entries_(model.entries()),
       packed_(triangle(n_)),
-      work_(n_) {}
+      work_(n_),
+      leaves_out_(leaves_out) {}
 
 template <class T>
 Outcome Iteration<T>::outcome(int lane) const {

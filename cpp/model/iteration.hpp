@@ -52,10 +52,9 @@ class Iteration {
   void blame();
 
   T ceiling_{};  // on the deviance after a step
-  const Model& model_;
-  bool leaves_out_;
-  Index n_;
   Likelihood<T> likelihood_;
+  const Model& model_;
+  Index n_;
   Parameters<T> parameters_;
   Inverse<T> hessian_;  // the last that each lane had for Newton's method
   Inverse<T> trial_hessian_;
@@ -75,6 +74,7 @@ class Iteration {
   unsigned fresh_ = 0;    // and its Hessian is of the point that it starts from
   unsigned roughed_ = 0;  // it has had a rough Hessian, so the next is whole
   unsigned barred_ = 0;   // such a step has just failed
+  bool leaves_out_;
 };
 
 extern template class Iteration<double>;

@@ -13,6 +13,7 @@ WIDE = "trial.csv --columns m0,m6,m12 --group arm"
 LONG = "visits.csv --subject id --time week --value score --group arm"
 MODEL = f"{WIDE} --covariates age,sex --given 1 --control placebo"
 KEYWORDS = {"given": 1, "control": "placebo"}
+LINEAR, LIST = "kenward-roger-linear", ["cs", "us"]
 PLAN = f"plan difference --given 1 --replicates 2000 --workers 1 --seed 1 --pilot {WIDE}"
 
 
@@ -31,6 +32,8 @@ def gappy(trial):
         ("", {}),
         ("--constant sex,m0", {"constant": ["sex", "m0"]}),
         ("--covariance separate", {"covariance": "separate"}),
+        ("--structure ar1 --df kenward-roger-linear", {"structure": "ar1", "df": LINEAR}),
+        ("--structure cs,us --variance empirical", {"structure": LIST, "variance": "empirical"}),
         ("--ml --df satterthwaite", {"reml": False, "df": "satterthwaite"}),
     ],
 )
@@ -49,6 +52,8 @@ def test_mmrm(shell, gappy, flags, options):
         ("--at m6 --delta -2", {"at": "m6", "delta": -2}),
         ("--weights 1,1 --strategy copy-reference", {"at": [1, 1], "strategy": "copy-reference"}),
         ("--delta low=2 --delta placebo=-1", {"delta": {"low": 2, "placebo": -1}}),
+        ("--strategy locf", {"strategy": "locf"}),
+        ("--structure cs,us", {"structure": LIST}),
         ("--variance information-anchored", {"variance": "information-anchored"}),
     ],
 )
@@ -67,6 +72,31 @@ def test_difference(shell, gappy):
     assert_allclose(
         [found["pvalue"], found["low"]], [expected.pvalue, expected.confidence_interval().low]
     )
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("--strategy jump-to-reference --delta 1", {"strategy": "jump-to-reference", "delta": 1}),
+        ("--covariance separate --constant 0", {"covariance": "separate", "constant": [0]}),
+        ("--model-structure cs,us", {"structure": LIST}),
+    ],
+)
+def test_a_plan_is_for_the_analysis_that_its_flags_name(shell, flags, options):
+    truth = "--retention 1,0.9,0.7 --mean 0 --mean 0,-4,-8 --sd 6 --correlation 0.5"
+    found = shell.json(
+        f"plan difference --given 1 --control 0 {flags} {truth} --replicates 200 --seed 1"
+    )
+    plan = mm.sample_size(
+        mm.Difference(given=1, control=0, **options),
+        retention=[1, 0.9, 0.7],
+        mean=[[0, 0, 0], [0, -4, -8]],
+        cov=18 * (1 + np.eye(3)),
+        n=200,
+        rng=1,
+    )
+    assert found["n_rows"] == list(plan.design.n_rows)
+    assert found["power"]["value"] == plan.power.value
 
 
 def test_visits_that_are_numbers(shell, sample):

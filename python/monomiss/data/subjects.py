@@ -9,6 +9,7 @@ from monomiss.data.covariates import Covariate
 from monomiss.data.pattern import examine
 from monomiss.data.sample import Sample
 from monomiss.data.table import Table
+from monomiss.errors import DataError, Option
 from monomiss.report.values import counted
 
 
@@ -53,6 +54,23 @@ def without_obstacles(sample: Sample, given: int) -> Sample:
     if sample._subjects:
         smaller._subjects = tuple(map(list, map(itertools.compress, sample._subjects, kept)))
     return smaller
+
+
+def require_covariates(sample: Sample) -> None:
+    """Reading lets a subject who has only the first variable lack them."""
+    if not np.isnan(matrix := np.concatenate(sample._covariates)).any():
+        return
+    blank = np.isnan(matrix) & ~np.isnan(np.concatenate(sample._rows.arrays)[:, :1])
+    if blank.any():
+        covariates, column = sample._metadata.covariates, int(blank.any(axis=0).argmax())
+        name = [each.name for each in covariates for _ in range(each.width)][column]
+        raise DataError(
+            f"Covariate {name!r} is missing for {counted(int(blank[:, column].sum()), 'subject')} "
+            f"with a value only at {sample.columns[0]!r}. Fill it in, or leave out those subjects, "
+            "as mmrm does of a sample with ",
+            Option("given", 1),
+            ".",
+        )
 
 
 def _levels_in_use(

@@ -14,6 +14,7 @@ from monomiss.data.metadata import Metadata
 from monomiss.data.moments import Moments, Nested, Patterns
 from monomiss.data.rows import Rows
 from monomiss.data.sample import Sample
+from monomiss.data.subjects import require_covariates
 from monomiss.engine.faults import SOUND, Deviations, explain, root_of
 from monomiss.engine.request import Factors, Request
 from monomiss.engine.requirements import has_enough_rows, require_rows, require_workspace
@@ -225,6 +226,7 @@ class SampleChunk(RowChunk):
         metadata, rows = sample._metadata, sample._rows
         self._subjects, ends = rows, metadata.design._ends
         if sample._covariates:
+            require_covariates(sample)
             arrays = [np.hstack(each) for each in zip(sample._covariates, rows.arrays, strict=True)]
             self._subjects, leading = rows._replace(arrays=tuple(arrays)), metadata.leading
             ends = tuple([end + leading for end in ends])

@@ -75,10 +75,11 @@ class Study(Printable):
                     if key(entry.cell) == key(wanted):
                         return entry
         grid = [f"{name} ({listed(map(shown, values))})" for name, values in self.grid.items()]
+        measures = dict.fromkeys(each.measure for each in self._entries)
         raise DataError(
             f"The table has no {measure!r} of {test!r} at {cell!r}. Its tests are "
-            f"{listed(map(repr, self.tests))}, and a cell needs a value for "
-            f"{listed(grid) or 'nothing'}."
+            f"{listed(map(repr, self.tests))}, and its measures are {listed(map(repr, measures))}. "
+            + (f"A cell needs a value for {listed(grid)}." if grid else "It has no settings.")
         )
 
     def to_frame(self, backend: str = "pandas") -> Any:
