@@ -8,6 +8,7 @@ nav:
   - install.md
   - Trials:
       - trial.md
+      - structures.md
       - planning.md
       - choosing.md
       - data.md

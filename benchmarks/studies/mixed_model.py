@@ -6,6 +6,7 @@ import numpy as np
 
 import monomiss as mm
 import pages
+from monomiss.model.model import SANDWICHES
 
 
 def autoregressive(p, correlation=0.6):
@@ -88,5 +89,29 @@ def table(fits=10_000, replicates=1_000_000, jackknives=100_000, notes=1000):
     return ["Check", "Trials", "Result (standard error)"], rows
 
 
+FALLBACK = ("us", "toeph", "ar1", "cs")
+
+
+def fallback_table(trials=10_000):
+    """2 x 15 subjects and 6 visits, whose spread doubles. Two fifths leave."""
+    sd, variances = np.linspace(1, 2, 6), ("model", *SANDWICHES)
+    lists = {"The list": FALLBACK, "Without its first": FALLBACK[1:], '"cs" alone': "cs"}
+    tests = {
+        f"{name}, {variance}": mm.Difference(structure=structure, variance=variance)
+        for name, structure in lists.items()
+        for variance in variances
+    }
+    design, rows = mm.RandomDesign((15, 15), np.linspace(1, 0.6, 6)), []
+    cov = autoregressive(6) * sd * sd[:, None]
+    found = mm.study(tests, lambda: {"design": design, "cov": cov}, n=trials, rng=1)
+    for name in lists:
+        sizes = [found.estimate(f"{name}, {variance}") for variance in variances]
+        fell_back = sum(list((sizes[0].structures or {}).values())[1:])
+        counts = f"{fell_back:,}", str(max(size.n_failed for size in sizes))
+        rows.append([name, *counts, *(f"{100 * size.value:.1f}" for size in sizes)])
+    return ["Structures", "Fell back", "No fit", *(f'"{x}"' for x in variances)], rows
+
+
 def run():
+    pages.publish("docs/assumptions.md", "fallback", *fallback_table())
     pages.publish("docs/assumptions.md", "mixed model", *table())
