@@ -140,13 +140,16 @@ py::dict from_resamples(const py::tuple& wanted, const std::vector<Index>& ends,
   });
 }
 
-// `source` is a monomiss.engine.trials.TrialModel, whose fields are read by position.
+// `source` is a monomiss.engine.dropout.TrialModel, whose fields are read by position.
 struct BorrowedModel {
   explicit BorrowedModel(const py::tuple& source)
       : counts(source[1].cast<Counts>()),
         roots(copy_of(source[2])),
         intercepts(copy_of(source[3])),
-        slopes(copy_of(source[4])) {
+        slopes(copy_of(source[4])),
+        skips(copy_of(source[7])),
+        last_offsets(copy_of(source[8])),
+        last_slopes(copy_of(source[9])) {
     require(counts.ndim() == 2, "counts must have shape (groups, blocks)");
     request = blocks_of(source[0].cast<std::vector<Index>>(), counts.shape(0));
     require_counts(counts, request.groups * request.blocks());
@@ -156,22 +159,30 @@ struct BorrowedModel {
     require(intercepts.empty() || (request.ends.size() == p && intercepts.size() == m * p &&
                                    slopes.size() == roots.size()),
             "dropout needs blocks of one variable, each with its log-odds");
+    require(skips.empty() || (skips.size() == m * p && last_offsets.size() == m * p &&
+                              last_slopes.size() == roots.size()),
+            "skipping needs a chance and log-odds for each variable");
     const auto [noise, first, second] = source[5].cast<std::tuple<int, double, double>>();
     require(noise >= 0 && noise <= static_cast<int>(Noise::kContaminated), "no such noise");
-    model = {counts.data(),
-             roots.data(),
-             intercepts.empty() ? nullptr : intercepts.data(),
-             slopes.data(),
-             static_cast<Noise>(noise),
-             first,
-             second,
-             source[6].cast<bool>()};
+    model = {
+        counts.data(),
+        roots.data(),
+        intercepts.empty() ? nullptr : intercepts.data(),
+        intercepts.empty() ? nullptr : slopes.data(),
+        static_cast<Noise>(noise),
+        first,
+        second,
+        source[6].cast<bool>(),
+        skips.empty() ? Skips{} : Skips{skips.data(), last_offsets.data(), last_slopes.data()}};
   }
 
   Counts counts;
   std::vector<double> roots;
   std::vector<double> intercepts;
   std::vector<double> slopes;
+  std::vector<double> skips;
+  std::vector<double> last_offsets;
+  std::vector<double> last_slopes;
   Request request;
   TrialModel model{};
 };
@@ -179,6 +190,7 @@ struct BorrowedModel {
 py::dict trial_summaries(const py::tuple& source, std::uint64_t key, const Indices& indices,
                          const Flag& flag) {
   BorrowedModel borrowed(source);
+  require(borrowed.skips.empty(), "trials with gaps have no such summaries");
   borrowed.request.wanted[kCounts] = true;
   borrowed.request.wanted[kMoments] = true;
   const TrialList trials{key, indices.data(), indices.size()};
@@ -188,10 +200,11 @@ py::dict trial_summaries(const py::tuple& source, std::uint64_t key, const Indic
   });
 }
 
-std::vector<Dense<double>> trial_rows(const py::tuple& source, std::uint64_t key,
-                                      const Indices& indices, const Flag& flag) {
+std::vector<Dense<double>> trial_rows(const py::tuple& source, const Dense<double>& means,
+                                      std::uint64_t key, const Indices& indices, const Flag& flag) {
   const BorrowedModel borrowed(source);
   const Request& request = borrowed.request;
+  require(means.size() == request.groups * request.variables(), "means must be (groups, p)");
   std::vector<Dense<double>> arrays;
   std::vector<double*> groups;
   for (Index g = 0; g < request.groups; ++g) {
@@ -204,7 +217,7 @@ std::vector<Dense<double>> trial_rows(const py::tuple& source, std::uint64_t key
   const Stop stop = stop_of(flag);
   {
     const py::gil_scoped_release unlocked;
-    draw_trials(request, borrowed.model, trials, stop, groups);
+    draw_trials(request, borrowed.model, means.data(), trials, stop, groups);
   }
   return arrays;
 }

@@ -5,7 +5,7 @@
 #include <numeric>
 #include <vector>
 
-#include "linalg/packed.hpp"
+#include "linalg/products.hpp"
 #include "random/floats.hpp"
 #include "trials/trials.hpp"
 
@@ -21,19 +21,15 @@ class Subjects {
         trials_(trials),
         stop_(stop),
         p_(request.variables()),
-        rows_(kBatch * p_ + 1) {
-    constexpr double kLogTwo = 0.6931471805599453094;
-    const auto in_twos = [](double x) {
-      return static_cast<float>(std::clamp(x / kLogTwo, -1e30, 1e30));
-    };
-    if (model.intercepts != nullptr) {
-      intercepts_.resize(request.groups * p_);
-      slopes_.resize(request.groups * triangle(p_));
-      std::transform(model.intercepts, model.intercepts + intercepts_.size(), intercepts_.begin(),
-                     in_twos);
-      std::transform(model.slopes, model.slopes + slopes_.size(), slopes_.begin(), in_twos);
-    }
-  }
+        rows_(kBatch * p_ + 1),
+        intercepts_(in_twos(model.intercepts, request.groups * p_)),
+        slopes_(in_twos(model.slopes, request.groups * triangle(p_))),
+        last_offsets_(in_twos(model.skips.offsets, request.groups * p_)),
+        last_slopes_(in_twos(model.skips.slopes, request.groups * triangle(p_))),
+        skipped_(model.skips.chances == nullptr ? 0 : kBatch * p_) {}
+
+  // Which visits of the latest batch were skipped, (subjects, p); null if nobody skips.
+  [[nodiscard]] const Ints* skipped() const { return skipped_.empty() ? nullptr : skipped_.data(); }
 
   [[nodiscard]] Index size(Index g) const {
     const std::int64_t* counts = model_.counts + g * request_.blocks();
@@ -49,6 +45,9 @@ class Subjects {
       replicates[lane] = trials_.indices[std::min(first + lane, trials_.count - 1)];
     }
     generator_.seed(trials_.key, replicates, g);
+    if (!skipped_.empty()) {
+      skipper_.seed(trials_.key, replicates, kSkipStreams + g);
+    }
     const Index total = size(g);
     block_ = request_.blocks() - 1;
     left_ = model_.counts[g * request_.blocks() + block_];
@@ -57,8 +56,13 @@ class Subjects {
       const Index n = std::min(kBatch, total - subject);
       generator_.fill_normal(rows_.data(), n * p_);
       add_noise(n);
+      if (!skipped_.empty()) {
+        skip(g, n);
+      }
       if (intercepts_.empty()) {
         follow_design(g, n);
+      } else if (!skipped_.empty() && model_.skips.slopes[g * triangle(p_)] != 0) {
+        drop_out_on_last_seen(g, n);
       } else {
         drop_out(g, n);
       }
@@ -67,6 +71,29 @@ class Subjects {
   }
 
  private:
+  static constexpr Index kSkipStreams = Index{1} << 32;  // beyond those of any group's values
+
+  // From natural log-odds to those of base 2. Null gives none.
+  static std::vector<float> in_twos(const double* values, Index n) {
+    constexpr double kLogTwo = 0.6931471805599453094;
+    std::vector<float> twos(values == nullptr ? 0 : n);
+    for (std::size_t i = 0; i < twos.size(); ++i) {
+      twos[i] = static_cast<float>(std::clamp(values[i] / kLogTwo, -1e30, 1e30));
+    }
+    return twos;
+  }
+
+  void skip(Index g, Index n) {
+    FloatStream stream = skipper_.main;
+    for (Index r = 0; r < n; ++r) {
+      for (Index j = 1; j < p_; ++j) {
+        const auto chance = static_cast<float>(model_.skips.chances[g * p_ + j]);
+        skipped_[r * p_ + j] = stream.uniform() < chance;
+      }
+    }
+    skipper_.main = stream;
+  }
+
   void add_noise(Index n) {
     if (model_.noise == Noise::kSkewed) {
       skew(n * p_);
@@ -170,7 +197,29 @@ class Subjects {
     }
   }
 
+  // The same, where the last value seen may be from any earlier visit.
+  void drop_out_on_last_seen(Index g, Index n) {
+    Floats last[kBatch] = {};
+    for (Index r = 0; r < n; ++r) {
+      scales_[r] = generator_.main.uniform();
+      observed_[r] = Ints{} + 1;
+    }
+    for (Index j = 1; j < p_; ++j) {
+      const float* before = last_slopes_.data() + g * triangle(p_) + triangle(j - 1);
+      const float* slopes = slopes_.data() + g * triangle(p_) + triangle(j);
+      for (Index r = 0; r < n; ++r) {
+        const Floats* row = rows_.data() + r * p_;
+        const Floats previous = last_offsets_[g * p_ + j - 1] + dot(before, row, j);
+        last[r] = skipped_[r * p_ + j - 1] ? last[r] : previous;
+        const Floats odds = intercepts_[g * p_ + j] + last[r] + dot(slopes, row, j + 1);
+        scales_[r] *= 1.0F + power_of_two(odds);
+        observed_[r] = scales_[r] < 1.0F ? observed_[r] + 1 : observed_[r];
+      }
+    }
+  }
+
   FloatGenerator generator_;
+  FloatGenerator skipper_;
   std::array<Floats, kBatch> scales_{};
   std::array<Ints, kBatch> observed_{};
   const Request& request_;
@@ -181,6 +230,9 @@ class Subjects {
   std::vector<Floats> rows_;       // (kBatch, p)
   std::vector<float> intercepts_;  // of the base-2 log-odds
   std::vector<float> slopes_;
+  std::vector<float> last_offsets_;
+  std::vector<float> last_slopes_;
+  std::vector<Ints> skipped_;
   Index block_ = 0;  // with which the next row of a fixed design ends
   Index left_ = 0;   // rows that are still to end there
 };

@@ -1,7 +1,5 @@
 #include "trials/trials.hpp"
 
-#include <limits>
-
 #include "linalg/products.hpp"
 #include "trials/subjects.hpp"
 
@@ -191,38 +189,6 @@ void summarise_trials(const Request& request, const TrialModel& model, TrialList
                      outputs[kCounts] + g * request.blocks() * trials.count + at,
                      outputs[kMoments] + g * moments * trials.count + at);
       }
-    }
-  }
-}
-
-void draw_trials(const Request& request, const TrialModel& model, TrialList trials, Stop stop,
-                 const std::vector<double*>& groups) {
-  Subjects subjects(request, model, trials, stop);
-  const Index p = request.variables();
-  std::vector<Lanes> row(p);
-  for (Index first = 0; first < trials.count; first += kFloatLanes) {
-    const Index used = std::min<Index>(kFloatLanes, trials.count - first);
-    for (Index g = 0; g < request.groups; ++g) {
-      const Index size = subjects.size(g);
-      const auto write = [&](Index subject, const Floats* z, const Ints& observed) {
-        for (int lane = 0; lane < used; ++lane) {
-          if (lane % kLanes == 0) {
-            std::transform(z, z + p, row.begin(),
-                           [&](const Floats& x) { return to_doubles(x, lane / kLanes); });
-            multiply_vector(model.roots + g * triangle(p), p, row.data());
-          }
-          double* out = groups[g] + ((first + lane) * size + subject) * p;
-          const Index length = request.ends[observed[lane] - 1];
-          for (Index i = 0; i < p; ++i) {
-            out[i] = i < length ? row[i][lane % kLanes] : std::numeric_limits<double>::quiet_NaN();
-          }
-        }
-      };
-      subjects.draw(first, g, [&](Index subject, Index n, const Floats* rows, const Ints* seen) {
-        for (Index r = 0; r < n; ++r) {
-          write(subject + r, rows + r * p, seen[r]);
-        }
-      });
     }
   }
 }

@@ -12,6 +12,15 @@ namespace monomiss {
 
 enum class Noise : std::uint8_t { kNormal, kStudentT, kSkewed, kContaminated };
 
+// Visits that are missed by subjects who have not left.
+struct Skips {
+  const double* chances;  // (m, p); null if nobody skips
+  // If variable j is the last one seen, the log-odds of leaving gain offsets[j] + (row j of
+  // slopes) z.
+  const double* offsets;  // (m, p)
+  const double* slopes;   // (m, p (p + 1) / 2)
+};
+
 // A row is the group's mean plus root z, where z has mean 0, covariance I and the noise's law.
 struct TrialModel {
   const std::int64_t* counts;  // (m, blocks): the rows that end with each block, before dropout
@@ -24,6 +33,7 @@ struct TrialModel {
   double first;   // df, skewness or share
   double second;  // the scale of the contaminated share
   bool precise;   // products are summed in doubles from the start
+  Skips skips;
 };
 
 // The replicates to draw, in any order.
@@ -33,12 +43,13 @@ struct TrialList {
   std::ptrdiff_t count;
 };
 
-// Fills kCounts and kMoments, with each group's mean as its anchor.
+// Fills kCounts and kMoments, with each group's mean as its anchor. Nobody may skip.
 void summarise_trials(const Request& request, const TrialModel& model, TrialList trials, Stop stop,
                       Outputs outputs);
 
-// The same trials' rows: for each group (trials, rows, p), less its mean, with NaN after dropout.
-void draw_trials(const Request& request, const TrialModel& model, TrialList trials, Stop stop,
-                 const std::vector<double*>& groups);
+// The same trials' rows: for each group (trials, rows, p), with NaN for what is missing.
+// `means` is (m, p).
+void draw_trials(const Request& request, const TrialModel& model, const double* means,
+                 TrialList trials, Stop stop, const std::vector<double*>& groups);
 
 }  // namespace monomiss

@@ -29,6 +29,13 @@ def test_a_pilot_warns_of_what_it_lost_and_of_its_order(shell):
     assert not shell.run(f"{plan} start,interim,final --gaps keep")[2]
 
 
+def test_skip_is_by_visit_and_is_repeated_for_each_group(shell):
+    plan = f"plan difference --given 1 {MEANS} --sd 8 --correlation 0.6 --replicates 200"
+    assert shell.json(f"{plan} --skip 0.1,0.2")["design"]["skip"] == [[0.1, 0.2]] * 2
+    assert shell.json(f"{plan} --skip 0.1 --skip 0,0.2")["design"]["skip"] == [[0.1, 0.1], [0, 0.2]]
+    assert "each of the 2 visits after the first" in shell.run(f"{plan} --skip 0,0.1,0.2")[2]
+
+
 def test_one_variable_gives_the_t_tests_size(shell):
     # The textbook answer for half a standard deviation is 64 in each group.
     found = shell.json("plan equal-means --retention 1 --mean 0 --mean 4 --sd 8 --workers 1")

@@ -69,6 +69,10 @@ def _trials():
         )
     solved = mm.RandomDesign([50], [1, 0.95, 0.9], on_last=0.3)
     yield "solved", mm.draw(solved, 200, noise=mm.Skewed(1), rng=7)
+    gaps = mm.RandomDesign([40, 40], [1, 0.95, 0.9, 0.8], on_last=(0.3, 0), skip=0.1)
+    truth = {"mean": np.eye(2, 4), "cov": uneven_cov(4, 0.5), "rng": 8}
+    yield "skip", mm.draw(gaps, 37, **truth)
+    yield "skip, fitted", mm.simulate(mm.Difference(given=1), gaps, 37, **truth).statistics()
 
 
 @functools.cache

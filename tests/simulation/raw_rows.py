@@ -136,3 +136,19 @@ def draw_trials(design, size, means, covs, noise, seed):
         rows[..., 1:][leaves.cumsum(axis=-1) > 0] = np.nan
         groups.append(rows)
     return groups
+
+
+def draw_trials_with_gaps(design, size, means, covs, seed):
+    """The same for a design with skip, visit by visit."""
+    rng, groups = np.random.default_rng(seed), []
+    for g, (mean, cov) in enumerate(zip(means, covs, strict=True)):
+        rows = rng.multivariate_normal(mean, cov, (size, design.sizes[g]))
+        last, gone = rows[..., 0], np.zeros(rows.shape[:2], bool)
+        for j in range(1, len(mean)):
+            odds = design.on_last[g] * last + design.on_missed[g] * rows[..., j]
+            gone |= rng.logistic(size=gone.shape) < odds + design.intercept[g][j - 1]
+            missing = gone | (rng.random(gone.shape) < design.skip[g][j - 1])
+            last = np.where(missing, last, rows[..., j])
+            rows[missing, j] = np.nan
+        groups.append(rows)
+    return groups

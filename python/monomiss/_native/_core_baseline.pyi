@@ -9,9 +9,9 @@ from monomiss._types import BoolArray, FloatArray, IntArray
 from monomiss.data.moments import Nested, Patterns
 from monomiss.data.rows import Rows
 from monomiss.engine.chunks import Stop
+from monomiss.engine.dropout import TrialModel
 from monomiss.engine.request import Contrasts, Request
 from monomiss.engine.sources import Indices
-from monomiss.engine.trials import TrialModel
 from monomiss.model.model import Layout
 from monomiss.model.strategies import Imputation
 
@@ -77,7 +77,7 @@ def summarise_trials(
     model: TrialModel, key: int, indices: Indices, stop: Stop, /
 ) -> dict[str, FloatArray]: ...
 def draw_trials(
-    model: TrialModel, key: int, indices: Indices, stop: Stop, /
+    model: TrialModel, means: FloatArray, key: int, indices: Indices, stop: Stop, /
 ) -> list[FloatArray]: ...
 def sum_patterns(
     data: _Data, most_bytes: float, /

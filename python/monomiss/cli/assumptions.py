@@ -58,6 +58,13 @@ def add_assumption_flags(parser: argparse.ArgumentParser) -> None:
             f"of the {value}; one number, or one for each group",
         )
     flags.add_argument(
+        "--skip",
+        action=NumberRows,
+        metavar="X",
+        help="makes dropout random, with this chance of missing a visit without leaving; one "
+        "number, or one for each visit after the first",
+    )
+    flags.add_argument(
         "--noise",
         type=_noise,
         metavar="LAW",
@@ -131,7 +138,7 @@ def planned_groups(args: argparse.Namespace, assumed: Assumptions, pilot: mm.Sam
     """The pilot's labels if the plan has its groups, and otherwise positions."""
     stated = max(
         *map(len, assumed),
-        *(len(each or ()) for each in (args.allocation, args.on_last, args.on_missed)),
+        *(len(each or ()) for each in (args.allocation, args.on_last, args.on_missed, args.skip)),
     )
     m = stated if stated > 1 else args.kind.hypothesis._least_groups
     return pilot._metadata.group_axis if pilot and len(pilot.groups) == m else Axis("group", m)

@@ -100,6 +100,7 @@ def _run(args: argparse.Namespace) -> Answer:
         noise=args.noise,
         on_last=args.on_last,
         on_missed=args.on_missed,
+        skip=args.skip and [_skip(row, p) for row in args.skip],
         power=args.power,
         alpha=args.alpha,
         allocation=allocation,
@@ -111,13 +112,23 @@ def _run(args: argparse.Namespace) -> Answer:
     )
     title, sections = plan._report()
     if pilot:
-        sections.append({"Pilot": f"{args.pilot}, {_rows_used(pilot)}"})
+        sections.append({"Pilot": f"{args.pilot}, {_rows_used(pilot, args.skip is not None)}"})
     facts = {"groups": groups, "assumptions": assumed._asdict(), "pilot": pilot}
     return Answer(title, sections, {**plan.to_dict(), **facts})
 
 
-def _rows_used(pilot: mm.Sample) -> str:
+def _skip(chances: list[float], p: int) -> list[float]:
+    if len(chances) not in (1, p - 1):
+        raise UsageError(
+            f"--skip takes one number, or one for each of the {counted(p - 1, 'visit')} after the "
+            f"first; got {len(chances)}. Repeat the flag to give each group its own."
+        )
+    return chances * (p - 1) if len(chances) == 1 else chances
+
+
+def _rows_used(pilot: mm.Sample, has_skip: bool) -> str:
     rows, lost = counted(sum(pilot.design.n_rows), "row"), pilot.discarded.values
     if gaps := pilot._metadata.gaps:
-        return f"{rows}, {gaps:,} with gaps; the plan assumes none, so it may need more subjects"
+        advice = "; without --skip the plan assumes none, so it may need more subjects"
+        return f"{rows}, {gaps:,} with gaps{'' if has_skip else advice}"
     return f"{rows}; {counted(lost, 'value')} discarded because of gaps" if lost else rows

@@ -19,13 +19,14 @@ from monomiss.data.parameters import (
     require_every_group,
     warn_of_time,
 )
-from monomiss.errors import DataError, Phrase, keyword
+from monomiss.data.skips import stated_skip
+from monomiss.errors import DataError, Option, Phrase, keyword
 from monomiss.report.values import listed, plain
 
 _PerGroup = tuple[tuple[float, ...], ...]
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, repr=False)
 class RandomDesign:
     """The subjects that each group enrols, and the chance that they leave. Immutable and hashable.
 
@@ -48,6 +49,11 @@ class RandomDesign:
         The weight of the last value seen. With it, dropout is at random.
     on_missed : float or array_like of shape (groups,)
         The weight of the first value missed. With it, dropout is not at random.
+    skip : float or array_like of shape (p - 1,), (groups,) or (groups, p - 1)
+        The chance that a subject who has not left misses a visit after the first. `retention` is
+        then the share that has not left, and `on_last` weighs the last value that was seen. If
+        there are p - 1 groups, give rows: ``[[0.05], [0.1]]`` is by group and ``[[0.05, 0.1]]`` by
+        visit. It is kept as None if nobody skips.
 
     Examples
     --------
@@ -62,6 +68,7 @@ class RandomDesign:
     on_missed: tuple[float, ...]
     _labels: Labels | None = field(repr=False, compare=False)
     _groups: Labels | None = field(repr=False, compare=False)
+    skip: _PerGroup | None = None
 
     def __init__(
         self,
@@ -71,6 +78,7 @@ class RandomDesign:
         intercept: ArrayLike | None = None,
         on_last: ArrayLike | Mapping[Hashable, float] = 0,
         on_missed: ArrayLike | Mapping[Hashable, float] = 0,
+        skip: ArrayLike | Mapping[Hashable, Any] | None = 0,
     ) -> None:
         if (retention is None) == (intercept is None):
             raise DataError("Give either retention, such as [1, 0.9, 0.8], or intercept; not both.")
@@ -88,6 +96,9 @@ class RandomDesign:
         stated = [per_group(value, name) for name, value in numbers.items()]
         stated.insert(1, dropout)
         labels = dropout.labels if isinstance(retention, Mapping) else dropout.names
+        p = np.atleast_1d(dropout.values).shape[-1] + (retention is None)
+        if skip is not None and p:
+            stated.append(stated_skip(skip, p, labels, stated))
         groups = groups_made_by(*stated)
         arrays = {each.name: _rows(each.for_groups(groups)) for each in stated}
         if retention is not None:
@@ -107,8 +118,32 @@ class RandomDesign:
         values["sizes"] = tuple(
             whole_number(size, "Each of sizes", 1, MOST_ROWS) for size in values["sizes"]
         )
+        if not np.any(values.get("skip", 0)):
+            values.pop("skip", None)
         vars(self).update(values)
         require_shape(m, self.n_variables)
+
+    def __repr__(self) -> str:
+        names = ["sizes", "retention", "intercept", "on_last", "on_missed"]
+        stated = [f"{name}={getattr(self, name)!r}" for name in names + ["skip"] * bool(self.skip)]
+        return f"{type(self).__qualname__}({', '.join(stated)})"
+
+    def _require_seen(self, what: Phrase, takes_gaps: bool, given: int = 0) -> None:
+        """Refuse to skip the visits that an analysis cannot do without."""
+        if self.skip and not takes_gaps:
+            raise DataError(
+                what,
+                " cannot use gaps, and ",
+                keyword("skip"),
+                " makes them. Leave that out, or use Difference, which can.",
+            )
+        if self.skip and np.any(np.array(self.skip)[:, : max(given - 1, 0)]):
+            raise DataError(
+                Option("given", given),
+                f" makes covariates of the first {given} variables, so nobody may skip them. Give ",
+                keyword("skip"),
+                f" a number for each visit after the first, with 0 for the first {given - 1}.",
+            )
 
     @property
     def n_groups(self) -> int:

@@ -15,6 +15,7 @@ from monomiss._native import core
 from monomiss._types import FloatArray, Seed
 from monomiss.data.moments import Moments, moment_offsets
 from monomiss.data.noise import Noise
+from monomiss.data.random_design import RandomDesign
 from monomiss.data.summaries import Summaries
 from monomiss.data.table import DOUBLE_EPSILON
 from monomiss.engine.chunks import MOMENTS, NEVER, Stop
@@ -108,6 +109,11 @@ def draw_summaries(
     Summaries
     """
     experiment = Experiment.of((), design, mean, cov, noise, 1, stream_key(rng))
+    if isinstance(design, RandomDesign) and design.skip:
+        raise DataError(
+            "draw_summaries cannot summarise gaps, and skip makes them. Use draw, which gives the "
+            "rows, or leave out skip."
+        )
     shape = shape_of(size)
     source = experiment.source(experiment.draws_rows())
     source.prepare(MOMENTS)
@@ -156,9 +162,7 @@ def _fill(
 
 
 def _trials(source: Trials, first: int, count: int, stop: Stop = NEVER) -> list[FloatArray]:
-    indices = np.arange(first, first + count, dtype=np.uint64)
-    arrays = source.deviations(indices, stop)
-    return [array + mean for array, mean in zip(arrays, source.means, strict=True)]
+    return source.rows(np.arange(first, first + count, dtype=np.uint64), source.means, stop)
 
 
 def _generated(source: Generated, first: int, count: int, stop: Stop = NEVER) -> list[FloatArray]:

@@ -64,6 +64,8 @@ class Experiment(NamedTuple):
         if isinstance(design, RandomDesign):
             complete = Design([design.n_variables], [[size] for size in design.sizes])
             metadata = Metadata(complete).with_labels(design._labels, design._groups)
+            for h in hypotheses:
+                design._require_seen(h._name, h._takes_gaps, getattr(h, "given", 0))
         elif isinstance(design, Design):
             metadata = Metadata.of(design)
         else:
@@ -158,6 +160,8 @@ class Experiment(NamedTuple):
                 if values is not None and np.any(values) | (name == "intercept"):
                     heading = name if "_" in name else name.capitalize()
                     fields |= _per_group(heading, np.array(values).reshape(len(groups), -1), groups)
+            if design.skip:
+                fields |= _per_group("Skip, after the first", np.array(design.skip), groups)
         else:
             parts = metadata.report()
         fields |= _per_group("Mean", metadata.outward(self.population.means), groups)

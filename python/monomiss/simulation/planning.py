@@ -24,6 +24,7 @@ from monomiss.data.parameters import (
     warn_of_time,
 )
 from monomiss.data.random_design import agreed_groups, checked_retention, is_retention
+from monomiss.data.skips import stated_skip
 from monomiss.engine.schedule import Resources
 from monomiss.errors import DataError, InputWarning, keyword, warn
 from monomiss.inference.hypothesis import Hypothesis
@@ -128,6 +129,7 @@ def sample_size(
     noise: Noise | None = None,
     on_last: ArrayLike | Mapping[Hashable, float] | None = None,
     on_missed: ArrayLike | Mapping[Hashable, float] | None = None,
+    skip: ArrayLike | Mapping[Hashable, Any] | None = None,
     power: float = 0.8,
     alpha: float = 0.05,
     allocation: ArrayLike | Mapping[Hashable, float] | None = None,
@@ -153,6 +155,9 @@ def sample_size(
     on_last, on_missed : float or array_like of shape (groups,), optional
         With either, even 0, dropout is random, as in a `RandomDesign` with these weights. Without,
         each simulated trial has the expected counts.
+    skip : float or array_like, optional
+        The chance of missing a visit without leaving, as in a `RandomDesign`. It too makes dropout
+        random.
     power : float
         The target.
     alpha : float
@@ -190,12 +195,14 @@ def sample_size(
             f" ({alpha:g}), which any size gives.",
         )
     slopes = []
-    if on_last is not None or on_missed is not None:
+    if on_last is not None or on_missed is not None or skip is not None:
         given = {"on_last": on_last, "on_missed": on_missed}
         slopes = [per_group(0 if value is None else value, name) for name, value in given.items()]
-    labelling, shares, weights = _groups(h, retention, mean, cov, allocation, slopes)
+    labelling, shares, weights, slopes = _groups(h, retention, mean, cov, allocation, slopes, skip)
     groups = Axis("group", len(shares), labelling.group_labels)
     dropout = {each.name: each.for_groups(groups).values.copy() for each in slopes}
+    if skip is not None:
+        dropout["skip"] = np.atleast_2d(dropout["skip"])
     scenario = Scenario(
         h=h,
         retention=shares,
@@ -223,16 +230,28 @@ def sample_size(
 
 
 def _groups(
-    h: Hypothesis, retention: Any, mean: Any, cov: Any, allocation: Any, slopes: list[Parameter]
-) -> tuple[Labelling, FloatArray, FloatArray]:
-    """The labels, retention (groups, p) and allocation, for as many groups as are implied."""
+    h: Hypothesis,
+    retention: Any,
+    mean: Any,
+    cov: Any,
+    allocation: Any,
+    slopes: list[Parameter],
+    skip: Any,
+) -> tuple[Labelling, FloatArray, FloatArray, list[Parameter]]:
+    """The labels, retention (groups, p) and allocation, for as many groups as are implied; and the
+    slopes, with skip among them."""
     stated = parameter(retention, "retention", 1)
-    truth = stated_truth(mean, cov, np.atleast_1d(stated.values).shape[-1])
+    p = np.atleast_1d(stated.values).shape[-1]
+    truth = stated_truth(mean, cov, p)
     # Retention knows the order of time best, unless its own order has it rise.
     labels = stated.names if is_retention(stated.values) else None
     labels = labels or stated_labels([h], truth) or stated.names
     split = per_group([1] if allocation is None else allocation, "allocation")
-    groups = groups_made_by(split, stated, *slopes, *truth)
+    others = [split, stated, *slopes, *truth]
+    skips = (
+        [stated_skip(skip, p, labels, others, h._least_groups)] if skip is not None and p else []
+    )
+    groups, slopes = groups_made_by(*others, *skips), slopes + skips
     if stated.names is None:
         for each in truth:
             each.require_unlike(groups)
@@ -248,9 +267,11 @@ def _groups(
             f" must be one positive number per group; got {weights.tolist()!r:.200}.",
         )
     sizes = {"retention": len(shares), "allocation": len(weights)}
-    sizes |= {each.name: len(each.values) for each in truth if each.values.ndim == each.axes + 1}
-    sizes |= {each.name: each.values.size for each in slopes}
-    m, p = agreed_groups(sizes) or h._least_groups, shares.shape[1]
+    sizes |= {
+        each.name: len(each.values) for each in truth + slopes if each.values.ndim == each.axes + 1
+    }
+    m = agreed_groups(sizes) or h._least_groups
     require_every_group(m, split, stated, *slopes, *truth)
     labelling = Labelling(labels if len(labels or ()) == p else None, groups.stated)
-    return labelling, np.broadcast_to(shares, (m, p)), np.broadcast_to(weights / weights.min(), m)
+    weights = np.broadcast_to(weights / weights.min(), m)
+    return labelling, np.broadcast_to(shares, (m, p)), weights, slopes
