@@ -115,6 +115,12 @@ model::Model model_of(const py::tuple& source, const Data& data) {
   require(shifts >= 0 && shifts < 3 && adjustment >= 0 && adjustment < 7, "no such option");
   found.shifts = static_cast<model::Shifts>(shifts);
   found.adjustment = static_cast<model::Adjustment>(adjustment);
+  found.products = source[9].cast<std::vector<std::vector<Index>>>();
+  for (const std::vector<Index>& factors : found.products) {
+    const auto is_plain = [&](Index k) { return k >= 0 && k < found.plain(); };
+    require(!factors.empty() && std::all_of(factors.begin(), factors.end(), is_plain),
+            "a product must be of earlier covariates");
+  }
   return found;
 }
 
@@ -142,6 +148,15 @@ struct Fitting {
     return {request.contrasts, request.n_contrasts(), request.n_weights()};
   }
 
+  // The same for those without weights.
+  std::tuple<Contrasts, Index, Index> general(const py::tuple& contrasts) const {
+    const auto of = contrasts[0].cast<Doubles>();
+    require(of.shape(1) == spec.groups && of.shape(2) == spec.regressors() &&
+                of.shape(3) == spec.visits,
+            "functions must fit the groups, the regressors and the visits");
+    return {Contrasts{copy_of(of), {}, {}, spec.reml}, of.shape(0), 1};
+  }
+
   BorrowedData borrowed;
   model::Model spec;
   model::Call call;
@@ -152,12 +167,14 @@ py::dict iterate(const py::tuple& layout, const py::tuple& source, const py::tup
                  bool joint, bool alone, double most_bytes, const Flag& flag) {
   Fitting fit(layout, source, alone, most_bytes, flag);
   const model::Model& spec = fit.spec;
-  const auto [functions, n, w] = fit.functions(contrasts);
+  const bool is_general = contrasts[0].cast<Doubles>().ndim() == 4;
+  const auto [functions, n, w] = is_general ? fit.general(contrasts) : fit.functions(contrasts);
   require(fit.borrowed.rows || !spec.has_sandwich(), "a sandwich needs rows");
   const model::Estimates out{
       fit.output("outcome", {5}),
       fit.output("counts", {spec.groups, fit.call.data.variables}),
       fit.output("deviance", {1}),
+      fit.output("sizes", {2}),
       fit.output("visit_covariance", {spec.covariances(), spec.pairs()}),
       fit.output("contrasts", {4, n, w}),
       joint ? fit.output("joint", {2 + spec.parameters(), n * w, n * w}) : nullptr};

@@ -16,7 +16,8 @@ class Ancova {
         m_(model.groups),
         p_(model.visits),
         r_(model.regressors()),
-        size_(m_ + model.covariates),
+        used_(1 + model.plain()),
+        size_(m_ + model.plain()),
         terms_(static_cast<Index>(imputation.deltas.size()) / (m_ * p_)),
         inverse_(size_),
         normal_(triangle(size_)),
@@ -42,24 +43,24 @@ class Ancova {
     const Index g = sums.patterns[pattern].group;
     const T* products = sums.of(pattern);
     const auto column = [&](Index k) { return k == 0 ? g : m_ + k - 1; };
-    for_each_pair(r_, [&](Index a, Index k, Index h) {
+    for_each_pair(used_, [&](Index a, Index k, Index h) {
       normal_[triangle(column(k)) + column(h)] += products[a];
     });
     for (Index term = 0; term < terms_; ++term) {
       const double* deltas = imputation_.deltas.data() + (term * m_ + g) * p_;
       added_[term] =
           dot(deltas + after, imputation_.weights.data() + after, p_ - after) / sums.unit;
-      for (Index k = 0; k < r_ && term > 0; ++k) {
+      for (Index k = 0; k < used_ && term > 0; ++k) {
         right_[term * size_ + column(k)] += products[triangle(k)] * added_[term];
       }
     }
     filled[0] += added_[0];
-    for (Index k = 0; k < (squares ? r_ + p_ : r_); ++k) {
+    for (Index k = 0; k < (squares ? r_ + p_ : used_); ++k) {
       T sum{};
       for (Index v = 0; v < r_ + p_; ++v) {
         sum += products[pair(k, v)] * filled[v];
       }
-      if (k < r_) {
+      if (k < used_) {
         right_[column(k)] += sum;
       }
       squares_[0] += filled[k] * sum;
@@ -114,7 +115,7 @@ class Ancova {
     std::fill_n(contrast, m_, T{});
     contrast[g] += 1.0;
     contrast[imputation_.control] -= 1.0;
-    for (Index k = 0; k + 1 < r_; ++k) {
+    for (Index k = 0; k + 1 < used_; ++k) {
       contrast[m_ + k] = other[k] - own[k];
     }
     leverages_[g] = inverse_.solve(contrast, solved_.data());
@@ -132,6 +133,7 @@ class Ancova {
   Index m_;
   Index p_;
   Index r_;
+  Index used_;  // the regressors that are not products
   Index size_;  // the coefficients
   Index terms_;
   Inverse<T> inverse_;

@@ -18,7 +18,7 @@ class Functions {
         k_(model.coefficients),
         n_(model.parameters()),
         weights_(static_cast<Index>(contrasts.weights.size()) / model.visits),
-        f_(weights_ * static_cast<Index>(contrasts.of.size()) / (model.groups + model.covariates)),
+        f_(count_of(model, contrasts)),
         width_(joint ? f_ * f_ : f_) {}
 
   [[nodiscard]] Index count() const { return f_; }
@@ -31,7 +31,12 @@ class Functions {
     const Likelihood<T>& likelihood = fit.likelihood();
     multiply_ = likelihood.multiplier();
     each_.assign(4 * f_, T{});
-    find_weights(likelihood.sums());
+    c_.assign(f_ * k_, T{});
+    if (weights_ == 0) {
+      find_general_weights(likelihood.sums());
+    } else {
+      find_weights(likelihood.sums());
+    }
     product(c_, f_, likelihood.phi(), k_, k_, d_);
     find_errors(fit);
     find_changes(likelihood);
@@ -43,6 +48,19 @@ class Functions {
     }
     adjust(fit);
     finish(likelihood);
+  }
+
+  // For one lane, after compute(): those that rest on a coefficient that was left out become NaN.
+  void hide_inestimable(const Inverse<T>& information) {
+    for (Index i = 0; i < f_; ++i) {
+      if (information.is_estimable(c_.data() + i * k_)) {
+        continue;
+      }
+      each_[i] = each_[f_ + i] = each_[2 * f_ + i] = each_[3 * f_ + i] = std::nan("");
+      for (Index at = 0; joint_ && at < (2 + n_) * f_; ++at) {
+        forms_[at * f_ + i] = forms_[at / f_ * width_ + i * f_ + at % f_] = std::nan("");
+      }
+    }
   }
 
  private:
@@ -68,29 +86,76 @@ class Functions {
     }
   }
 
-  // c, and what the anchors add to the estimates.
-  void find_weights(const Standardised<T>& sums) {
-    const Index q = model_.covariates;
-    std::vector<T> held(q);
-    for (Index k = 0; k < q; ++k) {
-      held[k] = sums.held(model_, k, contrasts_.held[k]);
+  static Index count_of(const Model& model, const Contrasts& contrasts) {
+    const auto size = static_cast<Index>(contrasts.of.size());
+    const auto weights = static_cast<Index>(contrasts.weights.size()) / model.visits;
+    return weights == 0 ? size / (model.groups * model.regressors() * model.visits)
+                        : weights * size / (model.groups + model.covariates);
+  }
+
+  // Adds to function i a multiple of regressor k's effects in group g, weighted over the visits.
+  void add_effects(Index i, Index g, Index k, T multiple, const double* weights) {
+    for (const Term& term : model_.terms_of(g, k)) {
+      c_[i * k_ + term.coefficient] += term.weight * weights[term.visit] * multiple;
     }
-    c_.assign(f_ * k_, T{});
+  }
+
+  // c, and what the anchors add to the estimates.
+  void find_general_weights(const Standardised<T>& sums) {
+    const Index p = model_.visits;
+    const double* of = contrasts_.of.data();
     for (Index i = 0; i < f_; ++i) {
-      const double* of = contrasts_.of.data() + i / weights_ * (model_.groups + q);
-      const double* weights = contrasts_.weights.data() + i % weights_ * model_.visits;
-      for (Index g = 0; g < model_.groups; ++g) {
-        each_[i] += of[g] * dot(weights, sums.anchor(g) + q, model_.visits);
-        for (Index k = 0; k <= q; ++k) {
-          const T value = k == 0 ? broadcast<T>(of[g])
-                                 : of[g] * (held[k - 1] - sums.anchor(g)[k - 1]) +
-                                       (g == 0 ? of[model_.groups + k - 1] : 0.0);
-          for (const Term& term : model_.terms_of(g, k)) {
-            c_[i * k_ + term.coefficient] += term.weight * weights[term.visit] * value;
-          }
+      for (Index g = 0; g < model_.groups; ++g, of += model_.regressors() * p) {
+        each_[i] += dot(of, sums.anchor(g) + model_.covariates, p);
+        add_effects(i, g, 0, broadcast<T>(1.0), of);
+        for (Index k = 1; k <= model_.covariates; ++k) {
+          add_effects(i, g, k, -sums.anchor(g)[k - 1], of);
+          add_effects(i, g, k, broadcast<T>(1.0), of + k * p);
         }
       }
     }
+  }
+
+  // The same for contrasts by weights. A slope is the groups' average, where the others are held.
+  void find_weights(const Standardised<T>& sums) {
+    const Index m = model_.groups;
+    const Index q = model_.covariates;
+    std::vector<T> held(q);
+    for (Index k = 0; k < q; ++k) {
+      const bool is_derived = k >= model_.plain() && std::isnan(contrasts_.held[k]);
+      held[k] = is_derived ? product_of(k, held, -1) : sums.held(model_, k, contrasts_.held[k]);
+    }
+    for (Index i = 0; i < f_; ++i) {
+      const double* of = contrasts_.of.data() + i / weights_ * (m + q);
+      const double* weights = contrasts_.weights.data() + i % weights_ * model_.visits;
+      for (Index g = 0; g < m; ++g) {
+        each_[i] += of[g] * dot(weights, sums.anchor(g) + q, model_.visits);
+        add_effects(i, g, 0, broadcast<T>(of[g]), weights);
+        for (Index k = 0; k < q; ++k) {
+          const T slope = slope_of(k, held, of + m) / static_cast<double>(m);
+          add_effects(i, g, k + 1, of[g] * (held[k] - sums.anchor(g)[k]) + slope, weights);
+        }
+      }
+    }
+  }
+
+  [[nodiscard]] T product_of(Index k, const std::vector<T>& held, Index without) const {
+    T found = broadcast<T>(1.0);
+    for (const Index factor : model_.products[k - model_.plain()]) {
+      found = factor == without ? found : found * held[factor];
+    }
+    return found;
+  }
+
+  // How covariate k changes with those changes in the plain ones.
+  [[nodiscard]] T slope_of(Index k, const std::vector<T>& held, const double* changes) const {
+    T found = broadcast<T>(changes[k]);
+    if (k >= model_.plain()) {
+      for (const Index factor : model_.products[k - model_.plain()]) {
+        found += changes[factor] * product_of(k, held, factor);
+      }
+    }
+    return found;
   }
 
   // Uncorrelated errors of the parameters, and of the entries. The information is half the Hessian.

@@ -128,9 +128,13 @@ unsigned Iteration<T>::determined(const Standardised<T>& sums, Index covariance,
     }
   }
   for (Index k = 1; k < r; ++k) {
-    eliminate(scatter, r + 1, k, kRankTolerance * squares[k]);
+    const std::vector<Term>& terms = model_.terms_of(covariance, k);
+    if (std::any_of(terms.begin(), terms.end(), [&](const Term& x) { return x.visit == visit; })) {
+      eliminate(scatter, r + 1, k, kRankTolerance * squares[k]);
+      spare -= 1.0;
+    }
   }
-  return lanes_not_less(spare, broadcast<T>(static_cast<double>(r) - 0.5)) &
+  return lanes_not_less(spare, broadcast<T>(0.5)) &
          lanes_not_less(kRankTolerance * squares[r], scatter.back());
 }
 

@@ -59,9 +59,11 @@ struct Model {
   bool reml;
   Shifts shifts;
   Adjustment adjustment;
+  std::vector<std::vector<Index>> products;  // the last covariates, as products of the others
 
   [[nodiscard]] bool has_sandwich() const { return adjustment >= Adjustment::kEmpirical; }
   [[nodiscard]] Index regressors() const { return 1 + covariates; }
+  [[nodiscard]] Index plain() const { return covariates - static_cast<Index>(products.size()); }
   [[nodiscard]] Index covariances() const { return separate ? groups : 1; }
   [[nodiscard]] Index covariance_of(Index group) const { return separate ? group : 0; }
   [[nodiscard]] Index pairs() const { return visits * (visits + 1) / 2; }
@@ -103,6 +105,7 @@ struct Estimates {
   double* outcomes;   // (5): the fields of an Outcome
   double* counts;     // (groups, variables): the rows that have that value or a later one
   double* deviance;   // -2 log L
+  double* sizes;      // (2): the values, and the coefficients that have an estimate
   double* cov;        // (covariances, pairs)
   double* contrasts;  // (4, f): the estimate, variance, adjusted variance and df
   // If wanted, (2 + parameters, f, f): the functions' covariance were the visits' known; that
@@ -111,6 +114,9 @@ struct Estimates {
   double* joint;
 };
 
+// Without weights, `of` is (f, groups, regressors, visits): each function's weights on what a
+// regressor adds to a group's mean at a visit. Where a group has no value at a visit, the rest is
+// fitted, and a function that cannot be estimated is NaN.
 void fit_by_iteration(const Call& call, const Contrasts& contrasts, Estimates out);
 
 // Estimates::joint for monotone data whose visits each have their own regression.

@@ -22,7 +22,7 @@ class Kind(NamedTuple):
 
 
 MODEL, STRATEGY = (
-    ("constant", "covariance", "df", "reml", "structure", "variance"),
+    ("constant", "formula", "covariance", "df", "reml", "structure", "variance"),
     ("strategy", "delta", "variance"),
 )
 KINDS = {
@@ -138,6 +138,13 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
             "action": Names,
             "metavar": "NAME",
             "help": "the covariates with one coefficient for all visits (default: one for each)",
+        },
+    ),
+    "formula": (
+        "--formula",
+        {
+            "metavar": "TERMS",
+            "help": "in place of --constant, the mean in R's notation, as in 'age + group * visit'",
         },
     ),
     "covariance": (

@@ -11,7 +11,7 @@ from monomiss.cli.parser import Choices, examples
 from monomiss.cli.reading import add_data, read_data
 
 _MMRM = ("control", "given", *MODEL)
-_SENSITIVITY = ("control", "given", "constant", "structure", "at", "weights", *STRATEGY)
+_SENSITIVITY = ("control", "given", "constant", "formula", "structure", "at", "weights", *STRATEGY)
 _LONG = "visits.csv --subject id --time week --value score --group arm --control placebo"
 
 

@@ -55,6 +55,11 @@ _KEYWORDS: dict[str, dict[str, Any]] = {
         "metavar": "NAME",
         "help": "columns with one value per subject to adjust for: numbers or categories",
     },
+    "varying": {
+        "action": Names,
+        "metavar": "NAME",
+        "help": "long table: covariates that change from visit to visit, for the mixed model",
+    },
     "categorical": {
         "action": Names,
         "metavar": "NAME",

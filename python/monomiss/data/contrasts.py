@@ -8,7 +8,7 @@ from monomiss._types import FloatArray
 from monomiss.data.axis import caution
 from monomiss.data.metadata import Metadata
 from monomiss.data.rows import Rows
-from monomiss.data.table import Table
+from monomiss.data.table import Headings, Table
 from monomiss.errors import DataError
 from monomiss.report.values import listed
 
@@ -48,6 +48,7 @@ def helmert_table(rows: Rows, covariates: tuple[FloatArray, ...], metadata: Meta
         epsilon=rows.epsilon * float(shrinkage),
         covariates=metadata.covariates,
         covariate_arrays=covariates,
+        headings=Headings(group=metadata.headings.group),
         group_codes=metadata.group_codes,
         left_out=metadata.lost.left_out._replace(empty_columns=(), unchosen_columns=()),
     )

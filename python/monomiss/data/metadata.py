@@ -9,7 +9,7 @@ from monomiss.data.axis import Axis, Labels, caution
 from monomiss.data.covariates import Covariate
 from monomiss.data.design import Design, Labelling
 from monomiss.data.losses import Discarded, Losses
-from monomiss.data.table import LeftOut
+from monomiss.data.table import Headings, LeftOut
 from monomiss.errors import DataError, Option, Phrase
 from monomiss.report.document import Grid, Section
 from monomiss.report.values import counted, listed
@@ -24,7 +24,7 @@ def group_name(label: Hashable) -> str:
 def covariate_in_words(covariate: Covariate) -> str:
     levels = covariate.levels
     kind = "a number" if levels is None else f"a category with {counted(len(levels), 'level')}"
-    return f"{covariate.name} ({kind})"
+    return f"{covariate.name} ({kind}{', varying' * (covariate.visits > 0)})"
 
 
 class Metadata(NamedTuple):
@@ -48,6 +48,7 @@ class Metadata(NamedTuple):
     """The few rows whose gaps come earliest: the first variable that each lacks, and its name."""
     spelling: str = ""
     """Of all the labels, so that a cache can tell 0 from False; empty if there are none."""
+    headings: Headings = Headings()
 
     @staticmethod
     def of(design: object) -> "Metadata":
@@ -89,7 +90,7 @@ class Metadata(NamedTuple):
     def with_labels(self, columns: Labels | None, groups: Labels | None) -> "Metadata":
         if columns is None and groups is None:
             return self
-        spelling = repr((columns, groups, self.covariates))
+        spelling = repr((columns, groups, self.covariates, *self.headings))
         return self._replace(column_labels=columns, group_labels=groups, spelling=spelling)
 
     def with_design(self, design: Design, order: Sequence[int]) -> "Metadata":
@@ -177,7 +178,8 @@ class Metadata(NamedTuple):
     def require_plain(
         self, what: Phrase, gaps: bool = False, covariates: bool = False, is_analysis: bool = True
     ) -> None:
-        """Refuse gaps and covariates, unless they are allowed. mmrm can replace an analysis."""
+        """Refuse gaps and covariates, unless they are allowed. mmrm can replace an analysis.
+        Only the mixed model allows both, and only it takes covariates that vary."""
         remedy = "Use mmrm, which can, or read" if is_analysis else "Read"
         if self.gaps and not gaps:
             raise DataError(
@@ -187,6 +189,8 @@ class Metadata(NamedTuple):
                 Option("gaps", "truncate"),
                 " to use each row up to its first gap.",
             )
+        if self.covariates and not (gaps and covariates):
+            self.refuse_varying(what, remedy)
         if self.covariates and not covariates:
             names = listed(repr(covariate.name) for covariate in self.covariates)
             raise DataError(
@@ -194,6 +198,16 @@ class Metadata(NamedTuple):
                 f" cannot adjust for covariates, and these data have {names}. {remedy} the data "
                 "without ",
                 Option("covariates"),
+                ".",
+            )
+
+    def refuse_varying(self, what: Phrase, remedy: str = "Read") -> None:
+        if names := listed(repr(each.name) for each in self.covariates if each.visits):
+            raise DataError(
+                what,
+                f" cannot use covariates that vary, and these data have {names}. {remedy} the data "
+                "without ",
+                Option("varying"),
                 ".",
             )
 
@@ -294,6 +308,7 @@ class Metadata(NamedTuple):
             "notes": self.notes,
             "covariates": [covariate.name for covariate in self.covariates],
             "covariate_levels": [covariate.levels for covariate in self.covariates],
+            "varying": [covariate.name for covariate in self.covariates if covariate.visits],
             "left_out": {
                 "visits": self.lost.visits,
                 "groups": self.lost.left_out.groups,

@@ -9,6 +9,7 @@ from monomiss._limits import require_shape
 from monomiss._native import core
 from monomiss._types import BoolArray, FloatArray, IntArray
 from monomiss.data.axis import are_positions
+from monomiss.data.covariates import with_totals
 from monomiss.data.design import design_from_lengths
 from monomiss.data.frames.times import time_order
 from monomiss.data.losses import Discarded, Losses
@@ -60,6 +61,7 @@ def examine(table: Table, gaps: str) -> tuple[Rows, Metadata]:
     columns, groups = table.columns, table.groups
     if likelier and columns and not are_positions(columns) and time_order(columns) == [*range(p)]:
         likelier = None
+    covariates = table.covariates and with_totals(table.covariates, table.covariate_arrays, arrays)
     return Rows(arrays, order, table.epsilon), Metadata(
         design,
         column_labels=columns,
@@ -67,14 +69,15 @@ def examine(table: Table, gaps: str) -> tuple[Rows, Metadata]:
         order=order,
         lost=Losses(discarded, table.left_out),
         notes=table.notes,
-        covariates=table.covariates,
+        covariates=covariates,
         gaps=kept,
         has_baseline=table.has_baseline,
         column_codes=table.column_codes,
         group_codes=table.group_codes,
         likelier_order=likelier,
         gap_rows=_earliest_gaps(table) if kept and table.rows else (),
-        spelling=repr((columns, groups, table.covariates)) if columns or groups else "",
+        spelling=repr((columns, groups, covariates, *table.headings)) if columns or groups else "",
+        headings=table.headings,
     )
 
 

@@ -142,6 +142,7 @@ class Sample(Printable):
         *,
         columns: Sequence[Hashable] | None = None,
         covariates: Hashable | Sequence[Hashable] = None,
+        varying: Hashable | Sequence[Hashable] = None,
         categorical: Hashable | Sequence[Hashable] = None,
         where: Mapping[Any, Any] | None = None,
     ) -> Self:
@@ -165,6 +166,9 @@ class Sample(Printable):
             The times to use, in order. By default all that have a value.
         covariates : label or list of labels, optional
             Columns with one value per subject to adjust for: numbers, booleans or categories.
+        varying : label or list of labels, optional
+            Covariates that change from visit to visit, for `mmrm` and `Difference`. Each has one
+            coefficient unless a formula says otherwise, and may be blank where `value` is.
         categorical : label or list of labels, optional
             The covariates whose numbers stand for categories, such as site codes.
         where : dict, optional
@@ -180,6 +184,7 @@ class Sample(Printable):
             group=group,
             baseline=baseline,
             covariates=covariates,
+            varying=varying,
             categorical=categorical,
             where=where,
         )
@@ -205,7 +210,7 @@ class Sample(Printable):
 
     @property
     def covariates(self) -> tuple[Hashable, ...]:
-        """The names of the covariates."""
+        """The names of the covariates, with those that vary last."""
         return tuple(covariate.name for covariate in self._metadata.covariates)
 
     @property

@@ -80,7 +80,7 @@ def _levels_in_use(
     kept, columns, odd, first = [], [], np.zeros(len(matrix), bool), 0
     for covariate in covariates:
         own, first = range(first, first + covariate.width), first + covariate.width
-        if covariate.levels is not None:
+        if covariate.levels is not None and not covariate.visits:
             codes = np.nan_to_num(
                 matrix[:, own.start : own.stop] @ np.arange(1, 1 + len(own)), nan=-1
             )

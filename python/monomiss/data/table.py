@@ -23,6 +23,15 @@ class LeftOut(NamedTuple):
     values, but none of whose rows was chosen."""
 
 
+class Headings(NamedTuple):
+    """The names of the columns that had these parts in the user's table, which formulas may use."""
+
+    group: Hashable = None
+    time: Hashable = None
+    value: Hashable = None
+    subject: Hashable = None
+
+
 class Table(NamedTuple):
     """What every kind of input becomes on its way to a Sample."""
 
@@ -50,3 +59,4 @@ class Table(NamedTuple):
     group_codes: tuple[Hashable, ...] | None = None
     """The same for the groups."""
     left_out: LeftOut = LeftOut()
+    headings: Headings = Headings()

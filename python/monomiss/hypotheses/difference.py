@@ -27,6 +27,7 @@ from monomiss.inference.method import FromData, Method, relation_of
 from monomiss.mixed.dropout import StrategyKeywords
 from monomiss.mixed.keywords import control_of, model_in_words
 from monomiss.mixed.sensitivity import warn_of_carried_baseline
+from monomiss.mixed.terms import require_free
 from monomiss.mixed.visits import (
     At,
     LabelledWeights,
@@ -69,7 +70,7 @@ class Difference(Hypothesis, StrategyKeywords):
         For non-inferiority when larger is better, a negative margin with "greater".
     group : label or int, optional
         The group to compare, if there are more than two. All of them serve the covariance.
-    constant, covariance, df, reml, structure, variance : optional
+    constant, formula, covariance, df, reml, structure, variance : optional
         As for `mmrm`, whose defaults they have. ``given=1, constant=[0]`` is the usual model with
         one slope for the baseline.
     strategy, delta, variance : optional
@@ -156,7 +157,9 @@ class Difference(Hypothesis, StrategyKeywords):
 
     def _null(self, metadata: Metadata) -> str:
         names, (group, control, weights) = metadata.group_names(), self._chosen(metadata)
-        adjusted = adjusted_names(self.given, metadata)
+        with already_warned():
+            model = None if self.strategy else self._model(self.given, metadata)
+        adjusted = adjusted_names(self.given, metadata, model)
         words = (
             f"{names[group]} less {names[control]} {visits_in_words(weights, metadata)} "
             f"{relation_of(self.alternative)} {self.margin:g}"
@@ -175,6 +178,7 @@ class Difference(Hypothesis, StrategyKeywords):
         (group, control, weights), model = self._chosen(metadata), self._model(self.given, metadata)
         if self.strategy is None:
             of = model.differences(control)[None, group - (group > control)]
+            require_free(model, of, weights[None])
             request = fit_request(model, Functions(of, weights[None]), metadata)
             read: _Reader = _of_contrast
             whose = "a covariance for each group" if model.separate else "a common covariance"

@@ -44,6 +44,11 @@ class StrategyKeywords(ModelKeywords):
                     Option(name), " does not apply to ", *how, f". Leave it out{remedy}"
                 )
         super().__post_init__()
+        if self.covariance == "separate" and "covariance" in self._unused:
+            raise DataError(
+                "A strategy needs a common covariance. Take the group out of the formula's term "
+                "for the covariance."
+            )
         if isinstance(self.delta, Mapping):
             values = (finite_number(value, "Each delta") for value in self.delta.values())
             object.__setattr__(self, "delta", LabelledWeights(tuple(self.delta), tuple(values)))
@@ -55,7 +60,7 @@ class StrategyKeywords(ModelKeywords):
     def _unused(self) -> tuple[str, ...]:
         if self.strategy is None:
             return ("delta",)
-        without_model = ("variance", "structure") * (self.strategy in COMPARATORS)
+        without_model = ("variance", "structure", "formula") * (self.strategy in COMPARATORS)
         return "covariance", "df", "reml", *without_model
 
     @property
@@ -98,6 +103,7 @@ class StrategyKeywords(ModelKeywords):
 
     def _check_dropout(self, what: str, control: Hashable | None, metadata: Metadata) -> None:
         """What a strategy assumes depends on the control, the order of time and who left."""
+        metadata.refuse_varying(what if what == "sensitivity" else Option("strategy"))
         if metadata.discarded.rows:
             raise DataError(
                 f"{what} would impute the {counted(metadata.discarded.rows, 'row')} discarded "
@@ -131,7 +137,7 @@ class StrategyKeywords(ModelKeywords):
         else:
             words, errors = STRATEGIES[self.strategy].words, VARIANCES[self._method]
             leavers = words.format(control=f"the control, {names[control]}")
-            terms = terms_in_words(model.constant, given, metadata)
+            terms = terms_in_words(model, metadata)
             structure = STRUCTURES[model.structure].words
             covariance = (
                 "" if model.structure == "us" else f", and a covariance of {structure} form"

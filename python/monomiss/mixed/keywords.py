@@ -8,12 +8,15 @@ from monomiss._arguments import flag, one_of
 from monomiss.data.axis import caution
 from monomiss.data.metadata import Metadata
 from monomiss.errors import DataError, Option, Wording
+from monomiss.mixed.margins import usual_margins
+from monomiss.mixed.terms import mean_of_formula, mean_of_keywords
 from monomiss.mixed.visits import constant_columns, terms_in_words
+from monomiss.model.formula import parsed
 from monomiss.model.model import SANDWICHES, Model
 from monomiss.model.structures import STRUCTURES, checked_structures
 from monomiss.report.values import listed
 
-DFS = ("kenward-roger", "satterthwaite", "kenward-roger-linear")
+DFS = ("kenward-roger", "satterthwaite", "kenward-roger-linear", "between-within")
 _ERRORS = {
     "satterthwaite": "Degrees of freedom are Satterthwaite's.",
     "kenward-roger": "Standard errors and degrees of freedom are Kenward and Roger's.",
@@ -32,6 +35,7 @@ class ModelKeywords:
     reml: bool = True
     structure: str | Sequence[str] = "us"
     variance: str | None = None
+    formula: str | None = None
 
     def __post_init__(self) -> None:
         several = isinstance(self.constant, Iterable) and not isinstance(self.constant, str)
@@ -43,6 +47,8 @@ class ModelKeywords:
         one_of(self.covariance, "covariance", ("common", "separate"))
         structures = checked_structures(self.structure)
         object.__setattr__(self, "structure", structures if structures[1:] else structures[0])
+        if self.formula is not None:
+            self._take_formula()
         if self.df is not None:
             one_of(self.df, "df", DFS)
         if self.variance is not None:
@@ -55,6 +61,34 @@ class ModelKeywords:
                 Option("df", "satterthwaite"),
                 ".",
             )
+
+    def _take_formula(self) -> None:
+        """Its term such as us(visit | subject) sets the covariance."""
+        repeats = parsed(self.formula).repeats
+        if self.constant:
+            raise DataError(
+                Option("formula"),
+                " takes the place of ",
+                Option("constant"),
+                ". Leave that out: a covariate without an interaction has one coefficient.",
+            )
+        if repeats is None:
+            return
+        if repeats.structure not in STRUCTURES:
+            raise DataError(
+                f"The formula has the structure {repeats.structure!r}, which is unknown. Use one "
+                f"of {', '.join(STRUCTURES)}."
+            )
+        if self.structure == "us":
+            object.__setattr__(self, "structure", repeats.structure)
+        if self._structures[0] != repeats.structure:
+            raise DataError(
+                f"The formula has the structure {repeats.structure!r}, but ",
+                Option("structure"),
+                f" has {self._structures[0]!r}. Leave out that term of the formula.",
+            )
+        if repeats.group is not None:
+            object.__setattr__(self, "covariance", "separate")
 
     @property
     def _adjustment(self) -> str:
@@ -87,32 +121,40 @@ class ModelKeywords:
     def _model(self, given: int, metadata: Metadata) -> Model:
         """A number is held at its mean, and a category's levels count equally."""
         metadata.check_given(given)
-        held = [x.levels and 1 / len(x.levels) for x in metadata.covariates for _ in range(x.width)]
+        constant, mean = constant_columns(self.constant, given, metadata), None
+        between_within = self.df == "between-within"
+        if self.formula is not None:
+            mean = mean_of_formula(parsed(self.formula), given, metadata)
+        elif between_within or any(each.visits for each in metadata.covariates):
+            mean = mean_of_keywords(constant, given, metadata)
         return Model(
             metadata.design.n_groups,
             metadata.design.n_variables - given,
-            constant_columns(self.constant, given, metadata),
-            tuple([each or None for each in held] + [None] * given),
+            constant,
+            tuple(usual_margins(given, metadata)),
             structure=self._structures[0],
             fallbacks=self._structures[1:],
             separate=self.covariance == "separate",
             reml=self.reml,
-            adjustment=self._adjustment,
+            adjustment=self._adjustment.replace("between-within", "satterthwaite"),
+            mean=mean,
+            between_within=between_within,
         )
 
 
 def model_in_words(model: Model, metadata: Metadata, how: str = "") -> str:
-    given = len(metadata.columns) - model.n_visits
     whose = "one for each group" if model.separate else "common to the groups"
     sandwich = (
         f"Standard errors are the {model.adjustment} sandwich's, without Kenward and Roger's "
         "adjustment. Degrees of freedom are Bell and McCaffrey's."
     )
     errors = _ERRORS.get(model.adjustment, sandwich)
+    if model.between_within:
+        errors = errors.rpartition("Degrees")[0] + "Degrees of freedom are between-within."
     structure = listed(STRUCTURES[each.structure].words for each in model.candidates)
     structure = f"the first of {structure} that can be fitted" if model.fallbacks else structure
     return (
-        f"The model has {terms_in_words(model.constant, given, metadata)}. The covariance is "
+        f"The model has {terms_in_words(model, metadata)}. The covariance is "
         f"{structure}, {whose}, and estimated by "
         f"{'REML' if model.reml else 'maximum likelihood'}{how}. {errors}"
     )

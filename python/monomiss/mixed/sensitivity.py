@@ -200,6 +200,7 @@ def sensitivity(
     delta: float | Mapping[Hashable, float] = 0,
     variance: str = "jackknife",
     structure: str | Sequence[str] = "us",
+    formula: str | None = None,
 ) -> SensitivityResult:
     """Compare the groups, assuming something else than missing at random of those who leave.
 
@@ -217,8 +218,8 @@ def sensitivity(
         Those of Carpenter, Roger and Kenward (2013). The comparators "locf" (the last value carried
         forward), "bocf" (the last given variable carried forward) and "completers" use no model,
         and have the regression's own t test.
-    given, constant, structure
-        As for `mmrm`.
+    given, constant, structure, formula
+        As for `mmrm`. A formula is that of the imputation, and does not change the regression.
     at : label, int, array_like or mapping
         A visit or weights, as for `Difference`.
     delta : float or mapping
@@ -237,6 +238,7 @@ def sensitivity(
     keywords = StrategyKeywords(
         constant=constant,
         structure=structure,
+        formula=formula,
         strategy=strategy or "",
         delta=delta,
         variance=None if is_plain else variance or "",

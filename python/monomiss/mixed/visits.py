@@ -11,6 +11,8 @@ from monomiss.data.axis import Axis, Labels, are_positions, caution
 from monomiss.data.metadata import Metadata, covariate_in_words
 from monomiss.data.parameters import parameter
 from monomiss.errors import DataError, Option
+from monomiss.model.coding import Factor
+from monomiss.model.model import Model
 from monomiss.report.values import counted, listed
 
 At: TypeAlias = Any
@@ -100,7 +102,7 @@ def constant_columns(constant: Any, given: int, metadata: Metadata) -> tuple[boo
     """Whether `constant` names each column of the covariates, and then each given variable."""
     names = tuple([each.name for each in metadata.covariates])
     covariates, visits = Axis("covariate", len(names), names), metadata.visit_axis
-    chosen = [False] * (len(names) + given)
+    chosen = [each.visits > 0 for each in metadata.covariates] + [False] * given
     for name in constant:
         found = covariates.find(name)
         if found is None:
@@ -126,8 +128,16 @@ def visits_in_words(weights: FloatArray, metadata: Metadata) -> str:
     return f"with the weights {listed(terms)}"
 
 
-def terms_in_words(constant: tuple[bool, ...], given: int, metadata: Metadata) -> str:
-    """`constant` is for each column of the covariates, and then each given variable."""
+def terms_in_words(model: Model, metadata: Metadata) -> str:
+    constant, given = model.constant, len(metadata.columns) - model.n_visits
+    if model.mean is not None and model.mean.formula is not None:
+        kinds = listed(filter(None, map(_factor_in_words, model.mean.factors)), 30)
+        used = adjusted_names(given, metadata, model)
+        unused = listed([x for x in adjusted_names(given, metadata) if x not in used], 30)
+        return (
+            f"the mean {model.mean.formula}{baseline_as_visit(given, metadata)}"
+            f"{kinds and f', in which {kinds}'}{unused and f'; it does not use {unused}'}"
+        )
     names = [covariate_in_words(each) for each in metadata.covariates for _ in range(each.width)]
     names += visit_names(metadata)[:given]
     terms = ["a mean for each group and visit" + baseline_as_visit(given, metadata)]
@@ -137,6 +147,14 @@ def terms_in_words(constant: tuple[bool, ...], given: int, metadata: Metadata) -
     return ", and ".join(filter(None, [", ".join(terms[:-1]), terms[-1]]))
 
 
+def _factor_in_words(factor: Factor) -> str:
+    if factor.kind == "time":
+        return f"time is {', '.join(f'{x:g}' for x in factor.times)} at the visits"
+    if factor.kind != "covariate":
+        return f"{factor.name} is the {factor.kind}, a category" * (factor.name != factor.kind)
+    return f"{factor.name} is a {'category' if factor.levels else 'number'}"
+
+
 def baseline_as_visit(given: int, metadata: Metadata) -> str:
     """Reading a baseline does not adjust for it, as a user might think."""
     if given or not metadata.has_baseline:
@@ -144,9 +162,15 @@ def baseline_as_visit(given: int, metadata: Metadata) -> str:
     return f" (the baseline {metadata.columns[0]} is a visit; set given to 1 to adjust for it)"
 
 
-def adjusted_names(given: int, metadata: Metadata) -> list[Hashable]:
-    """What a comparison is adjusted for."""
-    return [*visit_names(metadata)[:given], *(each.name for each in metadata.covariates)]
+def adjusted_names(given: int, metadata: Metadata, model: Model | None = None) -> list[Hashable]:
+    """What a comparison is adjusted for: all the covariates, or those of a model."""
+    names = [*visit_names(metadata)[:given], *(each.name for each in metadata.covariates)]
+    if model is None or model.mean is None:
+        return names
+    widths = [each.width for each in metadata.covariates] + [1] * given
+    owners = np.repeat(np.roll(np.arange(len(names)), -given), widths)
+    used = {owners[x.column] for x in model.mean.factors if x.kind == "covariate"}
+    return [name for i, name in enumerate(names) if i in used]
 
 
 def visit_names(metadata: Metadata) -> list[str]:

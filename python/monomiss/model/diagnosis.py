@@ -11,6 +11,7 @@ from monomiss.data.metadata import Metadata
 from monomiss.data.moments import Patterns, patterns_of
 from monomiss.engine.faults import TOO_LARGE, explanatory, root_of, vanished_level
 from monomiss.errors import DataError, Option, Phrase, SingularError, TooFewRowsError
+from monomiss.model.coding import aliased
 from monomiss.model.model import Model
 from monomiss.report.values import counted, listed
 
@@ -39,15 +40,41 @@ def explain(model: Model, metadata: Metadata, data: Any, outcome: FloatArray) ->
     return type(error)(start, *error._phrases)
 
 
+def check_left_out(model: Model, metadata: Metadata, data: Any, rank: int, lacking: bool) -> None:
+    """A fit left out some coefficients, which only groups without a value at a visit may cause.
+    `lacking` says that something which is needed has no estimate."""
+    diagnosis = _Diagnosis(model, metadata, patterns_of(data))
+    expected = _dependent(diagnosis.information(of_cells=True))
+    if model.layout.coefficients - len(expected) > rank:
+        others = [k for k in _dependent(diagnosis.information()) if k not in expected]
+        raise diagnosis.collinear(others[0] if others else model.layout.coefficients - 1)
+    if lacking:
+        raise diagnosis.error(_COLLINEAR, 0, 0, 0)
+
+
+def _dependent(scatter: FloatArray) -> list[int]:
+    """The variables that are combinations of earlier ones."""
+    left, found = scatter.copy(), []
+    for k in range(len(left)):
+        if left[k, k] <= 1e-10 * scatter[k, k]:
+            found.append(k)
+        else:
+            left -= np.outer(left[k], left[k] / left[k, k])
+    return found
+
+
 class _Diagnosis:
     def __init__(self, model: Model, metadata: Metadata, patterns: Patterns) -> None:
         self.model, self.metadata, self.patterns, self.q = (
             model,
             metadata,
             patterns,
-            len(model.held),
+            model.layout.covariates,
         )
         self.names = [*metadata.covariate_names(), *map(str, metadata.columns)]
+        self.names[len(model.constant) : len(model.constant)] = [
+            ":".join(self.names[k] for k in each) for each in model.layout.products
+        ]
         self.visits = [repr(label) for label in metadata.columns[-model.n_visits :]]
         self.seen, self.counts = patterns.seen[:, self.q :], patterns.products[:, 0]
         self.products = unpacked(patterns.products[..., None], symmetric=True)[0]
@@ -67,18 +94,21 @@ class _Diagnosis:
         groups = [f"group {label!r}" for label in self.metadata.groups]
         members = self.patterns.groups == np.arange(model.n_groups)[:, None]
         together = np.einsum("gp,pi,pj->gij", members * self.counts, seen, seen)
-        for g, j in np.argwhere(np.einsum("gii->gi", together) == 0)[: not model.one_mean]:
+        matters = status == _COLLINEAR or (model.separate and status != _DETERMINED)
+        for g, j in np.argwhere(np.einsum("gii->gi", together) == 0)[: matters > model.one_mean]:
             return TooFewRowsError(
                 f"No subject of {groups[g]} has a value at visit {visits[j]}, so it has no mean "
                 "there. Leave out that visit or that group."
             )
         if status == _COLLINEAR:
-            return self._collinear(position)
+            return self.collinear(position)
         whose = f" of {groups[covariance]}" if model.separate and len(groups) > 1 else ""
         start = f"The covariance{whose} is singular: "
         if status == _DETERMINED:
             used = seen[:, position] & (members[covariance] | (not whose))
-            cause = self._cause(used, [*range(self.q), self.q + position])
+            terms = model.layout.terms.astype(np.int64)
+            own = np.unique(terms[(terms[:, 2] == position) & (terms[:, 1] > 0), 1]) - 1
+            cause = self._cause(used, [*own.tolist(), self.q + position])
             return SingularError(f"{start}visit {visits[position]} {cause}. ", *_LEAVE_OUT)
         pairs = together[covariance] if whose else together.sum(axis=0)
         for g, i, j in np.argwhere((together if whose else pairs[None]) == 0)[
@@ -107,7 +137,10 @@ class _Diagnosis:
     def _lacking(self) -> DataError:
         metadata, known = self.metadata, self.patterns.seen[:, : self.q]
         lacking = self.seen.any(axis=1) & ~known.all(axis=1)
-        column, given = int(known[lacking.argmax()].argmin()), self.q - metadata.leading
+        column, given = (
+            int(known[lacking.argmax()].argmin()),
+            len(self.model.constant) - metadata.leading,
+        )
         names = listed([name for first, name in metadata.gap_rows if first < given])
         why = f"Column {self.names[column]!r} is a covariate because of ", Option("given", given)
         return DataError(
@@ -131,7 +164,28 @@ class _Diagnosis:
             return f"is a linear combination of {listed(repr(self.names[i]) for i in others)}"
         return "is the same within each group"
 
-    def _collinear(self, coefficient: int) -> DataError:
+    def information(self, of_cells: bool = False) -> FloatArray:
+        """X'X. `of_cells`, it has the null space that the covariates' values have no part in."""
+        layout, patterns, r = self.model.layout, self.patterns, 1 + self.q
+        cells = np.zeros((self.model.n_groups, r, self.model.n_visits, layout.coefficients))
+        cells[tuple(layout.terms[:, :4].T.astype(np.int64))] = layout.terms[:, 4]
+        found = np.zeros((layout.coefficients,) * 2)
+        for g, j in np.ndindex(len(cells), self.model.n_visits):
+            sums = self.products[(patterns.groups == g) & self.seen[:, j], :r, :r].sum(axis=0)
+            x = cells[g, :, j].copy()
+            if of_cells:
+                sums = np.eye(r) * (sums[0, 0] > 0)
+            else:
+                x[0] += patterns.anchors[g, : self.q] @ x[1:]
+            found += x.T @ sums @ x
+        return found
+
+    def collinear(self, coefficient: int) -> DataError:
+        if self.model.mean is not None and self.model.is_coded:
+            first = slice(coefficient + 1)
+            root = root_of(scatter := self.information()[first, first])
+            root[:, -1] *= scatter[-1, -1] > 1e-12 * self.counts.sum() or root.shape[1] == 1
+            return aliased(self.model.mean.coding.columns[first], root, " in these data")
         terms, patterns = self.model.layout.terms.astype(np.int64), self.patterns
         terms = terms[terms[:, 3] == coefficient]
         k, used, where = max(terms[0, 1] - 1, 0), np.asarray(self.seen.any(axis=1)), ""
@@ -141,9 +195,12 @@ class _Diagnosis:
         totals = patterns.totals[used, : k + 2]
         totals[:, 1:] += totals[:, :1] * patterns.anchors[patterns.groups[used], : k + 1]
         means = totals[:, 1:].sum(axis=0) / totals[:, 0].sum()
+        remedy: tuple[Phrase, ...] = ", or name it in ", Option("constant")
+        if self.model.mean and self.model.mean.formula:
+            remedy = (", or give it no interaction with the visits",)
         return vanished_level(self.metadata, means, where) or SingularError(
             f"Covariate {self.names[k]!r} {self._cause(used, range(k + 1))}{where}, so its effect "
             "has no estimate. Leave it out",
-            *((", or name it in ", Option("constant")) if where else ()),
+            *(remedy if where else ()),
             ".",
         )

@@ -24,18 +24,22 @@ def first_that_fits(attempts: Sequence[Attempt], chunk: Chunk, designs: object =
         return _alone(attempts, chunk)
     factors = chunk.factors(attempts[0][1])
     values, chosen = factors.values, np.zeros(chunk.size)
-    iterated = np.full(chunk.size, "outcome" in values)
+    iterated = np.full(chunk.size, values.get("iterated", "outcome" in values))
     failed = np.zeros(chunk.size, bool) if factors.sound is None else ~factors.sound
     for position, (_, request) in enumerate(attempts[1:], 1):
         if len(sets := np.flatnonzero(failed)):
             found = chunk.take(sets).factors(request)
             chosen[sets], iterated[sets] = position, "outcome" in found.values
             failed[sets] = False if found.sound is None else ~found.sound
-            for name in set(values).intersection(found.values).difference(_OF_ONE_WAY):
-                values[name] = _replaced(values[name], sets, found[name])
+            replace_sets(values, sets, found.values)
     values |= {"structure": chosen, "iterated": iterated}
     factors.sound = ~failed if failed.any() else None
     return factors
+
+
+def replace_sets(values: Values, sets: IntArray, others: Values) -> None:
+    for name in set(values).intersection(others).difference(_OF_ONE_WAY):
+        values[name] = _replaced(values[name], sets, others[name])
 
 
 def _replaced(values: FloatArray, sets: IntArray, others: FloatArray) -> FloatArray:

@@ -13,11 +13,13 @@ from monomiss.data.designs import Designs
 from monomiss.data.metadata import Metadata
 from monomiss.engine.chunks import LANES, Chunk
 from monomiss.engine.request import Contrasts, Factors, Invariance, Request
-from monomiss.errors import DataError, Option
-from monomiss.model.diagnosis import explain
-from monomiss.model.fallback import first_that_fits
+from monomiss.errors import DataError, Option, TooFewRowsError
+from monomiss.model.between_within import between_within
+from monomiss.model.diagnosis import check_left_out, explain
+from monomiss.model.fallback import first_that_fits, replace_sets
 from monomiss.model.means import means_from
 from monomiss.model.model import SANDWICHES, Model
+from monomiss.model.products import with_products
 from monomiss.model.strategies import Imputation
 from monomiss.model.sums import require_changes, summed
 from monomiss.report.values import counted
@@ -27,6 +29,8 @@ class Functions(NamedTuple):
     """Of the coefficients: each row of `of` with each row of `weights`, which are in your order.
 
     The factors have the "contrasts" of cpp/summaries/request.hpp, with the model's adjustment.
+    Where a group has no value at a visit, one that cannot be estimated is NaN. For one data set
+    that is an error, unless they are wanted `with_fit` or `joint`.
     """
 
     of: FloatArray
@@ -46,6 +50,11 @@ class Functions(NamedTuple):
         """The bytes for the joint variances of one data set."""
         cells = (2 + model.layout.parameters) * (len(self.of) * len(self.weights)) ** 2
         return 32 * cells * (self.joint or self.sums is not None)
+
+    @staticmethod
+    def of_cells(cells: FloatArray, with_fit: bool = False, joint: bool = False) -> "Functions":
+        """Any functions, as weights on the cells of coding.py. They need iteration."""
+        return Functions(cells, np.ones((1, 1)), with_fit, joint)
 
 
 Wanted: TypeAlias = Functions | Imputation | Request
@@ -73,6 +82,8 @@ def fit_request(model: Model, wanted: Wanted, metadata: Metadata) -> Request:
         isinstance(wanted, Functions)
         and model.is_regressions
         and model.adjustment not in SANDWICHES
+        and wanted.of.ndim == 2
+        and metadata.design.observed.all()
     ):
         closed = _closed_request(model, wanted, metadata)
     else:
@@ -105,24 +116,71 @@ def _solve(
         factors = chunk.factors_of_design(closed, designs) if designs else chunk.factors(closed)
         if isinstance(wanted, Functions):
             _complete(factors.values, model, wanted, closed, chunk)
+            _finish(model, wanted, factors, chunk)
+            if factors.sound is not None:
+                _iterate_without_a_mean(model, wanted, factors, chunk)
         return factors
     if isinstance(wanted, Imputation):
         if wanted.comparator < 0 and (chunk.has_gaps or not model.is_regressions):
             _require_room(model, LANES, 0)
-        data: Any = chunk.subjects() if wanted.comparator < 0 else chunk.sums()
+        data: Any = (
+            with_products(model, chunk.subjects()) if wanted.comparator < 0 else chunk.sums()
+        )
         return _by_core(core.impute, model, chunk, data, wanted, model.is_regressions)
     if isinstance(wanted, Request):
         groups = np.eye(1 if model.one_mean else model.n_groups, model.n_groups)
         functions = Functions(groups, np.eye(model.n_visits), joint=True)
-        return means_from(_solve(model, functions, None, chunk), wanted, chunk)
+        return means_from(_iterate(model, functions, chunk, True), wanted, chunk)
+    return _iterate(model, wanted, chunk, not (wanted.with_fit or wanted.joint))
+
+
+def _iterate(model: Model, wanted: Functions, chunk: Chunk, needs_all: bool) -> Factors:
     _require_room(model, 1 if chunk.alone else LANES, len(wanted.of) * len(wanted.weights))
     contrasts = _contrasts(model, wanted.of, wanted.weights)
-    data = chunk.subjects() if model.adjustment in SANDWICHES else chunk.sums()
-    return _by_core(core.iterate, model, chunk, data, contrasts, wanted.joint)
+    data = with_products(model, chunk.subjects()) if model.needs_rows else chunk.sums()
+    factors = _by_core(core.iterate, model, chunk, data, contrasts, wanted.joint)
+    if chunk.alone and factors["sizes"][1, 0] < model.layout.coefficients:
+        lacking = needs_all and bool(np.isnan(factors["contrasts"][0]).any())
+        check_left_out(model, chunk.metadata, data, int(factors["sizes"][1, 0]), lacking)
+    _finish(model, wanted, factors, chunk)
+    return factors
+
+
+def _iterate_without_a_mean(
+    model: Model, wanted: Functions, factors: Factors, chunk: Chunk
+) -> None:
+    """The closed form fails where a group has no value at the last visit."""
+    assert factors.sound is not None
+    if len(sets := np.flatnonzero(~factors.sound & (factors.counts[:, -1] == 0).any(axis=0))):
+        if model.n_visits <= MOST_ITERATED_VISITS:
+            found = _iterate(model, wanted, chunk.take(sets), False)
+            replace_sets(factors.values, sets, found.values)
+            factors.values["iterated"] = np.isin(np.arange(chunk.size), sets)
+            factors.sound[sets] = True if found.sound is None else found.sound
+
+
+def _finish(model: Model, wanted: Functions, factors: Factors, chunk: Chunk) -> None:
+    """What follows from the terms of the mean."""
+    if model.mean is None:
+        return
+    found = factors["contrasts"].reshape(4, -1, chunk.size)
+    weights = model.mean.weights_of(wanted.of, wanted.weights)
+    if model.between_within:
+        found[3] = between_within(model, weights[:, model.mean.between].any(axis=1), factors)
+        if chunk.alone and np.isnan(found[3]).any():
+            raise TooFewRowsError(
+                "The model's terms leave no between-within degrees of freedom. Use fewer terms."
+            )
+    found[:, ~weights.any(axis=1)] = [[[0]], [[0]], [[0]], [[np.nan]]]  # the formula makes them 0
+    factors.values["contrasts"] = found.reshape(factors["contrasts"].shape)
 
 
 def _contrasts(model: Model, of: FloatArray, weights: FloatArray) -> Contrasts:
-    return Contrasts(of, weights, np.array(model.held, dtype=np.float64), model.reml)
+    held = model.held
+    if model.is_coded and (products := len(model.layout.products)) and of.ndim == 2:
+        of, held = np.pad(of, [(0, 0), (0, products)]), (*held, *[None] * products)
+        held = held[: model.layout.covariates]
+    return Contrasts(of, weights, np.array(held, dtype=np.float64), model.reml)
 
 
 def _closed_request(model: Model, wanted: Functions, metadata: Metadata) -> Request:

@@ -12,6 +12,10 @@ from monomiss.model.fit import Functions, fit_request
 from monomiss.model.model import Model
 
 
+class InestimableError(TooFewRowsError):
+    """A test needs a mean that has no estimate."""
+
+
 def joint_test(data: Data, model: Model, wanted: Functions) -> BatchValues:
     """That the functions are all 0. Its values are the statistic and the df of the denominator."""
 
@@ -19,6 +23,13 @@ def joint_test(data: Data, model: Model, wanted: Functions) -> BatchValues:
         estimates = factors["contrasts"][0].reshape(-1, chunk.size).T
         variances = np.moveaxis(factors["joint"], -1, 0)
         statistic, df = _joint_f(estimates, variances, model.adjustment.startswith("kenward"))
+        if model.between_within:
+            df = factors["contrasts"][3].reshape(-1, chunk.size).min(axis=0)
+        if chunk.alone and np.isnan(estimates).any():
+            raise InestimableError(
+                "This test cannot be made, as a group has no value at a visit that it needs. Test "
+                "what can be estimated, or leave out that visit or that group."
+            )
         if chunk.alone and np.isnan(statistic[0]):
             raise TooFewRowsError(
                 "There are too few subjects for Kenward and Roger's F approximation. Test one "

@@ -9,6 +9,7 @@ import numpy as np
 
 from monomiss._cache import cached
 from monomiss._types import FloatArray
+from monomiss.model.coding import COMMON, EACH_GROUP, Mean
 from monomiss.model.structures import STRUCTURES
 
 # In the order of cpp/model/model.hpp.
@@ -20,7 +21,6 @@ ADJUSTMENTS = (
     "observed information",
     *SANDWICHES,
 )
-_EACH_GROUP, _COMMON = 0, 1
 
 
 class Layout(NamedTuple):
@@ -36,6 +36,8 @@ class Layout(NamedTuple):
     reml: bool
     shifts: int
     adjustment: int
+    products: tuple[tuple[int, ...], ...] = ()
+    """The last covariates, each as a product of some of the others."""
 
 
 @dataclass(frozen=True)
@@ -56,12 +58,29 @@ class Model:
     separate: bool = False
     reml: bool = True
     adjustment: str = "kenward-roger"
+    mean: Mean | None = None
+    """Its terms, in place of `constant`. Their products of covariates are further regressors."""
+    between_within: bool = False
+    """Whether those df replace the adjustment's own. They need `mean`."""
+    margins: str = ""
+    """`held` in words, if it is not the usual. It may then go on with the products."""
+
+    @property
+    def is_coded(self) -> bool:
+        """Whether the core gets the columns of `mean`, and not the plain ones."""
+        return self.mean is not None and not self.mean.coding.is_default
+
+    @property
+    def needs_rows(self) -> bool:
+        return self.adjustment in SANDWICHES or (self.is_coded and bool(self.layout.products))
 
     @property
     def is_regressions(self) -> bool:
         """Whether, without gaps, each visit is a regression of its own on those before it."""
         shares = self.n_visits > 1 and (any(self.constant) or self.structure != "us")
-        return not (shares or (self.n_groups > 1 and (self.separate or self.one_mean)))
+        return not (
+            shares or self.is_coded or (self.n_groups > 1 and (self.separate or self.one_mean))
+        )
 
     @property
     def candidates(self) -> list["Model"]:
@@ -89,17 +108,15 @@ class Model:
 @cached(lambda layout: layout.terms.nbytes + layout.powers.nbytes)
 def _layout(model: Model) -> Layout:
     m, p = model.n_groups, model.n_visits
+    rest = *STRUCTURES[model.structure].powers(p), model.separate, model.reml
+    adjustment = ADJUSTMENTS.index(model.adjustment)
+    if model.mean is not None and model.is_coded:
+        columns, products, cells, _, shifts, _ = model.mean.coding
+        terms = np.column_stack([np.argwhere(cells), cells[cells != 0]])
+        return Layout(cells.shape[1] - 1, len(columns), terms, *rest, shifts, adjustment, products)
     g, k, j = np.indices((m, 1 + len(model.constant), p)).reshape(3, -1)
     widths = np.array([p if model.one_mean else m * p, *(1 if c else p for c in model.constant)])
     own = np.where(k == 0, j + g * p * (not model.one_mean), j * (widths[k] > 1))
     terms = np.column_stack([g, k, j, (np.cumsum(widths) - widths)[k] + own, np.ones(len(g))])
-    return Layout(
-        len(model.constant),
-        int(widths.sum()),
-        terms,
-        *STRUCTURES[model.structure].powers(p),
-        model.separate,
-        model.reml,
-        _COMMON if model.one_mean else _EACH_GROUP,
-        ADJUSTMENTS.index(model.adjustment),
-    )
+    shifts = COMMON if model.one_mean else EACH_GROUP
+    return Layout(len(model.constant), int(widths.sum()), terms, *rest, shifts, adjustment)

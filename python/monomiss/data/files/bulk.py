@@ -28,7 +28,8 @@ def read_bulk(top: Records, blocks: Iterable[str], options: Options, sep: str) -
     """The columns in use, given the header with the first rows, and all rows as blocks of lines."""
     header, *head = top.rows
     used, naming = columns_in_use(header, options)
-    labels = options.names("columns", "value", "baseline", "covariates") + options.categorical
+    labels = options.names("columns", "value", "baseline", "covariates", "varying")
+    labels += options.categorical
     if not used or sep == " " or set(map(len, head)) != {len(header)}:
         return None
     try:

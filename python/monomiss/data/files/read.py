@@ -45,6 +45,7 @@ def read(
     value: str | None = None,
     baseline: str | None = None,
     covariates: str | Iterable[str] | None = None,
+    varying: str | Iterable[str] | None = None,
     categorical: str | Iterable[str] | None = None,
     where: Mapping[str, Any] | None = None,
     gaps: str = "raise",
@@ -67,7 +68,7 @@ def read(
     columns : list, optional
         In a wide table, the variables: by default every column that no other argument names, if
         all look like measurements. In a long table, the times to use, in order: by default all.
-    group, subject, time, value, baseline, covariates, where, gaps : optional
+    group, subject, time, value, baseline, covariates, varying, where, gaps : optional
         As for `Sample.from_frame` and `Sample.from_long`.
     categorical : str or list of str, optional
         The covariates whose numbers stand for categories, such as site codes; or any column of

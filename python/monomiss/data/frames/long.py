@@ -14,6 +14,7 @@ from monomiss.data.frames.roles import Roles
 from monomiss.data.frames.source import Input
 from monomiss.data.frames.subjects import Subjects, require_labels
 from monomiss.data.frames.times import ARM_SUFFIX, check_order, contradiction, time_order
+from monomiss.data.frames.varying import varying_covariate
 from monomiss.data.table import LeftOut, Table
 from monomiss.errors import DataError, InputWarning, Option, warn
 from monomiss.report.values import counted
@@ -47,8 +48,10 @@ def long_table(source: Input) -> Table:
         variables = {name: first, **variables}
     what = f"{source.name(column['value'])} by {source.name(column['time'])}"
     source.notes.insert(0, f"{what}, in the order {', '.join(map(str, variables))}.")
-    table = subjects.table(variables)
-    blank, unchosen = _left_out(source, times.levels, empty, before="baseline" in column)
+    before = int("baseline" in column)
+    varying = [varying_covariate(subjects, j, times, before) for j in source.of("varying")]
+    table = subjects.table(variables, varying)
+    blank, unchosen = _left_out(source, times.levels, empty, before)
     lost = lost_subjects(source, met) if met else 0
     return table._replace(
         has_baseline="baseline" in column,

@@ -25,9 +25,11 @@ class Roles:
     where: Mapping[Any, Any] | None = None
     covariates: Any = None
     categorical: Any = None
+    varying: Any = None
 
     def __post_init__(self) -> None:
         self.covariates = [] if self.covariates is None else _ordered(self.covariates, "covariates")
+        self.varying = [] if self.varying is None else _ordered(self.varying, "varying")
         self.categorical = [] if self.categorical is None else as_list(self.categorical)
         if self.columns is not None:
             self.columns = _ordered(self.columns, "columns")
@@ -37,6 +39,12 @@ class Roles:
         if not isinstance(self.where, Mapping | None):
             example = Option("where", {"PARAMCD": "ACTOT"})
             raise DataError(Option("where"), " maps columns to values, as in ", example, ".")
+        if self.varying and not self.is_long:
+            raise DataError(
+                Option("varying"),
+                " is for a long table, with a row for each subject and time. Name its ",
+                *(Option("subject"), ", ", Option("time"), " and ", Option("value"), "."),
+            )
         absent = [role for role in ("subject", "time", "value") if getattr(self, role) is None]
         if self.is_long and absent:
             add: Any = [phrase for role in absent for phrase in (" and ", Option(role))][1:]
@@ -51,7 +59,8 @@ class Roles:
         single = ("subject", "time", "value", "group", "baseline")
         pairs = [(role, name) for role in single if (name := getattr(self, role)) is not None]
         pairs += [("columns", name) for name in (not self.is_long and self.columns) or ()]
-        return pairs + [("covariates", name) for name in self.covariates]
+        pairs += [("covariates", name) for name in self.covariates]
+        return pairs + [("varying", name) for name in self.varying]
 
     def names(self, *but: str) -> list[Any]:
         """The columns that were named, but for those of some keywords."""

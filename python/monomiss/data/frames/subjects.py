@@ -1,7 +1,7 @@
 """From rows to subjects, and from subjects to groups and covariates."""
 
 import difflib
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from monomiss.data.frames.identifiers import suspicion
 from monomiss.data.frames.labels import Category, listing, plain_label, show
 from monomiss.data.frames.observations import note_totals, refuse_summaries
 from monomiss.data.frames.source import Input, NotNumericError
-from monomiss.data.table import LeftOut, Table
+from monomiss.data.table import Headings, LeftOut, Table
 from monomiss.errors import DataError, Option
 from monomiss.report.values import counted
 
@@ -61,10 +61,12 @@ class Subjects:
             f"in {self.source.place(row)}"
             for row in (own[0], own[np.argmax(values[own] != values[own[0]])])
         )
+        varying = self.source.named[column] == "covariates" and self.source.roles.is_long
         raise DataError(
             f"{self.title(owner)} {fault}: column {self.source.title(column)} has {found}. Give "
             "each subject one value there and a label of its own, or choose rows with ",
             *(Option("where"), "."),
+            *(" If it changes from visit to visit, name it in ", Option("varying"), ".") * varying,
         )
 
     def category(self, column: int, fault: str) -> Category:
@@ -73,7 +75,11 @@ class Subjects:
         codes = self.one_each(category.codes, column, fault, category)
         return category._replace(codes=codes).without_unused()
 
-    def table(self, variables: dict[Hashable, FloatArray]) -> Table:
+    def table(
+        self,
+        variables: dict[Hashable, FloatArray],
+        varying: Sequence[tuple[Covariate, FloatArray]] = (),
+    ) -> Table:
         """The variables and the covariates, by group."""
         source, values = self.source, list(variables.values())
         absent, named = list(map(np.isnan, values)), source.column.get("group")
@@ -90,6 +96,8 @@ class Subjects:
         members = np.split(np.argsort(groups.codes.astype(np.int16), kind="stable"), ends)[1:-1]
         followed = ~np.logical_and.reduce(absent[1:] or absent)
         found = [self._covariate(column, followed) for column in source.of("covariates")]
+        found += varying
+        columns = map(source.column.get, Headings._fields)
         return Table(
             arrays=tuple(np.column_stack([x[own] for x in values]) for own in members),
             columns=tuple(variables),
@@ -102,6 +110,7 @@ class Subjects:
             covariate_arrays=tuple(np.hstack([x[i] for _, x in found]) for i in members if found),
             group_codes=groups.numbers(groups.levels),
             left_out=LeftOut(groups=tuple(others)),
+            headings=Headings(*(None if j is None else source.name(j) for j in columns)),
         )
 
     def _groups(self, column: int) -> Category:
@@ -121,7 +130,7 @@ class Subjects:
     def _covariate(self, column: int, followed: BoolArray) -> tuple[Covariate, FloatArray]:
         """A covariate and its array. Those followed past the first visit must have it."""
         source, name, varies = self.source, self.source.name(column), "has a covariate that varies"
-        if (numbers := _numbers(source, column, followed[self.owners])) is None:
+        if (numbers := numbers_or_none(source, column, followed[self.owners])) is None:
             category = self.category(column, varies)
             values = np.where(category.codes < 0, np.nan, category.codes)
         else:
@@ -160,7 +169,7 @@ class Subjects:
                 )
 
 
-def _numbers(source: Input, column: int, needed: BoolArray) -> FloatArray | None:
+def numbers_or_none(source: Input, column: int, needed: BoolArray) -> FloatArray | None:
     """The column's numbers, or None for a category. Numbers with a stray word are neither."""
     if column in source.categorical or source.is_categorical(column) or source.holds_codes(column):
         return None
