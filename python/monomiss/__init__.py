@@ -47,6 +47,7 @@ from monomiss.hypotheses.independence import Independence
 from monomiss.hypotheses.means import EqualMeans, GivenMean
 from monomiss.hypotheses.sphericity import Sphericity
 from monomiss.inference.hypothesis import Hypothesis
+from monomiss.mixed.anova import Anova
 from monomiss.mixed.effects import Effects, JointTest
 from monomiss.mixed.mmrm import mmrm
 from monomiss.mixed.result import MmrmResult
@@ -69,6 +70,7 @@ from monomiss.simulation.table import Study
 __version__ = _version("monomiss")
 
 __all__ = [
+    "Anova",
     "ClusterWarning",
     "ConfidenceInterval",
     "Contaminated",

@@ -4,6 +4,7 @@ import json
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -162,3 +163,23 @@ def test_remedies_are_flags(shell, gappy, command, message):
 )
 def test_bad_usage(shell, trial, flags):
     assert flags.split()[0] in shell.error(f"sensitivity {MODEL} {flags}", code=2)
+
+
+def test_a_formula_with_varying_covariates_margins_and_type_three_tests(shell, trial):
+    long = pd.read_csv("visits.csv")
+    long.assign(dose=long.id * (long.week + 1) % 7).to_csv("visits.csv", index=False)
+    formula = "score ~ arm * week + sex * age + dose + cs(week | id)"
+    command = f"mmrm {LONG} --covariates age,sex --varying dose --formula '{formula}' --anova"
+    command += " --fixed-effects --hold age=50 --observed-margins --df between-within"
+    roles = {"subject": "id", "time": "week", "value": "score", "group": "arm"}
+    sample = mm.read("visits.csv", **roles, covariates=["age", "sex"], varying="dose")
+    result = mm.mmrm(sample, formula=formula, df="between-within").margins({"age": 50}, "observed")
+    added = {"anova": result.anova().to_dict(), "fixed_effects": result.fixed_effects.to_dict()}
+    assert shell.json(command) == result.to_dict() | added
+    assert re.search(r"arm:week +4 ", shell.text(command))
+    assert "--hold names 'agee'" in shell.error(f"{command} --hold agee=1")
+    assert "--varying" in shell.error(f"mmrm {LONG} --formula arm+dose")
+    assert "long table" in shell.error(f"mmrm {WIDE} --varying age")
+    for other in ("sensitivity", "test difference --compare low"):
+        text = shell.text(f"{other} {MODEL} --formula 'm0 + arm * visit'")
+        assert "the mean m0 + arm * visit" in " ".join(text.split())

@@ -155,7 +155,7 @@ def test_a_batch_equals_the_loop(options, summarised):
     a, b = mm.draw(mm.RandomDesign((25, 22), [1, 0.9, 0.8, 0.7]), (2, 4), rng=1, workers=1)
     if not summarised:
         a[0, 1, ::5, 2] = b[1, 3, 1::6, 2] = np.nan  # gaps
-    b[0, 2, :, 3] = np.nan
+    a[0, 2, :, 3] = b[0, 2, :, 3] = np.nan
     for rows in (a, b):
         rows[1, 0, :, 3] = 2 * rows[1, 0, :, 2]
     with pytest.warns(mm.DegenerateDataWarning, match=r"2 of 8 .* index \(0, 2\)"):

@@ -46,7 +46,10 @@ def test_a_level_that_has_vanished(frame, analyse, level):
 
 def test_a_group_that_has_vanished(frame, analyse):
     frame.loc[frame.arm == 1, "y3"] = np.nan
-    with pytest.raises(mm.TooFewRowsError, match=r"(?i)group 1.*(leave|drop)"):
+    expected = pytest.raises(mm.TooFewRowsError, match=r"(?i)group 1.*(leave|drop)")
+    if analyse is mm.mmrm:  # which fits the rest
+        expected = pytest.warns(mm.DegenerateDataWarning, match="no value for group 1 at y3")
+    with expected:
         analyse(sample_of(frame))
 
 
@@ -131,6 +134,7 @@ def test_bad_options(options, message):
 
 
 @pytest.mark.large
+@pytest.mark.filterwarnings("ignore:There is no value for")
 @pytest.mark.parametrize("seed", range(4))
 def test_small_awkward_data_give_sound_numbers_or_an_error(seed):
     rng, fitted = np.random.default_rng(seed), 0
@@ -146,7 +150,8 @@ def test_small_awkward_data_give_sound_numbers_or_an_error(seed):
             continue
         fitted += 1
         table = result.differences
-        assert np.isfinite([table.pvalue, *table.confidence_interval()]).all()
+        has_values = result.n_subjects.all(axis=0)
+        assert (np.isfinite([table.pvalue, *table.confidence_interval()]) == has_values).all()
         assert np.linalg.eigvalsh(result.cov).min() > 1e-10
         reversed_rows = mm.mmrm(*(rows[::-1] for rows in groups), **options)
         assert_allclose(reversed_rows.differences.df, table.df, rtol=1e-4)

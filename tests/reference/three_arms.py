@@ -37,3 +37,22 @@ def trials(rng, sets, n=12, arms=3):
     leaves = np.logical_or.accumulate(y[..., :2] + rng.normal(size=y[..., :2].shape) > 1.3, -1)
     y[..., 1:][leaves] = np.nan
     return y
+
+
+def long_frame(values="gaps"):
+    """With the times and the further covariates of record_formulas.R."""
+    number = np.arange(1, len(WIDE) + 1)
+    wide = WIDE.assign(id=number, base=WIDE["full.1"] + number % 7)
+    wide["sex"] = np.array(list("fmmfm"))[number % 5]
+    times = {f"{values}.{j}": time for j, time in enumerate((1, 2, 4, 8), 1)}
+    long = wide.melt(["id", "arm", "age", "site", "base", "sex"], list(times), "time", "y")
+    long["time"] = long.time.map(times)
+    long["dose"] = (long.id * (long.time + 2) % 11).where(long.y.notna())
+    long["rescue"] = np.where((long.id + long.time**2) % 3 == 0, "yes", "no")
+    return long.rename(columns={"time": "week"})
+
+
+def long_trial(frame=None, **roles):
+    roles = {"covariates": ["age", "site", "base", "sex"], "varying": ["dose", "rescue"]} | roles
+    frame = long_frame() if frame is None else frame
+    return mm.Sample.from_long(frame, "id", "week", "y", "arm", gaps="keep", **roles)

@@ -20,6 +20,19 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 def add_report_flags(parser: argparse.ArgumentParser) -> None:
     flags = parser.add_argument_group("what to report")
     flags.add_argument("--joint", action="store_true", help="add the F test of all the differences")
+    flags.add_argument("--anova", action="store_true", help="add each term's Type III test")
+    flags.add_argument("--fixed-effects", action="store_true", help="add the named coefficients")
+    flags.add_argument(
+        "--hold",
+        action="append",
+        metavar="NAME=VALUE",
+        help="take the adjusted means at this value or level of a covariate; may be repeated",
+    )
+    flags.add_argument(
+        "--observed-margins",
+        action="store_true",
+        help="weight the levels of categories as observed, not equally",
+    )
     flags.add_argument(
         "--table",
         nargs="?",
@@ -48,6 +61,10 @@ def report_of(result: MmrmResult, args: argparse.Namespace) -> Answer:
         raise UsageError("--residual-kind needs --residuals FILE.")
     if args.adjust:
         result._require_groups()
+    if args.hold or args.observed_margins:
+        result = result.margins(
+            _held(args.hold or []), ("equal", "observed")[args.observed_margins]
+        )
     title, sections = result._report()
     data, added = result.to_dict(), list[Section]()
     if args.table is not None:
@@ -63,10 +80,26 @@ def report_of(result: MmrmResult, args: argparse.Namespace) -> Answer:
     if args.joint:
         data["joint"] = result.test()
         added.append({"All differences": data["joint"]._words()})
+    if args.fixed_effects:
+        data["fixed_effects"] = result.fixed_effects
+        added += result.fixed_effects._report()[1]
+    if args.anova:
+        data["anova"] = result.anova()
+        heading, parts = data["anova"]._report()
+        added += [heading, *parts]
     sections[-2:-2] = added
     if args.residuals is not None:
         sections.append(_write_residuals(result, args))
     return Answer(title, sections, data)
+
+
+def _held(texts: list[str]) -> dict[str, Any]:
+    held: dict[str, Any] = {}
+    for name, equals, value in (text.partition("=") for text in texts):
+        if not equals or name in held:
+            raise UsageError("Give --hold as NAME=VALUE, once for each covariate.")
+        held[name] = value
+    return held
 
 
 def _write_residuals(result: MmrmResult, args: argparse.Namespace) -> str:

@@ -24,10 +24,10 @@ from monomiss.errors import DataError, MethodError, Option
 from monomiss.estimation.fit import Estimation
 from monomiss.inference.hypothesis import Hypothesis
 from monomiss.inference.method import FromData, Method, relation_of
+from monomiss.mixed.coefficients import require_free
 from monomiss.mixed.dropout import StrategyKeywords
 from monomiss.mixed.keywords import control_of, model_in_words
 from monomiss.mixed.sensitivity import warn_of_carried_baseline
-from monomiss.mixed.terms import require_free
 from monomiss.mixed.visits import (
     At,
     LabelledWeights,
@@ -157,8 +157,7 @@ class Difference(Hypothesis, StrategyKeywords):
 
     def _null(self, metadata: Metadata) -> str:
         names, (group, control, weights) = metadata.group_names(), self._chosen(metadata)
-        with already_warned():
-            model = None if self.strategy else self._model(self.given, metadata)
+        model = self._model(self.given, metadata) if self.formula and not self.strategy else None
         adjusted = adjusted_names(self.given, metadata, model)
         words = (
             f"{names[group]} less {names[control]} {visits_in_words(weights, metadata)} "

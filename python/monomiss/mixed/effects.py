@@ -268,6 +268,8 @@ class Effects(Printable):
                 f"{df:.1f}",
                 probability_text(pvalue),
             ]
+            if error > 0 or math.isfinite(pvalue)
+            else ["no estimate" if math.isnan(value) else f"{value:g}", "", "", ""]
             for value, error, df, low, high, pvalue in rows
         ]
 
@@ -325,7 +327,7 @@ class JointTest(Printable):
     def _of(statistic: Any, q: int, df: Any, null: str) -> "JointTest":
         if not np.ndim(statistic):
             statistic, df = float(statistic), float(df)
-        pvalue = f_law(q, df).sf(statistic)
+        pvalue = df if isinstance(df, float) and math.isnan(df) else f_law(q, df).sf(statistic)
         return JointTest(statistic=statistic, df=(q, df), pvalue=pvalue, _null=null)
 
     def to_dict(self) -> dict[str, Any]:

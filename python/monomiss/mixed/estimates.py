@@ -32,7 +32,10 @@ def estimated(data: Data, model: Model, wanted: Functions) -> BatchValues:
 
 def _values(chunk: Chunk, factors: Factors) -> Values:
     contrasts = factors["contrasts"].transpose(3, 0, 1, 2)
-    values = {"first": contrasts[:, 0, 0, 0], "contrasts": contrasts}
+    values = {
+        "first": factors.values.get("deviance", factors["contrasts"][0, 0])[0],
+        "contrasts": contrasts,
+    }
     if "deviance" in factors.values:
         values["loglik"] = factors["deviance"][0] / -2
         values["iterated"] = np.full(

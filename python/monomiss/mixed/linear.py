@@ -57,7 +57,9 @@ class Linear(NamedTuple):
         if self.sums is None:
             return np.array(self._ask("joint").values["found"][..., 1, :, :])
         of, weights, sums = self._in_use()
-        return np.asarray(sums @ Linear(self.data, self.model, of, weights).cov() @ sums.T)
+        cov = Linear(self.data, self.model, of, weights).cov()
+        lacking = (sums != 0) @ np.isnan(cov) @ (sums != 0).T
+        return np.where(lacking, np.nan, sums @ np.nan_to_num(cov) @ sums.T)
 
     def test(self) -> tuple[Any, int, Any]:
         covs = self.cov()
@@ -106,9 +108,9 @@ class Linear(NamedTuple):
             return Functions(of, weights)
         table = sums.reshape(-1, len(of), len(weights))
         if shared := _multiples(table):
-            return Functions(shared[0] @ of, shared[1] @ weights)
+            return Functions(np.tensordot(shared[0], of, 1), shared[1] @ weights)
         if shared := _multiples(table.swapaxes(1, 2)):
-            return Functions(shared[1] @ of, shared[0] @ weights)
+            return Functions(np.tensordot(shared[1], of, 1), shared[0] @ weights)
         return Functions(of, weights, sums=sums)
 
     def _ask(self, name: str) -> BatchValues:

@@ -1,5 +1,6 @@
 """Where adjusted means hold the covariates."""
 
+import contextlib
 import dataclasses
 from collections.abc import Mapping
 from typing import Any
@@ -12,10 +13,16 @@ from monomiss.data.batch import Data
 from monomiss.data.metadata import Metadata
 from monomiss.data.sample import Sample
 from monomiss.engine.chunks import SampleChunk
-from monomiss.errors import DataError
+from monomiss.errors import DataError, Wording
+from monomiss.mixed.effects import Effects
+from monomiss.mixed.estimates import effects_of, estimated
+from monomiss.mixed.linear import Linear
 from monomiss.mixed.terms import Names, mean_of
+from monomiss.model.fit import Functions
 from monomiss.model.model import Model
 from monomiss.report.values import listed
+
+_AT = Wording("at", "--hold")
 
 
 def usual_margins(given: int, metadata: Metadata, observed: bool = False) -> list[float | None]:
@@ -44,13 +51,15 @@ def with_margins(model: Model, data: Data, at: Any, weights: str) -> Model:
     used = {x.column: x.name for x in mean_of(model, metadata).factors if x.kind == "covariate"}
     fixed: dict[int, str] = {}
     for name, value in (at or {}).items():
-        factor = names.find(str(name), "at")
+        factor = names.find(str(name), _AT)
         if factor.kind != "covariate" or factor.column not in used or factor.column in fixed:
             known = listed(map(repr, used.values()), 30)
             remedy = f"Name each of {known} at most once." if known else "This model has none."
-            raise DataError(f"at takes the model's covariates, and got {name!r}. {remedy}")
+            raise DataError(_AT, f" takes the model's covariates, and got {name!r}. {remedy}")
         if factor.levels is None:
-            values = [finite_number(value, f"The value of {name!r} in at")]
+            with contextlib.suppress(ValueError):
+                value = float(value) if isinstance(value, str) else value
+            values = [finite_number(value, f"The value at which {name!r} is held")]
             shown = f"{values[0]:g}"
         else:
             levels = next(x.levels for x in metadata.covariates if str(x.name) == factor.name)
@@ -63,14 +72,28 @@ def with_margins(model: Model, data: Data, at: Any, weights: str) -> Model:
         held[factor.column : factor.column + len(values)] = values
         fixed[factor.column] = f"{used[factor.column]} at {shown}"
     words = f"hold {listed(fixed.values(), 30)}. Otherwise they " if fixed else ""
-    words += "hold a numeric covariate at its mean over the observed values, and "
-    words += (
+    words += margins_in_words(observed)
+    held += _joint_shares(model, data, held, set(fixed)) if observed else []
+    return dataclasses.replace(model, held=tuple(held), margins=words)
+
+
+def margins_in_words(observed: bool = False) -> str:
+    levels = (
         "weight a category's levels as in those"
         if observed
         else "count a category's levels equally"
     )
-    held += _joint_shares(model, data, held, set(fixed)) if observed else []
-    return dataclasses.replace(model, held=tuple(held), margins=words)
+    return f"hold a numeric covariate at its mean over the observed values, and {levels}"
+
+
+def taken_at(model: Model, effects: Effects) -> Effects:
+    """The same functions, where the model holds the covariates."""
+    assert isinstance(effects._source, Linear)
+    if not effects.estimate.size:
+        return effects
+    source = effects._source._replace(model=model)
+    found = estimated(source.data, model, Functions(source.of, source.weights, with_fit=True))
+    return effects_of(found.values["contrasts"], effects._title, effects._axes, source)
 
 
 def _joint_shares(model: Model, data: Data, held: list[Any], fixed: set[int]) -> list[float | None]:

@@ -10,6 +10,7 @@ from monomiss.data.batch import data_of, shape_of_batch
 from monomiss.data.sample import Sample
 from monomiss.data.subjects import without_obstacles
 from monomiss.engine.observed import kept, report_failures
+from monomiss.mixed.coefficients import slopes_of, warn_of_lacking
 from monomiss.mixed.effects import Effects
 from monomiss.mixed.estimates import effects_of, estimated
 from monomiss.mixed.keywords import ModelKeywords, control_of
@@ -29,6 +30,7 @@ def mmrm(
     reml: bool = True,
     structure: str | Sequence[str] = "us",
     variance: str = "model",
+    formula: str | None = None,
 ) -> MmrmResult:
     """Fit a mixed model for repeated measures, as SAS's PROC MIXED does.
 
@@ -49,9 +51,9 @@ def mmrm(
         have one for each.
     covariance : {"common", "separate"}
         Whether the groups share the covariance.
-    df : {"kenward-roger", "satterthwaite", "kenward-roger-linear"}
+    df : {"kenward-roger", "satterthwaite", "kenward-roger-linear", "between-within"}
         Kenward and Roger's method also enlarges the standard errors, to allow for the covariance
-        being estimated. The first is SAS's ``ddfm=kr``, and the last its ``kr(linear)``.
+        being estimated. They are SAS's ``ddfm=kr``, ``satterth``, ``kr(linear)`` and ``bw``.
     reml : bool
         Restricted maximum likelihood, or else plain, which needs ``df="satterthwaite"``.
     structure : str or list of str
@@ -60,7 +62,11 @@ def mmrm(
         too. Of a list, the first that can be fitted is used, and the report says what failed.
     variance : {"model", "empirical", "bias-reduced", "empirical-jackknife"}
         The last three are sandwiches, which stay valid if the structure is wrong. They take Bell
-        and McCaffrey's degrees of freedom, and need the rows.
+        and McCaffrey's degrees of freedom, unless ``df="between-within"``, and need the rows.
+    formula : str, optional
+        In place of `constant`, the mean in R's notation, such as ``"base * visit + sex + group *
+        visit"``. It names the sample's columns, ``group``, ``visit``, or ``time`` for a slope. It
+        is never evaluated, and needs the extra ``formula`` or ``cli``.
 
     Returns
     -------
@@ -73,6 +79,7 @@ def mmrm(
         reml=reml,
         structure=structure,
         variance=variance,
+        formula=formula,
     )
     source, given = data_of(data, gaps="keep"), given_count(given)
     if isinstance(source, Sample):
@@ -81,22 +88,22 @@ def mmrm(
     model, first = keywords._model(given, metadata), control_of(control, metadata)
     metadata.warn_of_given(given)
     keywords._warn_of_lags(given, metadata)
-    m, q, visits = model.n_groups, len(model.constant), metadata.columns[given:]
-    of = np.concatenate([np.eye(m + q), model.differences(first)])
-    source = kept(source, rows=variance != "model") if shape else source
+    slopes, covariates = slopes_of(model, metadata)
+    m, q, visits = model.n_groups, len(slopes), metadata.columns[given:]
+    of = np.concatenate([np.eye(m, slopes.shape[1]), slopes, model.differences(first)])
+    source = kept(source, rows=model.needs_rows) if shape else source
     each = np.eye(len(visits))
     found = estimated(source, model, Functions(of, each, with_fit=True))
     report_failures(source, found)
     values = found.values
     others = tuple(g for i, g in enumerate(metadata.groups) if i != first)
-    covariates = (*metadata.covariate_names(), *metadata.columns[:given])
 
     def table(rows: slice, title: str, name: str, labels: tuple[Hashable, ...]) -> Effects:
         axes, linear = {name: labels, "visit": visits}, Linear(source, model, of[rows], each)
         return effects_of(values["contrasts"][..., rows, :], title, axes, linear)
 
     title = f"Differences from {metadata.group_names()[first]}"
-    return MmrmResult(
+    result = MmrmResult(
         means=table(slice(m), "Adjusted means", "group", metadata.groups),
         coefficients=table(slice(m, m + q), "Coefficients", "covariate", covariates),
         differences=table(slice(m + q, None), title, "group", others),
@@ -111,3 +118,6 @@ def mmrm(
         _control=first,
         _data=source,
     )
+    if np.isnan(result.means.estimate).any():
+        warn_of_lacking(result.means, result.n_subjects, result.loglik, metadata)
+    return result

@@ -59,12 +59,12 @@ def _fitted(
     sample: Sample, model: Model, covs: FloatArray, values: list[FloatArray]
 ) -> list[FloatArray]:
     """Generalised least squares on the model's own terms, at the covariance that was fitted."""
-    layout, p = model.layout, model.n_visits
-    terms = np.zeros((model.n_groups, 1 + layout.covariates, p, layout.coefficients))
-    np.add.at(terms, tuple(layout.terms[:, :4].astype(np.int64).T), layout.terms[:, 4])
+    layout, p, terms = model.layout, model.n_visits, model.cells
     regressors, left, right = [], [], []
     for g, array in enumerate(sample._rows.arrays):
         x = np.hstack([np.ones((len(array), 1)), *sample._covariates[g : g + 1], array[:, :-p]])
+        if model.mean is not None and layout.products:
+            x = model.mean.regressors(x[:, 1:])
         regressors.append(x)
         for rows, seen, whitening in _patterns(values[g], covs[g]):
             basis, root = np.linalg.qr(x[rows])  # a pattern needs no more rows than regressors

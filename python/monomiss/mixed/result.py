@@ -1,7 +1,8 @@
 """What a fitted mixed model offers."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+import functools
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,13 @@ from monomiss.data.moments import Moments
 from monomiss.data.sample import Sample
 from monomiss.data.summaries import Summaries
 from monomiss.errors import DataError, Option
+from monomiss.mixed.anova import Anova, anova_of
+from monomiss.mixed.coefficients import fixed_effects_of, lacking_in_words
 from monomiss.mixed.effects import Effects, JointTest
 from monomiss.mixed.estimates import effects_of, estimated
 from monomiss.mixed.keywords import model_in_words
 from monomiss.mixed.linear import Linear
+from monomiss.mixed.margins import margins_in_words, taken_at, with_margins
 from monomiss.mixed.multiplicity import METHODS
 from monomiss.mixed.residuals import Residuals, residual_columns, residuals_of
 from monomiss.mixed.table import VisitTable, table_columns
@@ -50,7 +54,8 @@ class MmrmResult(Printable):
         Each other group less the control.
     coefficients : Effects, shape (covariate columns, visits)
         A category has a column for each level but its first, and the `given` variables come last.
-        A constant coefficient is repeated at every visit.
+        A constant coefficient is repeated at every visit. Under a formula it is the slope of each
+        covariate that it names, averaged over the groups, with the others held as in `means`.
     cov : ndarray, shape (groups, visits, visits)
         A common covariance is repeated for each group.
     loglik : float
@@ -102,6 +107,30 @@ class MmrmResult(Printable):
     def bic(self) -> Any:
         """As `aic`, with the logarithm of the subjects in the fit in place of 2."""
         return -2 * self.loglik + np.log(np.maximum(self._n_used, 1)) * self._n_parameters
+
+    @functools.cached_property
+    def fixed_effects(self) -> Effects:
+        """The model's own coefficients by name, against the control and each first level."""
+        return fixed_effects_of(self._data, self._model, self._control)
+
+    def margins(self, at: Mapping[Any, Any] | None = None, weights: str = "equal") -> "MmrmResult":
+        """The same fit, with its `means` and `differences` taken at other covariates.
+
+        Parameters
+        ----------
+        at : mapping, optional
+            From a covariate or `given` variable to its value or level.
+        weights : {"equal", "observed"}
+            Of the levels of the other categories. "observed" is by the values in the fit, as
+            SAS's ``OM``.
+        """
+        model = with_margins(self._model, self._data, at, weights)
+        means, differences = (taken_at(model, x) for x in (self.means, self.differences))
+        return replace(self, means=means, differences=differences, _model=model)
+
+    def anova(self) -> Anova:
+        """The Type III test of each term of the mean, as in SAS."""
+        return anova_of(self._data, self._model, self._control, ~np.isnan(self.loglik).ravel())
 
     def contrast(self, weights: ArrayLike | Any) -> Effects:
         """The differences from the control, weighted over the visits: shaped (groups - 1,).
@@ -216,7 +245,7 @@ class MmrmResult(Printable):
     def _n_parameters(self) -> Any:
         model = self._model
         each = sum((self.structure == x.structure) * x.layout.parameters for x in model.candidates)
-        means = 0 if model.reml else model.layout.coefficients
+        means = 0 if model.reml else model.rank(self.n_subjects)
         return each * (model.n_groups if model.separate else 1) + means
 
     @property
@@ -251,7 +280,7 @@ class MmrmResult(Printable):
         return data, residuals_of(data, self._model, self.cov, kind)
 
     def _adjustment(self) -> str:
-        names = adjusted_names(self._given, self._metadata)
+        names = adjusted_names(self._given, self._metadata, self._model)
         return f"adjusted for {listed(names, 4)}" if names else "unadjusted"
 
     def _model_in_words(self) -> str:
@@ -259,11 +288,9 @@ class MmrmResult(Printable):
         how = ", in closed form" if closed else ", with iteration"
         words = model_in_words(self._model, self._metadata, how) + failures_in_words(self._failures)
         words += counts_in_words(self._model, self.structure)
-        if self._model.constant:
-            words += (
-                " Adjusted means hold a numeric covariate at its mean over the observed values, "
-                "and count a category's levels equally."
-            )
+        if self.coefficients.estimate.size:
+            words += f" Adjusted means {self._model.margins or margins_in_words()}."
+        words += lacking_in_words(self.means, self.differences, self.n_subjects, self._metadata)
         return f"{words} Values are assumed to be missing at random."
 
     def _report(self) -> tuple[str, list[Section]]:
@@ -275,7 +302,10 @@ class MmrmResult(Printable):
         width = len(f"{subjects.max():,}")
 
         def cell(g: int, j: int) -> str:
-            return f"{with_error(means[g, j], errors[g, j])}, n = {subjects[g, j]:{width},}"
+            shown = (
+                "no estimate" if np.isnan(means[g, j]) else with_error(means[g, j], errors[g, j])
+            )
+            return f"{shown}, n = {subjects[g, j]:{width},}"
 
         rows = [[name, *(cell(g, j) for g in range(len(groups)))] for j, name in enumerate(visits)]
         parts: list[Section] = [Grid(["Adjusted mean (SE), subjects", *groups], rows)]

@@ -6,11 +6,8 @@ import re
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-import numpy as np
-
-from monomiss._types import FloatArray
 from monomiss.data.metadata import Metadata
-from monomiss.errors import DataError, Option
+from monomiss.errors import DataError, Option, Phrase
 from monomiss.model.coding import Factor, Mean, Term
 from monomiss.model.formula import Formula
 from monomiss.model.model import Model
@@ -28,7 +25,7 @@ class Names:
         self.visit = Factor("visit", "visit", tuple(map(str, metadata.columns[given:])))
         self.covariates, column = [], 0
         for each in metadata.covariates:
-            levels, stride = each.levels and tuple(map(str, each.levels)), each.stride
+            levels, stride = tuple(map(str, each.levels or ())) or None, each.stride
             first = column + given * stride
             self.covariates.append(Factor(str(each.name), "covariate", levels, first, stride))
             column += each.width
@@ -43,7 +40,7 @@ class Names:
                 self.known[str(heading)] = factor
         self.known |= {factor.name: factor for factor in self.covariates}
 
-    def find(self, name: str, what: str = "The formula", is_factor: bool = False) -> Factor:
+    def find(self, name: str, what: Phrase = "The formula", is_factor: bool = False) -> Factor:
         """`is_factor` says that a column of times which is called time is a category."""
         found = self.known.get(name)
         if name == "time" and (found is None or (found == self.visit and not is_factor)):
@@ -51,13 +48,15 @@ class Names:
                 return Factor("time", "time", times=times)
             if found is None:
                 raise DataError(
-                    f"{what} names time, but the visits {listed(self.visit.levels or ())} are not "
-                    "numbers in one unit. Use visit, or label the visits with their times."
+                    what,
+                    f" names time, but the visits {listed(self.visit.levels or ())} are not "
+                    "numbers in one unit. Use visit, or label the visits with their times.",
                 )
         if name in ("group", "visit") and found is not None and found.kind != name:
             raise DataError(
-                f"{what} names {name}, which could be the model's {name}s or the column of that "
-                "name. Rename the column."
+                what,
+                f" names {name}, which could be the model's {name}s or the column of that "
+                "name. Rename the column.",
             )
         alike = {x for own, x in self.known.items() if own.casefold() == name.casefold()}
         if found is None and len(alike) != 1:
@@ -92,14 +91,17 @@ class Names:
             return None
         return None if found[0][1].endswith("-") else tuple(float(x[2]) for x in found)
 
-    def _unknown(self, name: str, what: str) -> DataError:
-        start, columns = f"{what} names {name!r}, which ", list(map(str, self.metadata.columns))
+    def _unknown(self, name: str, what: Phrase) -> DataError:
+        start, columns = f" names {name!r}, which ", list(map(str, self.metadata.columns))
         if name in columns:
             remedy = Option("given", columns.index(name) + 1)
-            return DataError(start, "is one of the visits. To adjust for it, use ", remedy, ".")
+            return DataError(
+                what, start, "is one of the visits. To adjust for it, use ", remedy, "."
+            )
         known = [*dict.fromkeys([*self.known, "time"])]
         near = difflib.get_close_matches(name, known, 1)
         return DataError(
+            what,
             f"{start}is not in the sample. {f'Did you mean {near[0]}? ' if near else ''}It may "
             f"name {listed((x if x.isidentifier() else f'`{x}`' for x in known), 30)}. To use "
             "another column, read it with ",
@@ -150,31 +152,3 @@ def mean_of_keywords(constant: tuple[bool, ...], given: int, metadata: Metadata)
 def mean_of(model: Model, metadata: Metadata) -> Mean:
     given = len(metadata.columns) - model.n_visits
     return model.mean or mean_of_keywords(model.constant, given, metadata)
-
-
-def slopes_of(model: Model, metadata: Metadata) -> tuple[FloatArray, tuple[Hashable, ...]]:
-    """The rows of `Functions.of` for the slopes of the covariates that the model has, and their
-    labels. At each visit only one column of a varying covariate counts, so its row has them all."""
-    m, q, given = model.n_groups, len(model.constant), len(metadata.columns) - model.n_visits
-    labels = (*metadata.covariate_names(), *metadata.columns[:given])
-    if model.mean is None:
-        return np.eye(q, m + q, m), labels
-    chosen = {
-        x.column + level: x.stride
-        for x in sorted(model.mean.factors, key=lambda x: x.column)
-        if x.kind == "covariate"
-        for level in range(len(x.others) if x.levels else 1)
-    }
-    rows = np.zeros((len(chosen), m + q))
-    for row, (first, stride) in zip(rows, chosen.items(), strict=True):
-        row[m + first + stride * np.arange(model.n_visits)] = 1
-    return rows, tuple(labels[first] for first in chosen)
-
-
-def require_free(model: Model, of: FloatArray, weights: FloatArray) -> None:
-    """A formula may leave no room for a difference."""
-    if model.mean is not None and not model.mean.weights_of(of, weights).any():
-        raise DataError(
-            f"In the model {model.mean.formula}, this difference is 0 whatever the data. Add a "
-            "term such as group:visit, or compare other visits."
-        )

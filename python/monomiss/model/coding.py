@@ -112,7 +112,9 @@ class Mean:
         ones = np.ones((*covariates.shape[:-1], 1))
         return np.concatenate([ones, covariates, *(x[..., None] for x in products)], axis=-1)
 
-    def weights_of(self, of: FloatArray, weights: FloatArray) -> FloatArray:
+    def weights_of(
+        self, of: FloatArray, weights: FloatArray, sums: FloatArray | None = None
+    ) -> FloatArray:
         """(functions, coefficients), for fit.Functions, with the covariates held anywhere.
         What is only rounding becomes 0."""
         if of.ndim == 2:
@@ -122,7 +124,10 @@ class Mean:
             of = np.einsum("cgk,wj->cwgkj", on_regressors, weights)
         cells = self.coding.cells.reshape(-1, len(self.coding.columns))
         flat = of.reshape(-1, len(cells))
-        return np.where(abs(found := flat @ cells) > 1e-10 * abs(flat) @ abs(cells), found, 0)
+        found, sizes = flat @ cells, abs(flat) @ abs(cells)
+        if sums is not None:
+            found, sizes = sums @ found, abs(sums) @ sizes
+        return np.where(abs(found) > 1e-10 * sizes, found, 0)
 
 
 def term_name(term: Term) -> str:
@@ -133,10 +138,17 @@ def numbers_of(term: Term) -> frozenset[Factor]:
     return frozenset(factor for factor in term if factor.levels is None)
 
 
+def numbers_beside(term: Term, other: Term) -> frozenset[Factor]:
+    """Without time, if the other term has the visits."""
+    has_visits = any(factor.kind == "visit" for factor in other)
+    return frozenset(x for x in numbers_of(term) if x.kind != "time" or not has_visits)
+
+
 def is_spanned(term: Term, levels: Levels, others: Sequence[Term]) -> bool:
-    """Whether another term has the same numbers, and each category that is off its reference."""
+    """Whether another term has the same numbers, and each category that is off its reference.
+    The visits span a slope in time."""
     moved = {factor for factor, level in levels.items() if level != factor.reference}
-    return any(numbers_of(other) == numbers_of(term) and moved <= set(other) for other in others)
+    return any(numbers_of(x) == numbers_beside(term, x) and moved <= set(x) for x in others)
 
 
 def table_of(term: Term) -> Iterator[Levels]:
@@ -171,12 +183,12 @@ def _coding(mean: Mean) -> Coding:
     most = sum(math.prod(len(x.levels or "1") for x in term) for term in mean.terms)
     remedy = "Use fewer terms, visits or levels."
     require_memory(40 * most * (most + m * p * (1 + q)), "Coding this model", remedy)
-    columns = [
-        Column(term, levels)
-        for i, term in enumerate(mean.terms)
-        for levels in table_of(term)
-        if not is_spanned(term, levels, mean.terms[:i])
-    ]
+    columns = []
+    for i, term in enumerate(mean.terms):
+        new = [x for x in table_of(term) if not is_spanned(term, x, mean.terms[:i])]
+        if not new and any(x.kind == "time" for x in term):
+            new = [*table_of(term)][-1:]  # to be refused as aliased
+        columns += [Column(term, levels) for levels in new]
     parts = [(i, *part) for i, each in enumerate(columns) for part in _parts(each, p)]
     products = tuple(sorted({product for _, _, _, product, _ in parts if len(product) > 1}))
     position = {x: k for k, x in enumerate([(), *((k,) for k in range(q)), *products])}
@@ -213,7 +225,7 @@ def _parts(column: Column, visits: int) -> Iterator[tuple[slice, int, tuple[int,
 def _inverse(columns: list[Column], design: FloatArray) -> FloatArray:
     """From as many cells as there are coefficients, so that its zeros are exact."""
     size, norms = len(columns), np.maximum(np.linalg.norm(design, axis=0), 1e-300)
-    left = np.append(abs(np.linalg.qr(design / norms, "r").diagonal()), 0)
+    left = np.append(abs(linalg.qr(design / norms, mode="r")[0].diagonal()), 0)
     if (first := int(np.argmax(left < 1e-9))) < size:
         raise aliased(columns[: first + 1], design[:, : first + 1])
     rows = linalg.qr((design / norms).T, mode="r", pivoting=True)[1][:size]

@@ -166,10 +166,8 @@ class _Diagnosis:
 
     def information(self, of_cells: bool = False) -> FloatArray:
         """X'X. `of_cells`, it has the null space that the covariates' values have no part in."""
-        layout, patterns, r = self.model.layout, self.patterns, 1 + self.q
-        cells = np.zeros((self.model.n_groups, r, self.model.n_visits, layout.coefficients))
-        cells[tuple(layout.terms[:, :4].T.astype(np.int64))] = layout.terms[:, 4]
-        found = np.zeros((layout.coefficients,) * 2)
+        cells, patterns, r = self.model.cells, self.patterns, 1 + self.q
+        found = np.zeros((cells.shape[-1],) * 2)
         for g, j in np.ndindex(len(cells), self.model.n_visits):
             sums = self.products[(patterns.groups == g) & self.seen[:, j], :r, :r].sum(axis=0)
             x = cells[g, :, j].copy()

@@ -13,15 +13,14 @@ from monomiss.data.designs import Designs
 from monomiss.data.metadata import Metadata
 from monomiss.engine.chunks import LANES, Chunk
 from monomiss.engine.request import Contrasts, Factors, Invariance, Request
-from monomiss.errors import DataError, Option, TooFewRowsError
-from monomiss.model.between_within import between_within
+from monomiss.errors import DataError, Option
 from monomiss.model.diagnosis import check_left_out, explain
 from monomiss.model.fallback import first_that_fits, replace_sets
 from monomiss.model.means import means_from
 from monomiss.model.model import SANDWICHES, Model
-from monomiss.model.products import with_products
 from monomiss.model.strategies import Imputation
 from monomiss.model.sums import require_changes, summed
+from monomiss.model.terms import finish, with_products
 from monomiss.report.values import counted
 
 
@@ -64,9 +63,10 @@ Wanted: TypeAlias = Functions | Imputation | Request
 def fit_request(model: Model, wanted: Wanted, metadata: Metadata) -> Request:
     """Its factors are those of the fit. Iteration adds an "outcome"."""
     if isinstance(wanted, Functions) and wanted.sums is not None:
-        require_changes(model.adjustment)
+        if not model.between_within:
+            require_changes(model.adjustment)
         joint = fit_request(model, wanted._replace(joint=True, sums=None), metadata)
-        return joint._replace(solve=functools.partial(summed, joint, wanted.sums))
+        return joint._replace(solve=functools.partial(_summed, model, wanted, joint))
     if model.n_visits == 1 and model.structure != "us":
         raise DataError(
             Option("structure", model.structure),
@@ -94,6 +94,13 @@ def fit_request(model: Model, wanted: Wanted, metadata: Metadata) -> Request:
     return Request(solve=solve, needs_rows=True, seconds=_seconds(model, wanted, metadata))
 
 
+def _summed(model: Model, wanted: Functions, joint: Request, chunk: Chunk) -> Factors:
+    assert wanted.sums is not None
+    factors = summed(joint, wanted.sums, chunk)
+    finish(model, wanted.of, wanted.weights, factors, wanted.sums)
+    return factors
+
+
 def _seconds(model: Model, wanted: Wanted, metadata: Metadata) -> float:
     """A rough time for one data set of a batch."""
     size, rows = model.layout.coefficients, sum(metadata.design.n_rows)
@@ -116,7 +123,7 @@ def _solve(
         factors = chunk.factors_of_design(closed, designs) if designs else chunk.factors(closed)
         if isinstance(wanted, Functions):
             _complete(factors.values, model, wanted, closed, chunk)
-            _finish(model, wanted, factors, chunk)
+            finish(model, wanted.of, wanted.weights, factors)
             if factors.sound is not None:
                 _iterate_without_a_mean(model, wanted, factors, chunk)
         return factors
@@ -142,7 +149,7 @@ def _iterate(model: Model, wanted: Functions, chunk: Chunk, needs_all: bool) -> 
     if chunk.alone and factors["sizes"][1, 0] < model.layout.coefficients:
         lacking = needs_all and bool(np.isnan(factors["contrasts"][0]).any())
         check_left_out(model, chunk.metadata, data, int(factors["sizes"][1, 0]), lacking)
-    _finish(model, wanted, factors, chunk)
+    finish(model, wanted.of, wanted.weights, factors)
     return factors
 
 
@@ -151,28 +158,12 @@ def _iterate_without_a_mean(
 ) -> None:
     """The closed form fails where a group has no value at the last visit."""
     assert factors.sound is not None
-    if len(sets := np.flatnonzero(~factors.sound & (factors.counts[:, -1] == 0).any(axis=0))):
-        if model.n_visits <= MOST_ITERATED_VISITS:
-            found = _iterate(model, wanted, chunk.take(sets), False)
-            replace_sets(factors.values, sets, found.values)
-            factors.values["iterated"] = np.isin(np.arange(chunk.size), sets)
-            factors.sound[sets] = True if found.sound is None else found.sound
-
-
-def _finish(model: Model, wanted: Functions, factors: Factors, chunk: Chunk) -> None:
-    """What follows from the terms of the mean."""
-    if model.mean is None:
-        return
-    found = factors["contrasts"].reshape(4, -1, chunk.size)
-    weights = model.mean.weights_of(wanted.of, wanted.weights)
-    if model.between_within:
-        found[3] = between_within(model, weights[:, model.mean.between].any(axis=1), factors)
-        if chunk.alone and np.isnan(found[3]).any():
-            raise TooFewRowsError(
-                "The model's terms leave no between-within degrees of freedom. Use fewer terms."
-            )
-    found[:, ~weights.any(axis=1)] = [[[0]], [[0]], [[0]], [[np.nan]]]  # the formula makes them 0
-    factors.values["contrasts"] = found.reshape(factors["contrasts"].shape)
+    chosen = ~factors.sound & (factors.counts[:, -1] == 0).any(axis=0)
+    if len(sets := np.flatnonzero(chosen)) and model.n_visits <= MOST_ITERATED_VISITS:
+        found = _iterate(model, wanted, chunk.take(sets), False)
+        replace_sets(factors.values, sets, found.values)
+        factors.values["iterated"] = chosen.astype(np.float64)
+        factors.sound[sets] = True if found.sound is None else found.sound
 
 
 def _contrasts(model: Model, of: FloatArray, weights: FloatArray) -> Contrasts:
@@ -189,6 +180,8 @@ def _closed_request(model: Model, wanted: Functions, metadata: Metadata) -> Requ
     metadata.check_given(given)  # a data set of a batch has its own order
     of = metadata.inward(wanted.of, last=given)
     contrasts = _contrasts(model, of, metadata.inward(wanted.weights, first=given))
+    if model.margins:
+        contrasts = contrasts._replace(held=metadata.inward(contrasts.held, last=given))
     outputs = ("contrasts", "deviance")[: 1 + wanted.with_fit]
     return Request(outputs, len(model.constant), contrasts=contrasts, invariance=Invariance.SHIFT)
 
@@ -236,5 +229,6 @@ def _by_core(kernel: Any, model: Model, chunk: Chunk, data: Any, *arguments: Any
     failed = values["outcome"][0] != 0
     if chunk.alone and failed[0]:
         raise explain(model, chunk.metadata, data, values["outcome"][:, 0])
+    values["counts"] = values["counts"][:, len(model.layout.products) :]  # covariates count alike
     designs = Designs(tuple(range(1, values["counts"].shape[1] + 1)), values["counts"])
     return Factors(designs, values, chunk.are_real, ~failed if failed.any() else None)

@@ -12,10 +12,6 @@ from monomiss.model.fit import Functions, fit_request
 from monomiss.model.model import Model
 
 
-class InestimableError(TooFewRowsError):
-    """A test needs a mean that has no estimate."""
-
-
 def joint_test(data: Data, model: Model, wanted: Functions) -> BatchValues:
     """That the functions are all 0. Its values are the statistic and the df of the denominator."""
 
@@ -26,7 +22,7 @@ def joint_test(data: Data, model: Model, wanted: Functions) -> BatchValues:
         if model.between_within:
             df = factors["contrasts"][3].reshape(-1, chunk.size).min(axis=0)
         if chunk.alone and np.isnan(estimates).any():
-            raise InestimableError(
+            raise TooFewRowsError(
                 "This test cannot be made, as a group has no value at a visit that it needs. Test "
                 "what can be estimated, or leave out that visit or that group."
             )

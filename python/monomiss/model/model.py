@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monomiss._cache import cached
-from monomiss._types import FloatArray
+from monomiss._types import FloatArray, IntArray
 from monomiss.model.coding import COMMON, EACH_GROUP, Mean
 from monomiss.model.structures import STRUCTURES
 
@@ -96,6 +96,24 @@ class Model:
     @functools.cached_property
     def layout(self) -> Layout:
         return _layout(self)
+
+    @property
+    def cells(self) -> FloatArray:
+        """The layout's terms, as coding.Coding has them."""
+        layout = self.layout
+        cells = np.zeros((self.n_groups, 1 + layout.covariates, self.n_visits, layout.coefficients))
+        cells[tuple(layout.terms[:, :4].T.astype(np.int64))] = layout.terms[:, 4]
+        return cells
+
+    def rank(self, subjects: IntArray) -> IntArray:
+        """The coefficients that have an estimate, for subjects shaped (..., groups, visits)."""
+        found = np.full(subjects.shape[:-2], self.layout.coefficients)
+        for index in map(tuple, np.argwhere(~subjects.all(axis=(-2, -1)))):
+            design = (self.cells * (subjects[index] > 0)[:, None, :, None]).reshape(
+                -1, found[index]
+            )
+            found[index] = np.linalg.matrix_rank(design)
+        return found
 
     def differences(self, control: int) -> FloatArray:
         """Each other group less the control, as contrasts of the groups and covariates."""

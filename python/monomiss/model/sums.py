@@ -21,9 +21,12 @@ def require_changes(adjustment: str) -> None:
 def summed(joint: Request, sums: FloatArray, chunk: Chunk) -> Factors:
     """The factors of the request, for those sums of its functions: one "contrast" for each."""
     factors = chunk.factors(joint)
-    forms = np.einsum("ai,pijs,bj->pabs", sums, factors["joint"], sums, optimize=True)
+    each = factors["contrasts"][0].reshape(sums.shape[1], -1)
+    known = np.nan_to_num(factors["joint"])  # what has no estimate may have the weight 0
+    estimates = np.where((sums != 0) @ np.isnan(each), np.nan, sums @ np.nan_to_num(each))
+    forms = np.einsum("ai,pijs,bj->pabs", sums, known, sums, optimize=True)
+    forms += 0 * (estimates[:, None] + estimates)
     own = np.einsum("paas->pas", forms)
-    estimates = sums @ factors["contrasts"][0].reshape(sums.shape[1], -1)
     with np.errstate(all="ignore"):
         df = 2 / ((own[2:] / own[0]) ** 2).sum(axis=0)
     contrasts = np.stack([estimates, *np.maximum(own[:2], 0), df])

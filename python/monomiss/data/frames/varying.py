@@ -32,7 +32,7 @@ def varying_covariate(
             raise DataError(f"{start}. Give it wherever there is a value, or ", *_LEAVE_OUT)
     if values.min() == values.max():
         raise DataError(f"Covariate {show(name)} is the same for every value, so ", *_LEAVE_OUT)
-    covariate = Covariate(name, levels and tuple(levels), before + len(times.levels))
+    covariate = Covariate(name, tuple(levels) if levels else None, before + len(times.levels))
     what, remedy = f"columns of {show(name)}", "Use fewer visits or levels."
     require_at_most(covariate.width, MOST_VARIABLES, what, remedy)
     require_memory(16 * len(subjects.rows) * covariate.width, f"The {what}", remedy)

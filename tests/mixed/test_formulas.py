@@ -1,0 +1,358 @@
+"""Formulas and covariates that vary: what they mean, what they refuse, and in simulations."""
+
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import monomiss as mm
+from reference.three_arms import long_frame, long_trial, trials
+
+PLAIN = {"covariates": ["age", "site"], "varying": None}
+PRODUCTS = "arm * visit + arm * age + sex * site + age:base"
+
+
+def numbers(*tables):
+    return np.hstack([np.ravel(x) for t in tables for x in (t.estimate, t.standard_error, t.df)])
+
+
+def everything(result):
+    return np.append(numbers(result.means, result.differences, result.coefficients), result.loglik)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "(arm + age + site) * week",
+        "y ~ 0 + visit:group + visit:age + site:visit",
+        "AGE:visit + visit / (`site` + group) + us(week | id)",
+    ],
+)
+def test_one_that_spans_the_default_model_has_its_closed_form(formula):
+    sample = long_trial(long_frame("dropout"), **PLAIN)
+    result = mm.mmrm(sample, formula=formula)
+    assert result.closed_form
+    assert (everything(result) == everything(mm.mmrm(sample))).all()
+
+
+@pytest.mark.parametrize("options", [{}, {"covariance": "separate"}, {"variance": "bias-reduced"}])
+def test_it_can_say_what_constant_does(options):
+    sample = long_trial(**PLAIN)
+    result = mm.mmrm(sample, formula="arm * visit + site + age * visit", **options)
+    assert_allclose(
+        everything(result), everything(mm.mmrm(sample, constant="site", **options)), 1e-7
+    )
+
+
+def design_of(frame, formula):
+    formulaic = pytest.importorskip("formulaic")
+    frame = frame.assign(visit=frame.week.astype(str), time=frame.week, group=frame.arm)
+    return np.asarray(formulaic.model_matrix(formula, frame))
+
+
+@pytest.mark.parametrize(
+    "formula",
+    ["1", "0 + age", "group * time", "visit + dose * rescue", "visit + group:age", PRODUCTS],
+)
+def test_against_generalised_least_squares_on_raw_rows(formula):
+    frame = long_frame().dropna().sort_values(["arm", "id", "week"])
+    frame = frame.assign(y=frame.y + 100 * frame.week, age=frame.age + 300)
+    result = mm.mmrm(long_trial(frame), formula=formula, df="satterthwaite", structure="csh")
+    x, y, j = design_of(frame, formula), frame.y.to_numpy(), np.log2(frame.week).astype(int)
+    cov = result.cov[0][np.ix_(j, j)] * np.equal.outer(*[frame.id.to_numpy()] * 2)
+    weighted = np.linalg.solve(cov, x)
+    residual = y - x @ np.linalg.solve(weighted.T @ x, weighted.T @ y)
+    deviance = residual @ np.linalg.solve(cov, residual) + np.linalg.slogdet(cov)[1]
+    deviance += np.linalg.slogdet(weighted.T @ x)[1] + (len(y) - x.shape[1]) * np.log(2 * np.pi)
+    assert_allclose(-2 * result.loglik, deviance, rtol=1e-8)
+    assert_allclose(result.residuals().residual, residual, atol=1e-6)
+
+
+@pytest.mark.parametrize("formula", [PRODUCTS, "visit + arm:time + dose * sex", None])
+def test_labels_and_order_change_nothing(formula):
+    frame = long_frame()
+    renamed = frame.sample(frac=1, random_state=1).replace(
+        {"arm": {"a": "z", "b": "x", "c": "y"}, "site": {"east": "zeta"}, "rescue": {"no": "zero"}}
+    )
+    renamed["week"] = "Week " + renamed.week.astype(str)
+    one = mm.mmrm(long_trial(frame), formula=formula, control="a")
+    other = mm.mmrm(long_trial(renamed), formula=formula, control="z")
+    assert_allclose(numbers(other.differences), numbers(one.differences), rtol=1e-6)
+    assert_allclose(numbers(other.means[["z", "x", "y"]]), numbers(one.means), rtol=1e-6)
+    assert_allclose(other.loglik, one.loglik)
+    columns = ["df_numerator", "df_denominator", "statistic"]
+    assert_allclose(*(x.anova().to_frame()[columns] for x in (one, other)), rtol=1e-6)
+
+
+def test_a_slope_is_averaged_over_the_groups_with_the_others_held():
+    result = mm.mmrm(long_trial(), formula=PRODUCTS)
+    older, younger = (result.margins({"age": age}).means.estimate for age in (51, 50))
+    assert_allclose(result.coefficients["age"].estimate, (older - younger).mean(axis=0))
+    labels = result.coefficients.to_frame().covariate.unique().tolist()
+    assert labels == ["age", "site = north", "site = west", "base", "sex = m"]
+
+
+def test_what_the_formula_makes_equal_or_zero():
+    sample = long_trial()
+    same = mm.mmrm(sample, formula="arm + visit")
+    assert same.test().df[0] == 2
+    assert_allclose(same.test().statistic, same.anova()["group"].statistic)
+    none = mm.mmrm(sample, formula="visit + age")
+    assert not none.differences.estimate.any()
+    assert np.isnan(none.differences.pvalue).all()
+    assert "makes 0 has no test" in " ".join(str(none).split())
+    with pytest.raises(mm.DataError, match="0 whatever the data"):
+        mm.Difference(group="b", formula="visit + age").test(sample)
+
+
+def test_the_report_says_what_each_name_is():
+    words = mm.mmrm(long_trial(), formula="arm * week + site + age:time").to_dict()["model"]
+    assert "week is the visit, a category" in words
+    assert "time is 1, 2, 4, 8 at the visits" in words
+    assert "does not use base, sex, dose and rescue" in words
+
+
+def test_a_name_in_backticks():
+    frame = long_frame().rename(columns={"age": "age (years)", "base": "1"})
+    sample = long_trial(frame, covariates=["age (years)", "1"])
+    result = mm.mmrm(sample, formula="arm + `age (years)` * `1`")
+    assert_allclose(
+        everything(result), everything(mm.mmrm(long_trial(), formula="arm + age * base"))
+    )
+
+
+def test_the_term_for_the_covariance():
+    h = mm.Difference(formula="y ~ group * visit + ar1(visit | group / id)")
+    assert (h.structure, h.covariance) == ("ar1", "separate")
+    assert pickle.loads(pickle.dumps(h)) == h
+    assert (
+        mm.Difference(formula="group + us(visit | id)", structure=["us", "cs"]).structure[1] == "cs"
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"formula": "arm + log(age)"}, r"call log\(age\).*Add that as a column"),
+        ({"formula": "log(y) ~ arm"}, r"call log\(y\)"),
+        ({"formula": "arm + {open('made', 'w')}"}, "never evaluated"),
+        ({"formula": "arm + (1 | id)"}, "no random effects"),
+        ({"formula": "arm + sp_exp(week | id)"}, "'sp_exp', which is unknown"),
+        ({"formula": "arm + cs(site | id)"}, "'site' where the visit must be"),
+        ({"formula": "arm + cs(week | site)"}, "subject is 'site', but the sample's is 'id'"),
+        ({"formula": "arm + cs(week | site / id)"}, "'site' where the group must be"),
+        ({"formula": "arm + cs(week | id)", "structure": "ar1"}, "Leave out that term"),
+        ({"formula": "z ~ arm"}, "outcome is 'z', but the sample's is 'y'"),
+        ({"formula": "arm + agee"}, "'agee', which is not in the sample. Did you mean age"),
+        ({"formula": "arm + `1`"}, "one of the visits.*given=1"),
+        ({"formula": "arm +"}, "cannot be read"),
+        ({"formula": "arm age"}, "cannot be read"),
+        ({"formula": "2:age"}, "cannot be read"),
+        ({"formula": "arm + ."}, "cannot be read"),
+        ({"formula": "(arm"}, "cannot be read"),
+        ({"formula": "y ~"}, "cannot be read"),
+        ({"formula": "0"}, "no terms"),
+        ({"formula": ["arm"]}, "must be text"),
+        ({"formula": "arm", "constant": "age"}, "takes the place of constant"),
+        ({"formula": "visit + time"}, "'time' is aliased.*'visit'"),
+        ({"formula": "time + visit"}, "'visit' is aliased.*'time'"),
+    ],
+)
+def test_bad_formulas(options, message):
+    with pytest.raises(mm.DataError, match=message):
+        mm.mmrm(long_trial(), **options)
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("arm * visit + age + months", "'months' is aliased in these data.* of 'age'"),
+        ("arm * visit + treated", "'treated' is aliased.*'arm'"),
+        ("arm + visit + day", "'day' is aliased.*'visit'"),
+        ("visit + arm * site", r"'arm:site' is aliased.*arm\[c\]:site\[west\] is always 0"),
+    ],
+)
+def test_terms_that_the_data_alias(formula, message):
+    frame = long_frame().query("arm != 'c' or site != 'west'")
+    frame = frame.assign(months=12 * frame.age, treated=frame.arm != "a", day=7 * frame.week)
+    sample = long_trial(frame, covariates=["age", "months", "treated", "site"], varying="day")
+    with pytest.raises(mm.SingularError, match=message):
+        mm.mmrm(sample, formula=formula)
+
+
+def test_times_in_two_units_have_no_slope():
+    frame = long_frame().replace({"week": {1: "day 7", 2: "week 2", 4: "week 4", 8: "week 8"}})
+    with pytest.raises(mm.DataError, match="not numbers in one unit"):
+        mm.mmrm(long_trial(frame), formula="arm * time")
+
+
+def test_a_covariate_that_is_not_named_may_repeat_a_visit():
+    frame = long_frame("dropout")
+    frame["base"] = frame.groupby("id").y.transform("first")
+    found = mm.mmrm(long_trial(frame), formula="arm * visit")
+    plain = mm.mmrm(long_trial(frame, covariates=None, varying=None))
+    assert_allclose(numbers(found.means), numbers(plain.means), rtol=1e-7)
+
+
+def test_only_a_formula_imports_the_parser():
+    code = (
+        "import sys, numpy, monomiss as mm\n"
+        "mm.mmrm(*numpy.random.default_rng(1).normal(size=(2, 9, 2))).anova()\n"
+        "assert 'formulaic' not in sys.modules\n"
+        "sys.modules['formulaic'] = None\n"
+        "mm.Difference(formula='group')"
+    )
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert 'pip install "monomiss[formula]"' in run.stderr
+
+
+@pytest.mark.parametrize(
+    ("given", "formula"),
+    [(1, "baseline + group * time"), (1, "`0` * group + visit"), (2, "group + `0` * `1`")],
+)
+def test_a_simulation_analyses_the_drawn_trials(given, formula):
+    design = mm.RandomDesign((20, 20), [1, 1, 0.9, 0.8])
+    truth = {"mean": [[50, 55, 70, 60], [50, 55, 71, 61]], "cov": np.eye(4) + 1, "rng": 1}
+    h, arrays = mm.Difference(given=given, formula=formula), mm.draw(design, 12, **truth)
+    batch = mm.mmrm(*arrays, given=given, formula=formula)
+    alone = [mm.mmrm(a, b, given=given, formula=formula) for a, b in zip(*arrays, strict=True)]
+    assert_allclose(batch.means.estimate, [each.means.estimate for each in alone], rtol=1e-7)
+    pvalues = [each.differences.pvalue[0, -1] for each in alone]
+    assert_allclose(h.test(*arrays).pvalue, pvalues, rtol=1e-5)
+    assert_allclose(mm.simulate(h, design, n=12, workers=1, **truth).pvalue, pvalues, rtol=1e-3)
+
+
+def test_a_simulation_does_not_shift_a_mean_that_is_not_free():
+    design, h = mm.Design([3], [[30], [30]]), mm.Difference(formula="group", structure="cs")
+    powers = [
+        mm.power(h, design, mean=np.add.outer([0, 0.6], trend), n=400, rng=1, workers=1).estimate
+        for trend in ([0, 0, 0], [0, 30, 60])
+    ]
+    assert powers[0] > 0.9
+    assert_allclose(*powers, atol=0.05)  # the trend cancels in each subject's mean
+    h = mm.Difference(formula="0 + group:time", structure="cs")
+    assert mm.power(h, design, mean=[0, 1, 2], n=400, rng=1, workers=1).estimate < 0.1
+
+
+def filled_by_hand(frame, formula, result):
+    """Jump to reference from generalised least squares, and then the regression at week 8."""
+    x, seen = design_of(frame, formula), frame.y.notna().to_numpy()
+    stacked = pd.concat([frame, frame.assign(arm="a")], ignore_index=True)
+    reference = design_of(stacked, formula)[len(frame) :]
+    cov = np.kron(np.eye(len(frame) // 4), result.cov[0])
+    weighted, y = np.linalg.solve(cov[np.ix_(seen, seen)], x[seen]), frame.y.to_numpy().copy()
+    beta = np.linalg.solve(weighted.T @ x[seen], weighted.T @ y[seen])
+    residual = np.linalg.solve(cov[np.ix_(seen, seen)], y[seen] - x[seen] @ beta)
+    y[~seen] = reference[~seen] @ beta + cov[np.ix_(~seen, seen)] @ residual
+    last = design_of(frame, "arm + age + site + base + sex")[3::4]
+    return np.linalg.lstsq(last, y[3::4], rcond=None)[0][1:3]
+
+
+@pytest.mark.parametrize("formula", [PRODUCTS, "arm * time + age", "visit + arm * age"])
+def test_sensitivity_imputes_by_the_formula_and_regresses_on_the_covariates(formula):
+    frame = long_frame("dropout").drop(columns="dose").sort_values(["id", "week"])
+    frame = frame[frame.id % 5 < 3]
+
+    def by_hand(frame):
+        fit = mm.mmrm(long_trial(frame, varying=None), formula=formula)
+        return filled_by_hand(frame, formula, fit)
+
+    found = mm.sensitivity(long_trial(frame, varying=None), control="a", formula=formula)
+    assert_allclose(found.estimate, by_hand(frame), rtol=1e-7)
+    if formula == PRODUCTS:
+        others = np.array([by_hand(frame[frame.id != i]) for i in frame.id.unique()])
+        assert_allclose(found.standard_error, others.std(axis=0) * (len(others) - 1) ** 0.5, 1e-6)
+
+
+def test_a_comparator_has_no_formula():
+    with pytest.raises(mm.DataError, match="formula= does not apply"):
+        mm.sensitivity(long_trial(varying=None), strategy="locf", formula="arm")
+
+
+def test_summaries_serve_unless_there_are_products():
+    sample = long_trial()
+    summaries = mm.summarize(sample)
+    assert_allclose(everything(mm.mmrm(summaries)), everything(mm.mmrm(sample)), rtol=1e-7)
+    with pytest.raises(mm.MethodError, match="needs the rows"):
+        mm.mmrm(summaries, formula=PRODUCTS)
+
+
+@pytest.mark.parametrize("given", [0, 1])
+def test_a_varying_covariate_has_one_coefficient(given):
+    sample = long_trial(long_frame("dropout" if given else "gaps"), covariates="age")
+    result = mm.mmrm(sample, given=given)
+    formula = "(arm + age" + " + baseline" * given + ") * visit + dose + rescue"
+    assert_allclose(everything(result), everything(mm.mmrm(sample, given=given, formula=formula)))
+    assert np.ptp(result.coefficients["dose"].estimate) < 1e-12
+    found = mm.Difference(given=given, group="c").test(sample)
+    assert_allclose(found.pvalue, result.differences.pvalue[1, -1])
+
+
+def test_a_varying_covariate_after_a_baseline_and_without_gaps():
+    frame = long_frame().dropna()
+    sample = long_trial(frame, baseline="base", covariates=None)
+    expected = mm.mmrm(long_trial(frame, covariates="base"))
+    assert_allclose(numbers(mm.mmrm(sample, given=1).means), numbers(expected.means), rtol=1e-7)
+    with pytest.raises(mm.DataError, match=r"no value at the baseline.*given=1"):
+        mm.mmrm(sample)
+    roles = frame, "id", "week", "y", "arm"
+    cut = mm.Sample.from_long(*roles, gaps="truncate", varying="dose")
+    kept = frame[frame.groupby("id").cumcount() == np.log2(frame.week)]
+    by_hand = mm.Sample.from_long(kept, *roles[1:], varying="dose")
+    assert_allclose(everything(mm.mmrm(cut)), everything(mm.mmrm(by_hand)), rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "analyse",
+    [
+        mm.EqualMeans().test,
+        mm.fit,
+        mm.sensitivity,
+        mm.Sample.contrasts,
+        mm.Difference(group="b", strategy="mar").test,
+        mm.Difference(group="b", strategy="locf").test,
+    ],
+)
+def test_other_analyses_refuse_a_varying_covariate(analyse):
+    with pytest.raises(mm.DataError, match=r"vary.*'dose'.*without varying="):
+        analyse(long_trial(long_frame("dropout"), covariates=None, varying="dose"))
+
+
+def test_reading_a_varying_covariate():
+    frame = long_frame()
+    with pytest.raises(mm.DataError, match=r"varies.*name it in varying="):
+        long_trial(frame, covariates="dose", varying=None)
+    with pytest.raises(mm.DataError, match="same for every value"):
+        long_trial(frame.assign(dose=1))
+    frame.loc[0, "dose"] = np.nan
+    with pytest.raises(mm.DataError, match="'dose' is missing in row 0"):
+        long_trial(frame)
+    codes = long_trial(
+        frame.assign(rescue=1 + (frame.rescue == "yes")), varying="rescue", categorical="rescue"
+    )
+    assert codes.to_dict()["covariate_levels"][-1] == [1, 2]
+
+
+def test_between_within_degrees_of_freedom():
+    sample, values = long_trial(), long_frame().y.count()
+    options = {"formula": "arm * visit + age + dose", "df": "between-within"}
+    result = mm.mmrm(sample, structure="ar1", **options)
+    between, within = 75 - 4, values - 75 - 10
+    found = {term: test.df[1] for term, test in result.anova().items()}
+    assert found == dict.fromkeys(["arm", "age"], between) | dict.fromkeys(
+        ["visit", "dose", "arm:visit"], within
+    )
+    assert (result.differences.df == between).all()
+    assert result.differences.combine({("b", 8): 1, ("c", 1): -1}).df == between
+    assert result.means.combine({("b", 8): 1, ("b", 1): -1, ("c", 4): 2, ("c", 2): -2}).df == within
+    plain = mm.mmrm(sample, structure="ar1", **options | {"df": "satterthwaite"})
+    assert_allclose(result.means.standard_error, plain.means.standard_error)
+    assert {test.df[1] for test in mm.mmrm(sample, **options).anova().values()} == {between}
+    arrays = trials(np.random.default_rng(1), 5, arms=2)
+    h = mm.Difference(given=1, df="between-within")
+    subjects = (~np.isnan(arrays[..., 1])).sum(axis=(0, 2))
+    assert_allclose(h.test(*arrays).df, subjects - 3)
