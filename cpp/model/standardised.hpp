@@ -36,7 +36,7 @@ struct Standardised : PatternSums<T> {
       remove_rounding(model, epsilon);
     }
     if (model.shifts != Shifts::kEachGroup) {
-      move_anchors(model.shifts);
+      move_anchors(model.shifts, model.covariates);
     }
     rescale(model);
     T lacking{};
@@ -108,7 +108,7 @@ struct Standardised : PatternSums<T> {
   }
 
   // To group 0's, or to the origin.
-  void move_anchors(Shifts shifts) {
+  void move_anchors(Shifts shifts, Index covariates) {
     const Index p = this->variables;
     std::vector<T> target(p, T{});
     std::copy_n(this->anchors.begin(), shifts == Shifts::kCommon ? p : 0, target.begin());
@@ -122,6 +122,12 @@ struct Standardised : PatternSums<T> {
           sums[pair(v + 1, w + 1)] += w == v ? T{} : shift * sums[triangle(w + 1)];
         }
         sums[triangle(v + 1)] += shift * sums[0];
+        // A covariate that is at the target in every row must not keep the rounding of this.
+        const T rounding = (v < covariates ? 1e-14 : 0.0) * shift * shift * sums[0];
+        const T squares = absolute(sums[pair(v + 1, v + 1)]);
+        for (Index w = 0; w <= p && lanes_not_less(squares, rounding) != kAllLanes<T>; ++w) {
+          sums[pair(v + 1, w)] = squares < rounding ? T{} : sums[pair(v + 1, w)];
+        }
       }
     }
     for (Index at = 0; at < this->groups * p; ++at) {

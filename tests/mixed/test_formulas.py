@@ -216,26 +216,34 @@ def test_only_a_formula_imports_the_parser():
 )
 def test_a_simulation_analyses_the_drawn_trials(given, formula):
     design = mm.RandomDesign((20, 20), [1, 1, 0.9, 0.8])
-    truth = {"mean": [[50, 55, 70, 60], [50, 55, 71, 61]], "cov": np.eye(4) + 1, "rng": 1}
+    truth = {"mean": [[50, 55, 58, 57], [50, 55, 59, 58]], "cov": np.eye(4) + 1, "rng": 1}
     h, arrays = mm.Difference(given=given, formula=formula), mm.draw(design, 12, **truth)
     batch = mm.mmrm(*arrays, given=given, formula=formula)
     alone = [mm.mmrm(a, b, given=given, formula=formula) for a, b in zip(*arrays, strict=True)]
     assert_allclose(batch.means.estimate, [each.means.estimate for each in alone], rtol=1e-7)
-    pvalues = [each.differences.pvalue[0, -1] for each in alone]
-    assert_allclose(h.test(*arrays).pvalue, pvalues, rtol=1e-5)
-    assert_allclose(mm.simulate(h, design, n=12, workers=1, **truth).pvalue, pvalues, rtol=1e-3)
+    found = h.test(*arrays)
+    assert_allclose(found.pvalue, [each.differences.pvalue[0, -1] for each in alone], rtol=1e-5)
+    simulated = mm.simulate(h, design, n=12, workers=1, **truth).statistics()
+    assert_allclose(simulated, found.statistic, atol=1e-4)
 
 
 def test_a_simulation_does_not_shift_a_mean_that_is_not_free():
-    design, h = mm.Design([3], [[30], [30]]), mm.Difference(formula="group", structure="cs")
-    powers = [
-        mm.power(h, design, mean=np.add.outer([0, 0.6], trend), n=400, rng=1, workers=1).estimate
-        for trend in ([0, 0, 0], [0, 30, 60])
-    ]
-    assert powers[0] > 0.9
-    assert_allclose(*powers, atol=0.05)  # the trend cancels in each subject's mean
-    h = mm.Difference(formula="0 + group:time", structure="cs")
-    assert mm.power(h, design, mean=[0, 1, 2], n=400, rng=1, workers=1).estimate < 0.1
+    design, h = (
+        mm.Design([3], [[30], [30]]),
+        mm.Difference(formula="0 + group:time", structure="cs"),
+    )
+    truth = {"mean": [3, 3, 3], "n": 200, "rng": 1, "workers": 1}
+    errors = mm.simulate(h, design, **truth).estimates()["standard_error"]
+    rows = np.random.default_rng(1).normal(3, size=(2, 200, 30, 3))
+    assert_allclose(errors.mean(), h.test(*rows).standard_error.mean(), rtol=0.03)
+    assert errors.mean() > 1.5 * h.test(*(rows - 3)).standard_error.mean()
+
+
+def test_a_formula_far_from_the_means():
+    arrays = mm.draw(mm.RandomDesign((20, 20), [1, 0.9, 0.8]), 1, mean=[0, 500, 100], rng=1)
+    with pytest.raises(mm.SingularError, match=r"add terms such as group \* visit"):
+        mm.mmrm(arrays[0][0], arrays[1][0], formula="group * time")
+    assert np.isfinite(mm.mmrm(*arrays, formula="group * visit").loglik).all()
 
 
 def filled_by_hand(frame, formula, result):

@@ -155,10 +155,10 @@ def test_a_batch_and_a_simulation_keep_what_can_be_estimated():
         batch = mm.mmrm(*arrays)
     assert (np.isnan(batch.differences.estimate[:, 1, 2]) == lacking).all()
     assert (batch.closed_form == ~lacking).all()
-    alone = [mm.Difference(group=1).test(*rows).pvalue for rows in zip(*arrays, strict=True)]
-    assert_allclose(batch.differences.pvalue[:, 0, 2], alone, rtol=1e-6)
+    alone = [mm.Difference(group=1).test(*rows) for rows in zip(*arrays, strict=True)]
+    assert_allclose(batch.differences.pvalue[:, 0, 2], [x.pvalue for x in alone], rtol=1e-6)
     found = mm.simulate(mm.Difference(group=1), design, n=40, rng=1, workers=1)
-    assert_allclose(found.pvalue, alone, rtol=1e-3)
+    assert_allclose(found.statistics(), [x.statistic for x in alone], atol=1e-4)
     with pytest.warns(mm.DegenerateDataWarning, match="group 2"):
         found = mm.power(mm.Difference(group=2), design, n=40, rng=1, workers=1)
     assert found.n_failed == lacking.sum() > 0

@@ -11,7 +11,7 @@ from monomiss.data.metadata import Metadata
 from monomiss.data.moments import Patterns, patterns_of
 from monomiss.engine.faults import TOO_LARGE, explanatory, root_of, vanished_level
 from monomiss.errors import DataError, Option, Phrase, SingularError, TooFewRowsError
-from monomiss.model.coding import aliased
+from monomiss.model.coding import EACH_GROUP, aliased
 from monomiss.model.model import Model
 from monomiss.report.values import counted, listed
 
@@ -125,6 +125,9 @@ class _Diagnosis:
         )
         if pairs[position, : position + 1].min() >= 2 * (len(groups) + len(self.names)):
             remedy = "It may repeat or be computed from other visits. ", *_LEAVE_OUT
+        if model.layout.shifts != EACH_GROUP and model.mean is not None:
+            hint = "If the formula fits the means badly, add terms such as group * visit. "
+            remedy = hint, *remedy
         at = f"visit {visits[position]} ({counted(int(pairs[position, position]), 'subject')})"
         if status == _SINGULAR:
             return SingularError(f"{start}{at} has no variance left{before}. ", *remedy)
@@ -178,11 +181,21 @@ class _Diagnosis:
             found += x.T @ sums @ x
         return found
 
+    def _is_ever_nonzero(self, coefficient: int) -> bool:
+        """Beyond the rounding of its sums about the anchors."""
+        parts = np.einsum(
+            "gk,gkj->gj",
+            abs(self.patterns.anchors[:, : self.q]),
+            abs(self.model.cells[:, 1:, :, coefficient]),
+        )
+        rounding = 1e-12 * self.counts.sum() * (parts**2).max()
+        return bool(self.information()[coefficient, coefficient] > rounding)
+
     def collinear(self, coefficient: int) -> DataError:
         if self.model.mean is not None and self.model.is_coded:
             first = slice(coefficient + 1)
-            root = root_of(scatter := self.information()[first, first])
-            root[:, -1] *= scatter[-1, -1] > 1e-12 * self.counts.sum() or root.shape[1] == 1
+            root = root_of(self.information()[first, first])
+            root[:, -1] *= self._is_ever_nonzero(coefficient)
             return aliased(self.model.mean.coding.columns[first], root, " in these data")
         terms, patterns = self.model.layout.terms.astype(np.int64), self.patterns
         terms = terms[terms[:, 3] == coefficient]
