@@ -1,4 +1,4 @@
-"""This build against release 0.1.0, each in a process of its own."""
+"""This build against release 0.2.0, each in a process of its own."""
 
 import functools
 import subprocess
@@ -7,14 +7,17 @@ import tempfile
 
 import numpy as np
 
+from monomiss._native import AVAILABLE_LEVELS
 from pages import ROOT
 from speed import remote
 from speed.race import Race, UnavailableError
+from speed.trials import Trial
 
-COMMIT = "29f0e74"
-FOLDER = ROOT / "build" / "released"
+COMMIT = "9c1496c"
+FOLDER = ROOT / "build" / f"released-{COMMIT}"
 _SETUP = """
 from speed.simulation import Study, headline, small_trial
+from speed.trials import Trial
 pairs = np.random.default_rng(1).standard_normal((1000, 2, 30, 3))
 batch = mm.draw(headline().design, 10_000, rng=1)
 """
@@ -33,11 +36,12 @@ def built():
     return FOLDER
 
 
-def against_release(work, target, expression, units):
-    ours = remote.python(_SETUP, expression, units)
-    theirs = remote.python(_SETUP + "assert mm.__version__ == '0.1.0'", expression, units, built())
+def against_release(work, target, expression, units, **variables):
+    ours = remote.python(_SETUP, expression, units, **variables)
+    setup = _SETUP + "assert mm.__version__ == '0.2.0'"
+    theirs = remote.python(setup, expression, units, built(), **variables)
     agree = functools.partial(np.testing.assert_allclose, rtol=1e-9)
-    return Race(work, "monomiss 0.1.0", target, ours, theirs, agree)
+    return Race(work, "monomiss 0.2.0", target, ours, theirs, agree)
 
 
 def released():
@@ -46,11 +50,16 @@ def released():
 
 
 def _races():
-    for work, target, study, n in (
-        ("`power`, EqualPopulations, p = 12", 1.25, "headline()", 200_000),
-        ("`power`, EqualMeans(given=1), five blocks of one", 1.5, "small_trial()", 500_000),
-    ):
-        yield against_release(work, target, f"{study}.ours({n}).run()", n)
+    if "avx2" in AVAILABLE_LEVELS:
+        for work, target, side, n in (
+            ("with dropout at random", 1.2, "Trial().ours()", Trial().ours().units),
+            ("of EqualPopulations, p = 12", 1.1, "headline().ours(200_000)", 200_000),
+        ):
+            yield against_release(
+                f"`power` {work}, at AVX2", target, f"{side}.run()", n, MONOMISS_SIMD="avx2"
+            )
+    work, n = "`power` of EqualMeans(given=1), five blocks of one", 500_000
+    yield against_release(work, 1, f"small_trial().ours({n}).run()", n)
     batch = "mm.EqualPopulations().statistic(*batch).sum()"
     yield against_release("`statistic`, a batch of 10,000", 1, batch, 10_000)
     loop = "sum(mm.EqualMeans().test(x, y).pvalue for x, y in pairs)"
