@@ -6,6 +6,7 @@
 
 #include <array>
 
+#include "linalg/packed.hpp"
 #include "random/philox.hpp"
 #include "random/xoshiro.hpp"
 
@@ -61,9 +62,22 @@ MONOMISS_INLINE bool everywhere(Ints holds) {
 #endif
 }
 
+// One more in the lanes where a comparison holds, and so is -1. Only AVX-512 has masks for it.
+MONOMISS_INLINE Ints counted(Ints count, Ints holds) {
+#ifdef __AVX512F__
+  return holds ? count + 1 : count;
+#else
+  return count - holds;
+#endif
+}
+
 // x within [-bound, bound].
 MONOMISS_INLINE Floats clamped(Floats x, float bound) {
+#if defined(__AVX2__) && !defined(__AVX512F__)  // the compiler would compare and blend
+  return _mm256_max_ps(_mm256_min_ps(x, broadcast<Floats>(bound)), broadcast<Floats>(-bound));
+#else
   return maximum(x < bound ? x : broadcast<Floats>(bound), broadcast<Floats>(-bound));
+#endif
 }
 
 // In steps of x^2, which halves the chain of operations that wait for each other.
@@ -91,14 +105,49 @@ MONOMISS_INLINE Floats halvings(Floats x) {
                         -0.248322824F, 0.235709605F, -0.149733184F);
 }
 
-// 2^x, with x held within 100 of 0.
-MONOMISS_INLINE Floats power_of_two(Floats x) {
+// x, held within 100 of 0, as a whole number in the place of a float's exponent, and the rest.
+struct Exponent {
+  Bits whole;
+  Floats rest;
+};
+
+MONOMISS_INLINE Exponent as_exponent(Floats x) {
   constexpr float kIntegerShift = 0x1.8p23F;
   x = clamped(x, 100.0F);
   const Floats shifted = x + kIntegerShift;
-  const Floats rest = polynomial(x - (shifted - kIntegerShift), 1.00000007F, 0.693146967F,
-                                 0.240221197F, 0.0555071327F, 0.00967554133F, 0.00132764718F);
-  return reinterpret<Floats>(reinterpret<Bits>(rest) + (reinterpret<Bits>(shifted) << 23));
+  return {reinterpret<Bits>(shifted) << 23, x - (shifted - kIntegerShift)};
+}
+
+MONOMISS_INLINE Floats power_of_two(const Exponent& x) {
+  const Floats power = polynomial(x.rest, 1.00000007F, 0.693146967F, 0.240221197F, 0.0555071327F,
+                                  0.00967554133F, 0.00132764718F);
+  return reinterpret<Floats>(reinterpret<Bits>(power) + x.whole);
+}
+
+MONOMISS_INLINE Floats power_of_two(Floats x) { return power_of_two(as_exponent(x)); }
+
+// Box and Muller's method makes two standard normals of two words. The radius takes 31 bits, so
+// that it reaches 6.66, which a normal exceeds 3 times in 10^11.
+MONOMISS_INLINE Floats squared_radius(Bits word) {
+  return halvings<31>(to_floats(word >> 1) + 0.5F);
+}
+
+// The angle is x pi / 2, and the polynomials hold the radius's missing sqrt(2 log 2).
+MONOMISS_INLINE std::array<Floats, 2> sine_and_cosine(Bits word) {
+  const Floats x = __builtin_convertvector(reinterpret<Ints>(word), Floats) * 0x1p-31F;
+  const Floats square = x * x;
+  const Floats sine = x * polynomial(square, 1.84947133F, -0.760564207F, 0.0938277186F,
+                                     -0.00550339988F, 0.000178587824F);
+  const Floats cosine =
+      polynomial(square, 1.17740997F, -1.45256864F, 0.298650929F, -0.0245026414F, 0.00101044224F);
+  return {sine, cosine};
+}
+
+// The last bit of the radius's word is the cosine's sign.
+MONOMISS_INLINE std::array<Floats, 2> at_radius(Floats squared, Bits word, Floats sine,
+                                                Floats cosine) {
+  const Floats radius = square_root(squared);
+  return {radius * sine, reinterpret<Floats>(reinterpret<Bits>(radius * cosine) ^ (word << 31))};
 }
 
 // xoshiro128++ (Blackman and Vigna 2021), one stream per lane.
@@ -123,19 +172,11 @@ struct FloatStream {
     return reinterpret<Floats>((next() >> 9) | 0x3F800000U) - (1.0F - 0x1p-24F);
   }
 
-  // Two standard normals, by Box and Muller's method. The radius takes 31 bits, so that it
-  // reaches 6.66, which a normal exceeds 3 times in 10^11.
   MONOMISS_INLINE std::array<Floats, 2> normals() {
     const Bits first = next();
-    const Floats radius = square_root(halvings<31>(to_floats(first >> 1) + 0.5F));
-    // The angle is x pi / 2, and the polynomials hold the radius's missing sqrt(2 log 2).
-    const Floats x = __builtin_convertvector(reinterpret<Ints>(next()), Floats) * 0x1p-31F;
-    const Floats square = x * x;
-    const Floats sine = x * polynomial(square, 1.84947133F, -0.760564207F, 0.0938277186F,
-                                       -0.00550339988F, 0.000178587824F);
-    const Floats cosine =
-        polynomial(square, 1.17740997F, -1.45256864F, 0.298650929F, -0.0245026414F, 0.00101044224F);
-    return {radius * sine, reinterpret<Floats>(reinterpret<Bits>(radius * cosine) ^ (first << 31))};
+    const Floats squared = squared_radius(first);
+    const auto [sine, cosine] = sine_and_cosine(next());
+    return at_radius(squared, first, sine, cosine);
   }
 };
 
@@ -172,10 +213,32 @@ struct FloatGenerator {
   // Writes n standard normals, and one more if n is odd.
   MONOMISS_INLINE void fill_normal(Floats* __restrict out, Index n) {
     FloatStream stream = main;
-    for (Index i = 0; i < n; i += 2) {
-      const auto pair = stream.normals();
-      out[i] = pair[0];
-      out[i + 1] = pair[1];
+    if constexpr (kTile == 4) {
+      for (Index i = 0; i < n; i += 2) {
+        const auto pair = stream.normals();
+        out[i] = pair[0];
+        out[i + 1] = pair[1];
+      }
+    } else {  // with 16 registers, short loops overlap better than one long one
+      constexpr Index kPairs = 80;
+      Bits words[kPairs];
+      Floats squares[kPairs];
+      for (; n > 0; n -= 2 * kPairs, out += 2 * kPairs) {
+        const Index pairs = std::min(kPairs, (n + 1) / 2);
+        for (Index i = 0; i < pairs; ++i) {
+          words[i] = stream.next();
+          out[2 * i] = reinterpret<Floats>(stream.next());
+        }
+        for (Index i = 0; i < pairs; ++i) {
+          squares[i] = squared_radius(words[i]);
+        }
+        for (Index i = 0; i < pairs; ++i) {
+          const auto [sine, cosine] = sine_and_cosine(reinterpret<Bits>(out[2 * i]));
+          const auto pair = at_radius(squares[i], words[i], sine, cosine);
+          out[2 * i] = pair[0];
+          out[2 * i + 1] = pair[1];
+        }
+      }
     }
     main = stream;
   }

@@ -51,6 +51,17 @@ MONOMISS_INLINE std::uint64_t nonzero(const std::uint8_t* bytes) {
   return found;
 }
 
+// Proposes `chi` from a normal and a uniform's word. Returns its doubtful lanes, with the normal's.
+MONOMISS_INLINE std::uint8_t propose_chi(const ChiSquare& law, Lanes normal, unsigned lanes,
+                                         Words word, Lanes& chi) {
+  const Lanes t = law.c * normal;
+  const Lanes v = 1.0 + t;
+  const Lanes most = (0.75 * law.d) * ((t * t) * (t * t)) * (1.0 + 0.2 * t);
+  lanes |= lanes_not_less(absolute(most), uniform_of(word) * v);
+  chi = square_root(absolute((2 * law.d) * v)) * v;
+  return static_cast<std::uint8_t>(law.df < 2 ? (1U << kLanes) - 1 : lanes);
+}
+
 }  // namespace
 
 void Variates::clear() {
@@ -89,20 +100,34 @@ void Variates::draw_from(Generator& generator, Index index) {
   while (last != &items_.back() && last[1].first != 0) {
     ++last;
   }
-  // The layers are stored well before each lane's is read back on its own.
   const Index slots = last->end;
-  Words* __restrict words = words_.data();
-  Lanes* __restrict layers = values_.data();
-  Xoshiro<Words> main = generator.main;
-  for (Index i = 0; i < slots; ++i) {
-    words[i] = main.next();
-    layers[i] = from_bits(Ziggurat::layer_of(words[i]));
+  if constexpr (kLanes == 4) {
+    draw_and_propose(generator, slots);
+    for (const Item* each = item; each <= last; ++each) {
+      const ChiSquare* law = laws_.data() + each->laws;
+      const Lanes* root = values_.data() + each->first + each->normals;
+      const std::uint8_t* lanes = doubtful_.data() + each->first + each->normals;
+      for (Index j = 0, slot = each->uniforms, end = each->end; slot < end; ++j, ++slot) {
+        const Index diagonal = triangle(j + 1) - 1;
+        doubtful_[slot] =
+            propose_chi(law[j], root[diagonal], lanes[diagonal], words_[slot], values_[slot]);
+      }
+    }
+  } else {
+    // The layers are stored well before each lane's is read back on its own.
+    Words* __restrict words = words_.data();
+    Lanes* __restrict layers = values_.data();
+    Xoshiro<Words> main = generator.main;
+    for (Index i = 0; i < slots; ++i) {
+      words[i] = main.next();
+      layers[i] = from_bits(Ziggurat::layer_of(words[i]));
+    }
+    generator.main = main;
+    for (const Item* each = item; each <= last; ++each) {
+      propose(*each);
+    }
   }
-  generator.main = main;
   std::fill_n(doubtful_.data() + slots, kScanned, 0);
-  for (const Item* each = item; each <= last; ++each) {
-    propose(*each);
-  }
   for (Index first = 0; first < slots; first += kScanned) {
     for (std::uint64_t found = nonzero(doubtful_.data() + first); found != 0; found &= found - 1) {
       const Index slot = first + __builtin_ctzll(found);
@@ -135,16 +160,43 @@ MONOMISS_INLINE void Variates::propose(const Item& item) {
     values[i] = normal;
     doubtful[i] = static_cast<std::uint8_t>(lanes);
     if (i == diagonal) {  // its slow square root then overlaps the next row's normals
-      const Lanes t = law[j].c * normal;
-      const Lanes v = 1.0 + t;
-      const Lanes most = (0.75 * law[j].d) * ((t * t) * (t * t)) * (1.0 + 0.2 * t);
-      lanes |= lanes_not_less(absolute(most), uniform_of(words[uniforms + j]) * v);
       doubtful[uniforms + j] =
-          static_cast<std::uint8_t>(law[j].df < 2 ? (1U << kLanes) - 1 : lanes);
-      values[uniforms + j] = square_root(absolute((2 * law[j].d) * v)) * v;
+          propose_chi(law[j], normal, lanes, words[uniforms + j], values[uniforms + j]);
       ++j;
       diagonal = j < chis ? diagonal + j + 1 : -1;
     }
+  }
+}
+
+// A normal for every slot, a few steps behind its word. Each word waits for the one before, and at
+// AVX2 the proposals fit into that wait.
+MONOMISS_INLINE void Variates::draw_and_propose(Generator& generator, Index slots) {
+  const Ziggurat& ziggurat = *ziggurat_;
+  Words* __restrict words = words_.data();
+  Lanes* __restrict values = values_.data();
+  std::uint8_t* __restrict doubtful = doubtful_.data();
+  const auto propose_normal = [&](Index i) {
+    const auto widths = from_lanes<Lanes>([&](int lane) {
+      std::uint32_t low = 0;
+      std::memcpy(&low, reinterpret_cast<const char*>(words + i) + 8L * lane, 4);
+      return ziggurat.width(Ziggurat::layer_of(low));
+    });
+    unsigned lanes = 0;
+    values[i] = Ziggurat::propose(words[i], widths, lanes);
+    doubtful[i] = static_cast<std::uint8_t>(lanes);
+  };
+  const Index lag = std::min<Index>(slots, 16);
+  Xoshiro<Words> main = generator.main;
+  for (Index i = 0; i < lag; ++i) {
+    words[i] = main.next();
+  }
+  for (Index i = lag; i < slots; ++i) {
+    words[i] = main.next();
+    propose_normal(i - lag);
+  }
+  generator.main = main;
+  for (Index i = slots - lag; i < slots; ++i) {
+    propose_normal(i);
   }
 }
 

@@ -68,6 +68,7 @@ class Variates {
 
   void draw_from(Generator& generator, Index index);
   void propose(const Item& item);
+  void draw_and_propose(Generator& generator, Index slots);
   void settle(Generator& generator, const Item& item, Index slot);
   Lanes* padded(const Item& item);
 

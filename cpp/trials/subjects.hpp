@@ -190,9 +190,25 @@ class Subjects {
           }
         }
       });
-      for (Index r = 0; r < n; ++r) {
-        limits[r] *= reach == 0 ? fixed : 1.0F + power_of_two(odds[r]);
-        observed[r] = limits[r] < 1.0F ? observed[r] + 1 : observed[r];
+      const auto stay = [&](auto factor) {
+        for (Index r = 0; r < n; ++r) {
+          limits[r] *= factor(r);
+          observed[r] = counted(observed[r], limits[r] < 1.0F);
+        }
+      };
+      if (reach == 0) {
+        stay([&](Index /*r*/) { return fixed; });
+      } else if constexpr (kTile == 4) {
+        stay([&](Index r) { return 1.0F + power_of_two(odds[r]); });
+      } else {
+        Exponent exponents[kBatch];
+        for (Index r = 0; r < n; ++r) {
+          exponents[r] = as_exponent(odds[r]);
+        }
+        for (Index r = 0; r < n; ++r) {
+          odds[r] = power_of_two(exponents[r]);
+        }
+        stay([&](Index r) { return 1.0F + odds[r]; });
       }
     }
   }

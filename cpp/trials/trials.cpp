@@ -7,31 +7,53 @@ namespace monomiss {
 namespace {
 
 constexpr Index kBatch = Subjects::kBatch;
-constexpr int kMostInRegisters = kTile == 4 ? 6 : 4;  // variables whose sums fit there, or nearly
+constexpr int kMostInRegisters = 6;  // variables whose sums fit there, in panels if need be
 
-// Writes the count, the sums and the packed cross-products, on N variables, of the rows that
-// observe block b. T is Floats or Lanes; `observed` counts blocks in the same lanes.
-template <int N, class T, class Blocks>
-void sum_few(const T* rows, Index stride, const Blocks* observed, Index n_rows, int b, T* out) {
+// Of the count, the sums and the packed cross-products, on n variables, of the rows that observe
+// block b, writes those of the variables from First up to End. T is Floats or Lanes; `observed`
+// counts blocks in the same lanes.
+template <int First, int End, class T, class Blocks>
+void sum_panel(Index n, const T* rows, Index stride, const Blocks* observed, Index n_rows, int b,
+               T* __restrict out) {
   T count{};
-  T sums[N] = {};
-  T products[triangle(N)] = {};
+  T sums[End] = {};
+  T products[triangle(End)] = {};
   for (Index r = 0; r < n_rows; ++r, rows += stride) {
     const auto present = observed[r] > b;
     count += present ? T{} + 1 : T{};
-    T x[N];
+    T x[End];
     MONOMISS_UNROLL
-    for (int i = 0; i < N; ++i) {
+    for (int i = First; i < End; ++i) {
       x[i] = present ? rows[i] : T{};
       sums[i] += x[i];
       MONOMISS_UNROLL
       for (int j = 0; j <= i; ++j) {
-        products[triangle(i) + j] += x[i] * x[j];
+        products[triangle(i) + j] += x[i] * (j < First ? rows[j] : x[j]);
       }
     }
   }
-  out[0] = count;
-  std::copy_n(products, triangle(N), std::copy_n(sums, N, out + 1));
+  if constexpr (First == 0) {
+    out[0] = count;
+  }
+  // One by one: a copy of the arrays would keep them out of the registers.
+  MONOMISS_UNROLL
+  for (int i = First; i < End; ++i) {
+    out[1 + i] = sums[i];
+    MONOMISS_UNROLL
+    for (int j = 0; j <= i; ++j) {
+      out[1 + n + triangle(i) + j] = products[triangle(i) + j];
+    }
+  }
+}
+
+// All of them, for N variables, in as many panels as the registers need.
+template <int N, int First = 0, class... Arguments>
+MONOMISS_INLINE void sum_few(Arguments... arguments) {
+  constexpr int kEnd = kTile == 4 ? N : std::min(N, First == 0 ? 3 : First + 2);
+  sum_panel<First, kEnd>(N, arguments...);
+  if constexpr (kEnd < N) {
+    sum_few<N, kEnd>(arguments...);
+  }
 }
 
 // The same for n variables, with the same bits. `kept` has room for the rows.

@@ -64,17 +64,17 @@ class Trials(Source):
         self._model = model._replace(precise=bool(precise))
         self.has_gaps, self._n_rows = model.skips is not None, int(counts.sum())
 
-    def row_values(self, request: Request) -> int:
+    def _row_values(self, request: Request) -> int:
         """How many values of a trial the request reads; 0 if its summaries serve."""
         return self.ends[-1] * self._n_rows * (request.needs_rows or self.has_gaps)
 
     def prepare(self, request: Request) -> int:
-        return super().prepare(request) + self._workspace + 16 * LANES * self.row_values(request)
+        return super().prepare(request) + self._workspace + 16 * LANES * self._row_values(request)
 
     def seconds(self, request: Request) -> float:
         per_row = 0.6 * self.ends[-1] + 0.02 * moment_offsets(self.ends)[-1] + 1
-        drawing = 1e-9 * per_row * self._n_rows * (3 if self.row_values(request) else 1)
-        fitting = _FIT_WITH_GAPS * self.ends[-1] * self.row_values(request) * self.has_gaps
+        drawing = 1e-9 * per_row * self._n_rows * (3 if self._row_values(request) else 1)
+        fitting = _FIT_WITH_GAPS * self.ends[-1] * self._row_values(request) * self.has_gaps
         return 2 * super().seconds(request) - request.seconds + drawing + fitting
 
     def chunk(self, first: int, count: int, stop: Stop) -> "TrialChunk":
