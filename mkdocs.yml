@@ -8,6 +8,7 @@ nav:
   - install.md
   - Trials:
       - trial.md
+      - formulas.md
       - structures.md
       - planning.md
       - choosing.md

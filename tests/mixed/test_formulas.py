@@ -51,6 +51,7 @@ def test_it_can_say_what_constant_does(options):
 def design_of(frame, formula):
     formulaic = pytest.importorskip("formulaic")
     frame = frame.assign(visit=frame.week.astype(str), time=frame.week, group=frame.arm)
+    frame = frame.astype(dict.fromkeys(frame.select_dtypes(exclude="number"), "category"))
     return np.asarray(formulaic.model_matrix(formula, frame))
 
 
@@ -111,7 +112,7 @@ def test_what_the_formula_makes_equal_or_zero():
 
 def test_the_report_says_what_each_name_is():
     words = mm.mmrm(long_trial(), formula="arm * week + site + age:time").to_dict()["model"]
-    assert "week is the visit, a category" in words
+    assert "week is the visit (a category)" in words
     assert "time is 1, 2, 4, 8 at the visits" in words
     assert "does not use base, sex, dose and rescue" in words
 
@@ -155,6 +156,7 @@ def test_the_term_for_the_covariance():
         ({"formula": "arm + ."}, "cannot be read"),
         ({"formula": "(arm"}, "cannot be read"),
         ({"formula": "y ~"}, "cannot be read"),
+        ({"formula": "(arm + age + sex)^30"}, "too many terms"),
         ({"formula": "0"}, "no terms"),
         ({"formula": ["arm"]}, "must be text"),
         ({"formula": "arm", "constant": "age"}, "takes the place of constant"),
@@ -237,6 +239,12 @@ def test_a_simulation_does_not_shift_a_mean_that_is_not_free():
     rows = np.random.default_rng(1).normal(3, size=(2, 200, 30, 3))
     assert_allclose(errors.mean(), h.test(*rows).standard_error.mean(), rtol=0.03)
     assert errors.mean() > 1.5 * h.test(*(rows - 3)).standard_error.mean()
+
+
+def test_no_between_within_degrees_of_freedom_are_left():
+    rows = np.random.default_rng(1).normal(size=(2, 1, 8))
+    with pytest.raises(mm.TooFewRowsError, match="no between-within"):
+        mm.mmrm(*rows, formula="group", structure="ar1", df="between-within", reml=False)
 
 
 def test_a_formula_far_from_the_means():

@@ -151,7 +151,7 @@ def _factor_in_words(factor: Factor) -> str:
     if factor.kind == "time":
         return f"time is {', '.join(f'{x:g}' for x in factor.times)} at the visits"
     if factor.kind != "covariate":
-        return f"{factor.name} is the {factor.kind}, a category" * (factor.name != factor.kind)
+        return f"{factor.name} is the {factor.kind} (a category)" * (factor.name != factor.kind)
     return f"{factor.name} is a {'category' if factor.levels else 'number'}"
 
 

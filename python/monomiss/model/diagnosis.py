@@ -98,7 +98,8 @@ class _Diagnosis:
         for g, j in np.argwhere(np.einsum("gii->gi", together) == 0)[: matters > model.one_mean]:
             return TooFewRowsError(
                 f"No subject of {groups[g]} has a value at visit {visits[j]}, so it has no mean "
-                "there. Leave out that visit or that group."
+                "there. Leave out that visit or that group"
+                f"{', or use a common covariance' * (status != _COLLINEAR and model.reml)}."
             )
         if status == _COLLINEAR:
             return self.collinear(position)

@@ -97,7 +97,7 @@ def fit_request(model: Model, wanted: Wanted, metadata: Metadata) -> Request:
 def _summed(model: Model, wanted: Functions, joint: Request, chunk: Chunk) -> Factors:
     assert wanted.sums is not None
     factors = summed(joint, wanted.sums, chunk)
-    finish(model, wanted.of, wanted.weights, factors, wanted.sums)
+    finish(model, wanted.of, wanted.weights, factors, chunk.alone, wanted.sums)
     return factors
 
 
@@ -123,7 +123,7 @@ def _solve(
         factors = chunk.factors_of_design(closed, designs) if designs else chunk.factors(closed)
         if isinstance(wanted, Functions):
             _complete(factors.values, model, wanted, closed, chunk)
-            finish(model, wanted.of, wanted.weights, factors)
+            finish(model, wanted.of, wanted.weights, factors, chunk.alone)
             if factors.sound is not None:
                 _iterate_without_a_mean(model, wanted, factors, chunk)
         return factors
@@ -149,7 +149,7 @@ def _iterate(model: Model, wanted: Functions, chunk: Chunk, needs_all: bool) -> 
     if chunk.alone and factors["sizes"][1, 0] < model.layout.coefficients:
         lacking = needs_all and bool(np.isnan(factors["contrasts"][0]).any())
         check_left_out(model, chunk.metadata, data, int(factors["sizes"][1, 0]), lacking)
-    finish(model, wanted.of, wanted.weights, factors)
+    finish(model, wanted.of, wanted.weights, factors, chunk.alone)
     return factors
 
 

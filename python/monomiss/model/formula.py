@@ -11,7 +11,7 @@ _NAME = r"\s*([\w.]+)\s*"
 _STRUCTURE = re.compile(rf"(^|\+){_NAME}\({_NAME}\|(?:{_NAME}/)?{_NAME}\)\s*(?=[-+]|$)")
 _CALL = re.compile(r"[\w.]+\s*[(\[][^)\]]*[)\]]*|\{[^}]*\}?")
 _QUOTED = "_quoted_"  # with a number, it stands for a name in backticks
-_MOST_FACTORS = 12  # of a product such as a * b * c, whose terms double with each
+_MOST_TERMS = 10_000  # that the parser may have to write out
 
 
 class Repeats(NamedTuple):
@@ -72,6 +72,8 @@ def _parsed(text: str) -> Formula:
         )
     if not re.fullmatch(r"[\w.]*", left):
         raise refusal("must have only the outcome's name before the ~. Leave that side out.")
+    if _most_terms(right) > _MOST_TERMS:
+        raise refusal("has too many terms. Use fewer products, or a lower power.")
     terms = _terms(right)
     if terms is None:
         raise refusal(
@@ -84,12 +86,18 @@ def _parsed(text: str) -> Formula:
     return Formula(spelled(right, "`"), tuple(terms), spelled(left) or None, repeats)
 
 
+def _most_terms(text: str) -> int:
+    """Roughly: they double with each factor of a * b * c, and (a + b)^3 is multiplied out."""
+    powers = re.findall(r"\(([^()]*)\)\s*(?:\^|\*\*)\s*(\d{1,9})", text)
+    sizes = [(1 + base.count("+")) ** min(int(power), 20) for base, power in powers]
+    return int(max(sizes + [2 ** (1 + part.count("*")) for part in text.split("+")]))
+
+
 def _terms(text: str) -> list[tuple[str, ...]] | None:
     """None unless they are all products of names."""
     parser = require("formulaic.parser", "formula").DefaultFormulaParser()
     errors = require("formulaic.errors", "formula")
-    longest = max(part.count("*") for part in text.split("+"))
-    if not re.fullmatch(r"(?:[\w.\s()+*:/^-]|%in%)+", text) or longest >= _MOST_FACTORS:
+    if not re.fullmatch(r"(?:[\w.\s()+*:/^-]|%in%)+", text):
         return None
     try:
         found = [term.factors for term in parser.get_terms(text).root]

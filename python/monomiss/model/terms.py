@@ -5,6 +5,8 @@ import numpy as np
 from monomiss._types import BoolArray, FloatArray
 from monomiss.data.rows import Rows
 from monomiss.engine.request import Factors
+from monomiss.errors import TooFewRowsError
+from monomiss.model.coding import EACH_GROUP
 from monomiss.model.model import Model
 
 
@@ -22,10 +24,14 @@ def finish(
     of: FloatArray,
     weights: FloatArray,
     factors: Factors,
+    alone: bool,
     sums: FloatArray | None = None,
 ) -> None:
     """For the factors of fit.Functions. One that the formula makes 0 has no error and no df."""
     if model.mean is None:
+        return
+    is_free = model.layout.shifts == EACH_GROUP and not any(x.times for x in model.mean.factors)
+    if is_free and sums is None and not model.between_within:
         return
     shape, on_terms = factors["contrasts"].shape, model.mean.weights_of(of, weights, sums)
     found = factors["contrasts"].reshape(4, -1, shape[-1])
@@ -33,6 +39,8 @@ def finish(
         df = _between_within(
             model, np.asarray(on_terms[:, model.mean.between].any(axis=1)), factors
         )
+        if alone and np.isnan(df).any():
+            raise TooFewRowsError("The terms leave no between-within df. Use fewer terms.")
         found[3] = np.where(np.isnan(found[0]), np.nan, df)
     found[:, ~on_terms.any(axis=1)] = np.reshape([0, 0, 0, np.nan], (4, 1, 1))
     factors.values["contrasts"] = found.reshape(shape)
