@@ -84,7 +84,8 @@ class VisitTable(Printable):
             _NONE if np.isnan(x["mean"]) else pair(x["mean"], x["mean_standard_error"]),
         ]
         if np.isnan(x["pvalue"]):
-            return [*cells, _NONE * (g > 0), "", ""]
+            why = "0 in this model" if x["standard_error"] == 0 else _NONE
+            return [*cells, why * (g > 0), "", ""]
         ends = f"{beside(x['low'], least)} to {beside(x['high'], least)}"
         difference = pair(x["difference"], x["standard_error"])
         return [*cells, difference, ends, probability_text(x["pvalue"])]
