@@ -3,6 +3,7 @@
 import csv
 import json
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -157,3 +158,33 @@ def test_written_residuals_keep_text_as_text(tmp_path, capsys):
     assert main(command) == main([*command, "--residuals", str(data)]) == 2
     assert main([*command, "--residuals", str(tmp_path / "none" / "out.csv")]) == 1
     assert "Cannot write" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("ignore:There is no value for b")
+@pytest.mark.parametrize(
+    "formula", ["1", "age + arm", "age * site + arm * visit", "age * arm * visit", "arm * time"]
+)
+def test_a_formula_has_the_fitted_values_and_contrasts_of_gls(formula):
+    wide = WIDE.rename(columns=dict(zip(COLUMNS, [0, 2, 4, 8], strict=True)))
+    wide.loc[wide.arm == "b", 8] *= np.nan if "age * site" in formula else 1
+    sample = mm.Sample.from_frame(wide, [0, 2, 4, 8], "arm", "keep", covariates=["age", "site"])
+    result = mm.mmrm(sample, formula=formula, structure="ar1h", reml=False, df="satterthwaite")
+    frame = result.residuals("normalized").join(wide[["arm", "age", "site"]], on="subject")
+    j, who = frame.visit.map(result.visits.index).to_numpy(), frame.subject.to_numpy()
+    long = frame.assign(time=frame.visit, visit=frame.visit.astype(str))
+    sigma = result.cov[0][np.ix_(j, j)] * (who[:, None] == who)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of the rank, where an arm lacks a visit
+        gls = smf.gls(f"observed ~ {formula}", long, sigma=sigma).fit()
+    assert_allclose(frame.fitted, gls.fittedvalues, rtol=1e-8)
+    assert_allclose(frame.residual, gls.wresid, atol=1e-8)
+    assert_allclose(result.aic + 2 * result.loglik, 2 * (5 + gls.model.rank))
+    sums = result.means.combine([{("c", 8): 1, ("a", 0): 1}, {("b", 4): 1}])
+    assert_allclose(
+        sums.estimate, result.means.estimate[[2, 1], [3, 2]] + [result.means.estimate[0, 0], 0]
+    )
+    assert sums[:1].test().pvalue == pytest.approx(sums.pvalue[0])
+    table = result.table(adjust="dunnett")
+    assert ("not estimable" in repr(table)) == ("age * site" in formula)
+    assert ("0 in this model" in repr(table)) == (formula == "1")
+    assert_allclose(table.to_frame().difference[1:], result.differences.estimate[:, -1])
