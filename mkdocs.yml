@@ -10,6 +10,7 @@ nav:
       - trial.md
       - formulas.md
       - structures.md
+      - estimands.md
       - planning.md
       - choosing.md
       - data.md

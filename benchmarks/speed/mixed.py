@@ -98,7 +98,15 @@ def jackknife():
 
     ours = repeated(20, lambda: mm.sensitivity(sample, control="PLACEBO").standard_error)
     work = "`sensitivity` with all 172 refits, antidepressant data with a gap"
-    return Race(work, f"one fit of its model by {R}", 10, ours, peer, check)
+    yield Race(work, f"one fit of its model by {R}", 10, ours, peer, check)
+
+    def like_sas(ours, _):
+        np.testing.assert_allclose(ours, 1.128, rtol=0.02)
+
+    rubin = {"control": "PLACEBO", "variance": "rubin", "n_imputations": 1000, "workers": 1}
+    ours = Side(lambda: mm.sensitivity(sample, **rubin).standard_error)
+    work = "The same with 1,000 imputations, analysed and pooled"
+    yield Race(work, f"one fit of its model by {R}", 1, ours, peer, like_sas)
 
 
 def trial(rows, visits=4, skip=0.0):

@@ -55,6 +55,14 @@ def jackknife_coverage(trials, rows=100, variances=("jackknife", "information-an
     return {variance: found.estimate(variance, "coverage").value for variance in variances}
 
 
+def rubin_coverage(rows, trials):
+    """Under "mar", with 20 imputations, and 30% leaving on their last value."""
+    design = mm.RandomDesign((rows, rows), [1, 0.9, 0.8, 0.7], on_last=0.5)
+    keywords = {"strategy": "mar", "variance": "rubin", "n_imputations": 20}
+    h, mean = mm.Difference(given=1, margin=0.9, **keywords), np.outer([0, 0.3], range(4))
+    return 1 - mm.power(h, design, mean=mean, cov=autoregressive(4), n=trials, rng=1).value
+
+
 def share_with_note(rows, trials, on_last=0, noise=None):
     """Of printed tests of equal covariances, with two groups of `rows`."""
     design = mm.RandomDesign((rows, rows), [1, 0.85, 0.7], on_last=on_last)
@@ -78,6 +86,9 @@ def table(fits=10_000, replicates=1_000_000, jackknives=100_000, notes=1000):
         rows.append(row(f"Coverage: {name}", coverage(design, replicates), replicates))
     for variance, share in jackknife_coverage(jackknives).items():
         rows.append(row(f"Coverage under jump to reference: {variance}", share, jackknives))
+    for size in (40, 100):
+        share = rubin_coverage(size, jackknives)
+        rows.append(row(f"Coverage by Rubin's rules: {size} an arm", share, jackknives))
     for size in (20, 2500):
         for name, options in {
             "normal, dropout completely at random": {},

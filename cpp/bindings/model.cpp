@@ -118,7 +118,7 @@ model::Model model_of(const py::tuple& source, const Data& data) {
   found.products = source[9].cast<std::vector<std::vector<Index>>>();
   for (const std::vector<Index>& factors : found.products) {
     const auto is_plain = [&](Index k) { return k >= 0 && k < found.plain(); };
-    require(!factors.empty() && std::all_of(factors.begin(), factors.end(), is_plain),
+    require(std::all_of(factors.begin(), factors.end(), is_plain),
             "a product must be of earlier covariates");
   }
   return found;
@@ -132,8 +132,20 @@ struct Fitting {
         spec(model_of(layout, borrowed.data)),
         call{spec, borrowed.data, alone, most_bytes, stop_of(flag, true)} {}
 
-  double* output(const char* name, std::vector<Index> shape) {
+  [[nodiscard]] Index n_rows() const {
+    Index n = 0;
+    for (Index g = 0; borrowed.rows && g < spec.groups; ++g) {
+      n += borrowed.rows->data.groups[g].count;
+    }
+    return n;
+  }
+
+  // The data sets follow the shape; then, if it is not negative, an axis of length `each`.
+  double* output(const char* name, std::vector<Index> shape, Index each = -1) {
     shape.push_back(borrowed.data.count);
+    if (each >= 0) {
+      shape.push_back(each);
+    }
     Doubles array(shape);
     std::fill_n(array.mutable_data(), array.size(), std::numeric_limits<double>::quiet_NaN());
     outputs[name] = array;
@@ -164,11 +176,17 @@ struct Fitting {
 };
 
 py::dict iterate(const py::tuple& layout, const py::tuple& source, const py::tuple& contrasts,
-                 bool joint, bool alone, double most_bytes, const Flag& flag) {
+                 const Doubles& sums, bool joint, bool alone, double most_bytes, const Flag& flag) {
   Fitting fit(layout, source, alone, most_bytes, flag);
   const model::Model& spec = fit.spec;
   const bool is_general = contrasts[0].cast<Doubles>().ndim() == 4;
-  const auto [functions, n, w] = is_general ? fit.general(contrasts) : fit.functions(contrasts);
+  auto [functions, n, w] = is_general ? fit.general(contrasts) : fit.functions(contrasts);
+  if (sums.size() > 0) {
+    require(sums.ndim() == 2 && sums.shape(1) == n * w, "sums must weight every function");
+    functions.sums = copy_of(sums);
+    n = sums.shape(0);
+    w = 1;
+  }
   require(fit.borrowed.rows || !spec.has_sandwich(), "a sandwich needs rows");
   const model::Estimates out{
       fit.output("outcome", {5}),
@@ -197,31 +215,60 @@ py::dict closed_joint(const py::tuple& layout, const py::tuple& source, const py
   return fit.outputs;
 }
 
-// `wanted` is a monomiss.model.strategies.Imputation, whose fields are read by position.
-py::dict impute(const py::tuple& layout, const py::tuple& source, const py::tuple& wanted,
-                bool closed, bool alone, double most_bytes, const Flag& flag) {
-  Fitting fit(layout, source, alone, most_bytes, flag);
-  const Index m = fit.spec.groups;
+// `source` is a monomiss.model.imputation.Tables, whose fields are read by position. It sets the
+// kinds of the rows.
+model::Imputation imputation_of(const py::tuple& source, Fitting& fit) {
   const Index p = fit.spec.visits;
-  model::Imputation imputation{std::vector<std::vector<model::Shift>>(p + 1),
-                               wanted[1].cast<Index>(),
-                               copy_of(wanted[2]),
-                               copy_of(wanted[3]),
-                               wanted[4].cast<bool>(),
-                               closed};
-  for_each_row(wanted[0], 5, {p, p, p}, [&](const Index* at, const double* amounts) {
-    imputation.strategy[at[0]].push_back({at[1], at[2], amounts[0], amounts[1]});
+  model::Imputation found{{},
+                          {},
+                          source[4].cast<Index>(),
+                          copy_of(source[5]),
+                          copy_of(source[6]),
+                          source[7].cast<bool>(),
+                          source[8].cast<bool>(),
+                          source[9].cast<bool>()};
+  for (const Index borrows : source[1].cast<std::vector<Index>>()) {
+    require(borrows >= 0 && borrows < 3, "no such rule for the covariance");
+    found.strategies.push_back(
+        {std::vector<std::vector<model::Shift>>(p + 1), static_cast<model::Borrows>(borrows)});
+  }
+  const auto strategies = static_cast<Index>(found.strategies.size());
+  for_each_row(source[0], 6, {strategies, p, p, p}, [&](const Index* at, const double* amounts) {
+    found.strategies[at[0]].shifts[at[1]].push_back({at[2], at[3], amounts[0], amounts[1]});
   });
-  const Index terms = static_cast<Index>(imputation.deltas.size()) / (m * p);
-  const auto [rule, given] = std::pair(wanted[5].cast<int>(), wanted[6].cast<Index>());
+  Data& data = fit.borrowed.data;
+  data.fitted.clear();
+  for_each_row(source[2], 3, {strategies, p + 2, p + 1}, [&](const Index* at, const double*) {
+    found.kinds.push_back({at[0], at[1] - 1});
+    data.fitted.push_back(fit.spec.covariates + at[2]);
+  });
+  for_each_row(source[3], 1, {static_cast<Index>(found.kinds.size())},
+               [&](const Index* at, const double*) { data.kinds.push_back(at[0]); });
+  require(data.kinds.empty() || static_cast<Index>(data.kinds.size()) == fit.n_rows(),
+          "every row must have a kind");
+  require(!found.kinds.empty() && found.control >= 0 && found.control < data.groups &&
+              found.terms(fit.spec) > 0 && static_cast<Index>(found.weights.size()) == p,
+          "imputation needs a kind, a control, and weights and deltas for the visits");
+  return found;
+}
+
+model::Imputed imputed(Fitting& fit, const model::Imputation& imputation, Index each = -1) {
+  const Index n = imputation.effects(fit.spec);
+  const Index terms = imputation.terms(fit.spec);
+  return {fit.output("outcome", {5}),
+          fit.output("counts", {fit.spec.groups, fit.call.data.variables}),
+          fit.output("effects", {n, terms}, each), fit.output("cov", {n, terms, terms}, each),
+          fit.output("df", {})};
+}
+
+// By conditional means, or by a comparator if `rule` is not negative.
+py::dict impute(const py::tuple& layout, const py::tuple& source, const py::tuple& tables, int rule,
+                Index given, bool alone, double most_bytes, const Flag& flag) {
+  Fitting fit(layout, source, alone, most_bytes, flag);
+  const model::Imputation imputation = imputation_of(tables, fit);
   require(rule < 3 && given <= fit.spec.covariates, "no such comparator");
-  require((rule >= 0 || fit.borrowed.rows) && imputation.control >= 0 && imputation.control < m &&
-              terms > 0 && static_cast<Index>(imputation.weights.size()) == p,
-          "imputation needs rows, a control, and weights and deltas for the visits");
-  const model::Imputed out{fit.output("outcome", {5}),
-                           fit.output("counts", {m, fit.call.data.variables}),
-                           fit.output("effects", {m, terms}), fit.output("cov", {m, terms, terms}),
-                           fit.output("df", {})};
+  require(rule >= 0 || fit.borrowed.rows, "imputation needs rows");
+  const model::Imputed out = imputed(fit, imputation);
   {
     const py::gil_scoped_release unlocked;
     if (rule < 0) {
@@ -230,6 +277,24 @@ py::dict impute(const py::tuple& layout, const py::tuple& source, const py::tupl
       model::compare_without_model(fit.call, imputation, static_cast<model::Comparator>(rule),
                                    given, out);
     }
+  }
+  return fit.outputs;
+}
+
+py::dict impute_at_random(const py::tuple& layout, const py::tuple& source, const py::tuple& tables,
+                          std::uint64_t key, Index first, Index count, bool completes, bool alone,
+                          double most_bytes, const Flag& flag) {
+  Fitting fit(layout, source, alone, most_bytes, flag);
+  const model::Imputation imputation = imputation_of(tables, fit);
+  require(fit.borrowed.rows && count > 0 && (!completes || fit.call.data.count == 1),
+          "imputation needs rows, and completes one data set");
+  const model::Imputed out = imputed(fit, imputation, count);
+  const model::Draws draws{
+      key, first, count, fit.output("redraws", {}),
+      completes ? fit.output("completed", {fit.n_rows(), fit.spec.visits}, count) : nullptr};
+  {
+    const py::gil_scoped_release unlocked;
+    model::impute_at_random(fit.call, imputation, draws, out);
   }
   return fit.outputs;
 }
@@ -275,6 +340,7 @@ void bind_model(py::module_& module) {
   module.def("iterate", &iterate);
   module.def("closed_joint", &closed_joint);
   module.def("impute", &impute);
+  module.def("impute_at_random", &impute_at_random);
 }
 
 }  // namespace monomiss::bindings

@@ -29,7 +29,7 @@ class Joint {
   void run(Index set, double* out) {
     source_.load(set, 1, sums_);
     sums_.standardise(model_, 0);
-    const bool sound = regressions_.fit(sums_, 0, call_.stop);
+    const bool sound = regressions_.fit(sums_, 0, call_.stop) != 0;
     std::fill(forms_.begin(), forms_.end(), sound ? 0.0 : std::nan(""));
     for (Index j = 0; sound && j < p_; ++j) {
       call_.stop.check();
@@ -43,14 +43,10 @@ class Joint {
   }
 
  private:
-  [[nodiscard]] double degrees(Index j) const {
-    return regressions_[j + 1].total - static_cast<double>(model_.reml ? model_.groups + q_ : 0);
-  }
-
   // s_j, V_j, and the weights' loads on visit j's error.
   void find_visit(Index j) {
-    const Level& level = regressions_[j + 1];
-    variances_[j] = 1 / (level.inverse.reciprocal(q_ + j) * degrees(j));
+    const Level<double>& level = regressions_[j + 1];
+    variances_[j] = 1 / (level.inverse.reciprocal(q_ + j) * regressions_.degrees(j));
     for (Index t = j; t < p_; ++t) {
       double sum = t == j ? 1 : 0;
       for (Index u = j; u < t; ++u) {
@@ -125,7 +121,7 @@ class Joint {
       });
     }
     const double s = variances_[j];
-    const double error = std::sqrt(2 / degrees(j)) * s;
+    const double error = std::sqrt(2 / regressions_.degrees(j)) * s;
     add_to(0, [&](Index c, Index w, Index x) { return load[w] * load[x] * s * own[c]; });
     add_to(1,
            [&](Index c, Index w, Index x) { return load[w] * load[x] * (s * own[c] + added[c]); });
@@ -142,7 +138,7 @@ class Joint {
   Index w_;  // weights
   PatternSource<double> source_;
   Standardised<double> sums_;
-  Regressions regressions_;
+  Regressions<double> regressions_;
   std::vector<double> loadings_;   // L, column by column
   std::vector<double> loads_;      // l: (visits, weights)
   std::vector<double> variances_;  // s

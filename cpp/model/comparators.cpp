@@ -20,7 +20,7 @@ Index stand_in(Comparator rule, const Model& model, Index given, const Visits& s
 // False if the pattern's subjects are left out.
 bool fill_in(Comparator rule, const Model& model, Index given, const Imputation& imputation,
              const Standardised<Lanes>& sums, Index pattern, std::vector<Lanes>& filled) {
-  const Visits seen(model, sums.patterns[pattern]);
+  const Visits seen = Visits::all(model, sums.patterns[pattern]);
   const Lanes* anchor = sums.anchor(sums.patterns[pattern].group);
   std::fill(filled.begin(), filled.end(), Lanes{});
   for (Index j = 0; j < model.visits; ++j) {
@@ -57,7 +57,7 @@ void compare_without_model(const Call& call, const Imputation& imputation, Compa
     ancova.clear();
     for (Index pattern = 0; pattern < sums.count(); ++pattern) {
       if (fill_in(rule, model, given, imputation, sums, pattern, filled)) {
-        ancova.add(sums, pattern, filled.data(), Visits(model, sums.patterns[pattern]).end(), true);
+        ancova.add(sums, pattern, filled.data(), true);
       }
     }
     std::array<Lanes, 1> df{};

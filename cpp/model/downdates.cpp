@@ -75,7 +75,7 @@ Downdates::Downdates(const Model& model, const Imputation& imputation, Stop stop
       errors_(effects_ + m_ * p_),
       results_(errors_ + p_),
       columns_((results_ + m_ * terms_) * kColumn) {
-  for (const auto& shifts : imputation.strategy) {
+  for (const auto& shifts : imputation.strategies[0].shifts) {
     for (const Shift& shift : shifts) {
       shifts_all_alike_ = shifts_all_alike_ && shift.own == 0;
     }
@@ -85,7 +85,7 @@ Downdates::Downdates(const Model& model, const Imputation& imputation, Stop stop
 bool Downdates::run(const DataSets& data, Index set, const Standardised<double>& sums,
                     double* effects, double* without, Index stride) {
   sums_ = &sums;
-  if (!shifts_all_alike_ || !regressions_.fit(sums, kRankTolerance, stop_)) {
+  if (!shifts_all_alike_ || regressions_.fit(sums, kRankTolerance, stop_) == 0) {
     return false;
   }
   prepare();
@@ -118,7 +118,7 @@ bool Downdates::run(const DataSets& data, Index set, const Standardised<double>&
 void Downdates::prepare() {
   const Index control = imputation_.control;
   for (Index l = 0; l <= p_; ++l) {
-    const Level& level = regressions_[l];
+    const Level<double>& level = regressions_[l];
     const Index n = std::max(q_, level.size - 1);
     inverses_[l].resize(n * n);
     level.inverse.write(n, inverses_[l].data(), stop_);
@@ -135,12 +135,12 @@ void Downdates::prepare() {
 // For those of a group who left before a visit: their share of the group, and the slopes of their
 // indicator on the covariates.
 void Downdates::prepare_classes() {
-  const Level& all = regressions_[0];
+  const Level<double>& all = regressions_[0];
   std::vector<double> sum(q_);
   for (Index g = 0; g < m_; ++g) {
     for (Index after = 0; after < p_; ++after) {
-      const Level& some = regressions_[after];
-      const Level& later = regressions_[after + 1];
+      const Level<double>& some = regressions_[after];
+      const Level<double>& later = regressions_[after + 1];
       double* out = &classes_[(g * p_ + after) * (1 + q_)];
       out[0] = (some.counts[g] - later.counts[g]) / all.counts[g];
       for (Index k = 0; k < q_; ++k) {
@@ -187,7 +187,7 @@ void Downdates::load(const GroupRows& rows, Index set, Index first, Index count)
 // slope.
 bool Downdates::leave_out(Index level) {
   const Index length = n_;
-  const Level& fit = regressions_[level];
+  const Level<double>& fit = regressions_[level];
   const Index n = std::max(q_, fit.size - 1);
   const Index g = std::max<Index>(group_, 0);
   const Lanes* visits = column(values_, q_ + p_);
@@ -232,7 +232,7 @@ bool Downdates::leave_out(Index level) {
 
 // Visit j's slopes on the earlier visits, and each group's effect at it.
 void Downdates::downdate_visit(Index j) {
-  const Level& fit = regressions_[j + 1];
+  const Level<double>& fit = regressions_[j + 1];
   const Index n = n_;
   Lanes* __restrict pull = column(factor_, 1);  // e / (1 - h)
   combine<kColumn>(pull, n, 0, fit.inverse.row(q_ + j), column(deviations_), q_ + j + 1);
@@ -266,7 +266,7 @@ void Downdates::downdate_visit(Index j) {
 void Downdates::find_shift(Index g, Index after, Lanes* out) {
   fill(out, n_, 0);
   Index first = p_;
-  for (const Shift& shift : imputation_.strategy[after]) {
+  for (const Shift& shift : imputation_.strategies[0].shifts[after]) {
     first = std::min(first, shift.visit);
   }
   for (Index j = first; j < p_; ++j) {
@@ -278,7 +278,7 @@ void Downdates::find_shift(Index g, Index after, Lanes* out) {
     if (j >= after && first < after && imputation_.weights[j] != 0) {
       add(out, n_, imputation_.weights[j], error);
     }
-    for (const Shift& shift : imputation_.strategy[after]) {
+    for (const Shift& shift : imputation_.strategies[0].shifts[after]) {
       if (shift.visit == j && j < after) {
         add(error, n_, shift.gap, column(effects_, g * p_ + shift.from));
       } else if (shift.visit == j && imputation_.weights[j] != 0) {
@@ -292,7 +292,7 @@ void Downdates::find_shift(Index g, Index after, Lanes* out) {
 void Downdates::add_class(Index g, Index after) {
   const Index length = n_;
   const double* regression = &classes_[(g * p_ + after) * (1 + q_)];
-  const bool shifts = g != imputation_.control && !imputation_.strategy[after].empty();
+  const bool shifts = g != imputation_.control && !imputation_.strategies[0].shifts[after].empty();
   const auto delta_of = [&](Index term) {
     const double* deltas = &imputation_.deltas[(term * m_ + g) * p_];
     return dot(deltas + after, &imputation_.weights[after], p_ - after) / sums_->unit;

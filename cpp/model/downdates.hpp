@@ -40,7 +40,7 @@ class Downdates {
   Index q_;
   Index terms_;
   bool shifts_all_alike_ = true;  // the strategy moves a group's subjects by the same amounts
-  Regressions regressions_;
+  Regressions<double> regressions_;
   const Standardised<double>* sums_ = nullptr;
   std::vector<std::vector<double>> inverses_;  // per level, of its regressors' scatter
   std::vector<double> gaps_;     // (levels, groups, variables): a group's means less the control's

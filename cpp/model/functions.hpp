@@ -18,7 +18,8 @@ class Functions {
         k_(model.coefficients),
         n_(model.parameters()),
         weights_(static_cast<Index>(contrasts.weights.size()) / model.visits),
-        f_(count_of(model, contrasts)),
+        stated_(count_of(model, contrasts)),
+        f_(contrasts.sums.empty() ? stated_ : static_cast<Index>(contrasts.sums.size()) / stated_),
         width_(joint ? f_ * f_ : f_) {}
 
   [[nodiscard]] Index count() const { return f_; }
@@ -30,13 +31,18 @@ class Functions {
   void compute(Iteration<T>& fit) {
     const Likelihood<T>& likelihood = fit.likelihood();
     multiply_ = likelihood.multiplier();
-    each_.assign(4 * f_, T{});
-    c_.assign(f_ * k_, T{});
+    each_.assign(stated_, T{});
+    c_.assign(stated_ * k_, T{});
     if (weights_ == 0) {
       find_general_weights(likelihood.sums());
     } else {
       find_weights(likelihood.sums());
     }
+    if (!contrasts_.sums.empty()) {
+      each_ = summed(each_, 1);
+      c_ = summed(c_, k_);
+    }
+    each_.resize(4 * f_, T{});
     product(c_, f_, likelihood.phi(), k_, k_, d_);
     find_errors(fit);
     find_changes(likelihood);
@@ -86,6 +92,17 @@ class Functions {
     }
   }
 
+  // The weighted sums of a matrix's rows, of which there is one for each stated function.
+  [[nodiscard]] std::vector<T> summed(const std::vector<T>& rows, Index width) const {
+    std::vector<T> found(f_ * width, T{});
+    for (Index at = 0; at < f_ * stated_; ++at) {
+      for (Index k = 0; k < width && contrasts_.sums[at] != 0; ++k) {
+        found[at / stated_ * width + k] += contrasts_.sums[at] * rows[at % stated_ * width + k];
+      }
+    }
+    return found;
+  }
+
   static Index count_of(const Model& model, const Contrasts& contrasts) {
     const auto size = static_cast<Index>(contrasts.of.size());
     const auto weights = static_cast<Index>(contrasts.weights.size()) / model.visits;
@@ -104,7 +121,7 @@ class Functions {
   void find_general_weights(const Standardised<T>& sums) {
     const Index p = model_.visits;
     const double* of = contrasts_.of.data();
-    for (Index i = 0; i < f_; ++i) {
+    for (Index i = 0; i < stated_; ++i) {
       for (Index g = 0; g < model_.groups; ++g, of += model_.regressors() * p) {
         each_[i] += dot(of, sums.anchor(g) + model_.covariates, p);
         add_effects(i, g, 0, broadcast<T>(1.0), of);
@@ -125,7 +142,7 @@ class Functions {
       const bool is_derived = k >= model_.plain() && std::isnan(contrasts_.held[k]);
       held[k] = is_derived ? product_of(k, held, -1) : sums.held(model_, k, contrasts_.held[k]);
     }
-    for (Index i = 0; i < f_; ++i) {
+    for (Index i = 0; i < stated_; ++i) {
       const double* of = contrasts_.of.data() + i / weights_ * (m + q);
       const double* weights = contrasts_.weights.data() + i % weights_ * model_.visits;
       for (Index g = 0; g < m; ++g) {
@@ -258,6 +275,7 @@ class Functions {
   Index k_;  // coefficients
   Index n_;  // parameters
   Index weights_;
+  Index stated_;
   Index f_;      // functions
   Index width_;  // of a form: all pairs of functions, or each with itself
   Multiplier multiply_{};

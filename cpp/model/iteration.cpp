@@ -110,7 +110,7 @@ unsigned Iteration<T>::determined(const Standardised<T>& sums, Index covariance,
   T spare{};
   for (Index i = 0; i < sums.count(); ++i) {
     const Pattern& own = sums.patterns[i];
-    if (model_.covariance_of(own.group) == covariance &&
+    if (model_.covariance_of(own.group) == covariance && r - 1 + visit < own.fitted &&
         std::binary_search(own.seen.begin(), own.seen.end(), r - 1 + visit)) {
       for_each_pair(r + 1, [&](Index a, Index k, Index h) {
         group[a] += sums.of(i)[triangle(k < r ? k : r + visit) + (h < r ? h : r + visit)];

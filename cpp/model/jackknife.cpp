@@ -5,18 +5,10 @@
 #include "model/conditional_means.hpp"
 #include "model/downdates.hpp"
 #include "model/iteration.hpp"
-#include "model/writer.hpp"
+#include "model/subjects.hpp"
 
 namespace monomiss::model {
 namespace {
-
-// A row that the analysis uses.
-struct Subject {
-  Index group;
-  Index row;
-  Index position;  // counted through the groups
-  Index pattern;
-};
 
 // The model fitted to sums from which a subject has been taken, and their analysis.
 template <class T>
@@ -24,18 +16,6 @@ struct Refit {
   Refit(const Call& call, const Imputation& imputation)
       : iteration(call.model, {call.alone, call.stop}, kWidth<T> == 1),
         means(call.model, imputation) {}
-
-  void copy(const Standardised<double>& full) {
-    const auto spread = [](double x) { return broadcast<T>(x); };
-    sums.groups = full.groups;
-    sums.variables = full.variables;
-    sums.patterns = full.patterns;
-    sums.unit = spread(full.unit);
-    sums.anchors.resize(full.anchors.size());
-    sums.products.resize(full.products.size());
-    std::transform(full.anchors.begin(), full.anchors.end(), sums.anchors.begin(), spread);
-    std::transform(full.products.begin(), full.products.end(), sums.products.begin(), spread);
-  }
 
   // Sets a lane's pattern to the full sums, less a multiple of a row's products.
   void take(const Standardised<double>& full, Index pattern, const double* row, double multiple,
@@ -57,30 +37,24 @@ class Jackknife {
         model_(call.model),
         imputation_(imputation),
         out_(out),
-        rows_(std::get<DataSets>(call.data.form)),
-        terms_(static_cast<Index>(imputation.deltas.size()) / (model_.groups * model_.visits)),
-        source_(call.data, call.most_bytes, call.stop),
-        effects_(model_.groups * terms_),
-        cov_(model_.groups * terms_ * terms_),
+        terms_(imputation.terms(model_)),
+        data_(call),
+        sums_(data_.sums()),
+        stride_(data_.n_rows()),
+        effects_(imputation.effects(model_) * terms_),
+        without_(stride_ * effects_.size()),
+        cov_(effects_.size() * terms_),
         row_(1 + call.data.variables) {
-    for (const GroupRows& group : rows_.groups) {
-      stride_ += group.count;
-    }
-    without_.resize(stride_ * effects_.size());
-    if (imputation.closed) {
+    if (imputation.closed && call.data.kinds.empty() && !imputation.with_means) {
       downdates_ = std::make_unique<Downdates>(model_, imputation, call.stop);
     }
   }
 
   void run(Index set) {
     const Writer write{call_.data.count, set, 1};
-    set_ = set;
-    source_.load(set, 1, sums_);
-    sums_.count_rows(counts_);
-    write(counts_, out_.counts);
     Outcome outcome{kLacksCovariate};
-    if (sums_.standardise(model_, call_.data.epsilon) == 0) {
-      const bool done = downdates_ && downdates_->run(rows_, set, sums_, effects_.data(),
+    if (data_.load(set, out_.counts)) {
+      const bool done = downdates_ && downdates_->run(data_.rows(), set, sums_, effects_.data(),
                                                       without_.data(), stride_);
       outcome = done ? Outcome{} : refit_all();
     }
@@ -107,17 +81,11 @@ class Jackknife {
       return {kCollinear};
     }
     effects_ = full_means_->effects();
-    std::vector<Subject> subjects;
-    for (Index g = 0, position = 0; g < model_.groups; ++g) {
-      for (Index row = 0; row < rows_.groups[g].count; ++row, ++position) {
-        const Index pattern = source_.pattern_of(position);
-        keep(position, effects_, 0);
-        if (Visits(model_, sums_.patterns[pattern]).has_covariates) {
-          subjects.push_back({g, row, position, pattern});
-        }
-      }
+    for (Index position = 0; position < stride_; ++position) {
+      keep(position, effects_, 0);
     }
-    lanes_->copy(sums_);
+    const std::vector<Subject> subjects = data_.list();
+    data_.spread(lanes_->sums);
     Outcome outcome;
     for_each_pack<Lanes>(static_cast<Index>(subjects.size()), [&](Index first, int used) {
       if (outcome.status == kFitted) {
@@ -151,7 +119,7 @@ class Jackknife {
     if (!alone_) {
       alone_ = std::make_unique<Refit<double>>(call_, imputation_);
     }
-    alone_->copy(sums_);
+    data_.spread(alone_->sums);
     alone_->take(sums_, subject.pattern, load(subject), 1, 0);
     if (alone_->iteration.fit(alone_->sums) == 0) {
       return alone_->iteration.outcome(0);
@@ -163,16 +131,8 @@ class Jackknife {
     return alone_->means.are_estimable(fit) ? Outcome{} : Outcome{kCollinear, 0, aliased};
   }
 
-  // In the units of the sums.
   const double* load(const Subject& subject) {
-    const GroupRows& rows = rows_.groups[subject.group];
-    const double* from = rows.data + set_ * rows.set_stride + subject.row * rows.row_stride;
-    std::fill(row_.begin(), row_.end(), 0.0);
-    row_[0] = 1;
-    for (const Index v : sums_.patterns[subject.pattern].seen) {
-      const double unit = v < model_.covariates ? 1 : sums_.unit;
-      row_[1 + v] = from[rows.columns[v]] / unit - sums_.anchor(subject.group)[v];
-    }
+    data_.read(subject, row_.data());
     return row_.data();
   }
 
@@ -193,7 +153,7 @@ class Jackknife {
     for (Index i = 0; i < sums_.count(); ++i) {
       n += Visits(model_, sums_.patterns[i]).has_covariates ? sums_.of(i)[0] : 0;
     }
-    for (Index g = 0; g < model_.groups; ++g) {
+    for (Index g = 0; g < imputation_.effects(model_); ++g) {
       for_each_pair(g == imputation_.control ? 0 : terms_, [&](Index, Index i, Index j) {
         const double* left = without_.data() + (g * terms_ + i) * stride_;
         const double* right = without_.data() + (g * terms_ + j) * stride_;
@@ -213,15 +173,12 @@ class Jackknife {
   const Model& model_;
   const Imputation& imputation_;
   Imputed out_;
-  const DataSets& rows_;
   Index terms_;
-  Index set_ = 0;
-  Index stride_ = 0;  // the rows of all groups
-  PatternSource<double> source_;
-  Standardised<double> sums_;
-  std::vector<double> counts_;
+  Subjects data_;
+  const Standardised<double>& sums_;
+  Index stride_;  // the rows of all groups
   std::vector<double> effects_;
-  std::vector<double> without_;  // (groups, terms, rows)
+  std::vector<double> without_;  // (effects, terms, rows)
   std::vector<double> cov_;
   std::vector<double> row_;
   std::unique_ptr<Downdates> downdates_;

@@ -59,7 +59,9 @@ struct Model {
   bool reml;
   Shifts shifts;
   Adjustment adjustment;
-  std::vector<std::vector<Index>> products;  // the last covariates, as products of the others
+  // The last covariates, as products of the others. One without factors marks the time after an
+  // event.
+  std::vector<std::vector<Index>> products;
 
   [[nodiscard]] bool has_sandwich() const { return adjustment >= Adjustment::kEmpirical; }
   [[nodiscard]] Index regressors() const { return 1 + covariates; }
@@ -81,7 +83,8 @@ enum Status : std::uint8_t {
   kDetermined,
   kNotConverged,
   kLacksCovariate,
-  kNoResidual  // of a comparator
+  kNoResidual,  // in the regression of the filled values
+  kNoResample
 };
 
 struct Outcome {
@@ -131,27 +134,71 @@ struct Shift {
   double gap;
 };
 
+// From which visit on a strategy takes the control's covariance, where the groups have their own.
+enum class Borrows : std::uint8_t { kNever, kAfterEvent, kThroughout };
+
+struct Strategy {
+  std::vector<std::vector<Shift>> shifts;  // by the event, which is the first visit that it affects
+  Borrows borrows;
+
+  [[nodiscard]] Index first_borrowed(Index event, Index visits) const {
+    const bool never = borrows == Borrows::kNever || event == visits;
+    return never ? visits : event * static_cast<Index>(borrows == Borrows::kAfterEvent);
+  }
+};
+
+// Of subject, as Data has them.
+struct Kind {
+  Index strategy;
+  Index event;  // -1 for the first visit after the subject's last value
+
+  [[nodiscard]] Index event_of(Index end) const { return event < 0 ? end : event; }
+};
+
 struct Imputation {
-  std::vector<std::vector<Shift>> strategy;  // by the first visit after a subject's last value
+  std::vector<Strategy> strategies;
+  std::vector<Kind> kinds;
   Index control;
   std::vector<double> weights;  // (visits): what is analysed
-  // (terms, groups, visits): added after dropout. The first belongs to the estimate, and the
-  // others are analysed on their own.
+  // (terms, groups, visits): added to imputed values from the event on. The first belongs to the
+  // estimate, and the others are analysed on their own.
   std::vector<double> deltas;
-  bool anchored;  // the jackknife keeps what the strategy adds in the full data
-  bool closed;    // each visit has its own regression, if the data have no gaps
+  bool anchored;    // the jackknife keeps what the strategy adds in the full data
+  bool with_means;  // each group's mean is an effect too, at the covariates' mean
+  bool closed;      // each visit has its own regression, if the data have no gaps
+
+  [[nodiscard]] Index effects(const Model& model) const {
+    return model.groups * (with_means ? 2 : 1);
+  }
+  [[nodiscard]] Index terms(const Model& model) const {
+    return static_cast<Index>(deltas.size()) / (model.groups * model.visits);
+  }
 };
 
 struct Imputed {
   double* outcomes;  // as above
   double* counts;
-  double* effects;  // (groups, terms): each group less the control
-  double* cov;      // (groups, terms, terms): theirs
+  double* effects;  // (effects, terms): each group less the control, and then the means
+  double* cov;      // (effects, terms, terms): theirs
   double* df;       // infinite for the jackknife
 };
 
 // Imputes conditional means, and regresses them on the groups and the covariates. It needs rows.
 void impute_and_jackknife(const Call& call, const Imputation& imputation, Imputed out);
+
+// The imputations from `first` on. In a batch each data set mixes its own sums into the key, so
+// that their imputations are independent, and none depends on its place in the batch.
+struct Draws {
+  std::uint64_t key;
+  Index first;
+  Index count;
+  double* redraws;
+  double* completed;  // (rows, visits, count), in place of the regression; or null
+};
+
+// The effects and their covariances get a further axis, after the data sets', for the imputations.
+void impute_at_random(const Call& call, const Imputation& imputation, const Draws& draws,
+                      Imputed out);
 
 enum class Comparator : std::uint8_t { kLastValue, kBaseline, kCompleters };
 

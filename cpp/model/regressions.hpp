@@ -1,4 +1,4 @@
-// The regressions that make up the closed form, for one monotone data set. Level l has the subjects
+// The regressions that make up the closed form, for monotone data sets. Level l has the subjects
 // with at least l visits, on the covariates and those visits, within the groups.
 #pragma once
 
@@ -8,22 +8,24 @@
 
 namespace monomiss::model {
 
+template <class T>
 struct Level {
   Level(Index groups, Index n)
       : size(n), counts(groups), means(groups * n), scatter(triangle(n)), inverse(n) {}
 
-  [[nodiscard]] const double* mean(Index g) const { return means.data() + g * size; }
+  [[nodiscard]] const T* mean(Index g) const { return means.data() + g * size; }
   // Of the last variable on an earlier one.
-  [[nodiscard]] double slope(Index v) const { return -inverse.row(size - 1)[v]; }
+  [[nodiscard]] T slope(Index v) const { return -inverse.row(size - 1)[v]; }
 
+  T total{};
   Index size;  // variables
-  double total = 0;
-  std::vector<double> counts;
-  std::vector<double> means;  // less the anchors
-  std::vector<double> scatter;
-  Inverse<double> inverse;
+  std::vector<T> counts;
+  std::vector<T> means;  // less the anchors
+  std::vector<T> scatter;
+  Inverse<T> inverse;
 };
 
+template <class T>
 class Regressions {
  public:
   explicit Regressions(const Model& model)
@@ -33,38 +35,47 @@ class Regressions {
     }
   }
 
-  const Level& operator[](Index level) const { return levels_[level]; }
+  const Level<T>& operator[](Index level) const { return levels_[level]; }
 
-  // False if the data have a gap, if a group lacks a visit, or if a scatter is singular.
-  bool fit(const PatternSums<double>& sums, double tolerance, Stop stop) {
-    for (Level& level : levels_) {
-      std::fill(level.scatter.begin(), level.scatter.end(), 0.0);
-      level.total = 0;
+  // The divisor of visit j's residual sum of squares.
+  [[nodiscard]] T degrees(Index j) const {
+    const Index used = model_.reml ? model_.groups + model_.covariates : 0;
+    return levels_[j + 1].total - static_cast<double>(used);
+  }
+
+  // Returns the lanes in which no scatter is singular and no group lacks a visit. With a gap in
+  // the data, there are none.
+  unsigned fit(const PatternSums<T>& sums, double tolerance, Stop stop) {
+    for (Level<T>& level : levels_) {
+      std::fill(level.scatter.begin(), level.scatter.end(), T{});
+      level.total = T{};
     }
+    unsigned sound = kAllLanes<T>;
     for (Index g = 0, last = 0; g < model_.groups; ++g) {
       const Index first = last;
       while (last < sums.count() && sums.patterns[last].group == g) {
         ++last;
       }
-      if (!add_group(sums, g, first, last)) {
-        return false;
+      sound &= add_group(sums, g, first, last);
+    }
+    for (Level<T>& level : levels_) {
+      if (sound != 0) {
+        sound &= ~level.inverse.compute(level.scatter.data(), level.size, tolerance, stop);
       }
     }
-    return std::all_of(levels_.begin(), levels_.end(), [&](Level& level) {
-      return level.inverse.compute(level.scatter.data(), level.size, tolerance, stop) == 0;
-    });
+    return sound & ~lanes_not_less(T{}, degrees(model_.visits - 1));
   }
 
  private:
-  bool add_group(const PatternSums<double>& sums, Index g, Index first, Index last) {
-    std::fill(sum_.begin(), sum_.end(), 0.0);
+  unsigned add_group(const PatternSums<T>& sums, Index g, Index first, Index last) {
+    std::fill(sum_.begin(), sum_.end(), T{});
     for (Index l = model_.visits; l >= 0; --l) {
-      Level& level = levels_[l];
+      Level<T>& level = levels_[l];
       for (Index i = first; i < last; ++i) {
         const Visits seen(model_, sums.patterns[i]);
         if (seen.has_covariates && seen.end() == l) {
           if (seen.count < l) {
-            return false;
+            return 0;
           }
           for (Index a = 0; a < triangle(level.size + 1); ++a) {
             sum_[a] += sums.of(i)[a];
@@ -72,21 +83,21 @@ class Regressions {
         }
       }
       level.total += level.counts[g] = sum_[0];
-      double* mean = level.means.data() + g * level.size;
+      T* mean = level.means.data() + g * level.size;
       for (Index v = 0; v < level.size; ++v) {
-        const double* row = sum_.data() + triangle(v + 1);
+        const T* row = sum_.data() + triangle(v + 1);
         mean[v] = row[0] / sum_[0];
         for (Index w = 0; w <= v; ++w) {
           level.scatter[triangle(v) + w] += row[1 + w] - row[0] * mean[w];
         }
       }
     }
-    return levels_.back().counts[g] > 0;
+    return ~lanes_not_less(T{}, levels_.back().counts[g]);
   }
 
   const Model& model_;
-  std::vector<Level> levels_;
-  std::vector<double> sum_;
+  std::vector<Level<T>> levels_;
+  std::vector<T> sum_;
 };
 
 }  // namespace monomiss::model

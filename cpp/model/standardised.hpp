@@ -8,14 +8,25 @@
 
 namespace monomiss::model {
 
-// The visits that a pattern has, if it has every covariate.
+// The visits of a pattern that a fit uses, if it has every covariate.
 struct Visits {
-  Visits(const Model& model, const Pattern& pattern)
+  Visits(const Model& model, const Pattern& pattern) : Visits(model, pattern, pattern.fitted) {}
+
+  // With those that it leaves out.
+  static Visits all(const Model& model, const Pattern& pattern) {
+    return {model, pattern, PTRDIFF_MAX};
+  }
+
+  Visits(const Model& model, const Pattern& pattern, Index limit)
       : first(model.covariates),
         has_covariates(static_cast<Index>(pattern.seen.size()) >= first &&
                        (first == 0 || pattern.seen[first - 1] == first - 1)),
         count(has_covariates ? static_cast<Index>(pattern.seen.size()) - first : 0),
-        variables(pattern.seen.data() + (has_covariates ? first : 0)) {}
+        variables(pattern.seen.data() + (has_covariates ? first : 0)) {
+    while (count > 0 && variables[count - 1] >= limit) {
+      --count;
+    }
+  }
 
   Index operator[](Index i) const { return variables[i] - first; }
   [[nodiscard]] Index end() const { return count == 0 ? 0 : (*this)[count - 1] + 1; }

@@ -99,19 +99,21 @@ class PatternSource {
   }
 
   void load_from(const DataSets& rows, PatternSums<T>& sums) {
-    nodes_.assign(data_.groups, {0, 0});
+    const auto kinds = static_cast<Index>(data_.fitted.size());
+    nodes_.assign(data_.groups * kinds, {0, 0});
     leaves_.clear();
-    known_.assign(p_ <= kFewVariables ? data_.groups << p_ : 0, 0);
+    known_.assign(p_ <= kFewVariables ? data_.groups * kinds << p_ : 0, 0);
     for (int lane = 0; lane < kWidth<T>; ++lane) {
-      for (Index g = 0; g < data_.groups; ++g) {
-        with_size<kFewVariables>(p_,
-                                 [&](auto p) { find_patterns(rows.groups[g], sets_[lane], g, p); });
+      for (Index g = 0, first = 0; g < data_.groups; first += rows.groups[g++].count) {
+        const Index* own = data_.kinds.empty() ? nullptr : data_.kinds.data() + first;
+        with_size<kFewVariables>(
+            p_, [&](auto p) { find_patterns(rows.groups[g], sets_[lane], g * kinds, own, p); });
       }
     }
     sums.patterns.clear();
-    for (Index g = 0; g < data_.groups; ++g) {
-      Pattern path{g, {}};
-      list_patterns(g, 0, path, sums.patterns);
+    for (Index root = 0; root < data_.groups * kinds; ++root) {
+      Pattern path{root / kinds, {}, root % kinds, data_.fitted[root % kinds]};
+      list_patterns(root, 0, path, sums.patterns);
     }
     make_room(sums);
     const Index* leaf = leaves_.data();
@@ -128,14 +130,17 @@ class PatternSource {
     }
   }
 
-  // Patterns are the leaves of a tree for each group, which forks on whether each value is there.
+  // Patterns are the leaves of a tree for each group and kind, which forks on whether each value is
+  // there.
   template <class Size>
-  void find_patterns(const GroupRows& rows, Index set, Index root, Size p) {
+  void find_patterns(const GroupRows& rows, Index set, Index first_root, const Index* kinds,
+                     Size p) {
     leaves_.resize(leaves_.size() + rows.count);
     Index* leaves = leaves_.data() + leaves_.size() - rows.count;
     const Index* columns = rows.columns.data();
     for (Index r = 0; r < rows.count; ++r) {
       const double* row = rows.data + set * rows.set_stride + r * rows.row_stride;
+      const Index root = kinds == nullptr ? first_root : first_root + kinds[r];
       if constexpr (std::is_same_v<Size, Index>) {
         leaves[r] = leaf_of(row, columns, root);
       } else {

@@ -16,6 +16,8 @@ namespace monomiss {
 struct Pattern {
   std::ptrdiff_t group;
   std::vector<std::ptrdiff_t> seen;  // the variables, ascending; there may be none
+  std::ptrdiff_t kind = 0;
+  std::ptrdiff_t fitted = PTRDIFF_MAX;  // a fit leaves out the variables from this one on
 };
 
 // A row is [1, variables less the group's anchor], with 0 for a missing value. T holds a value for
@@ -53,6 +55,10 @@ struct Data {
   std::ptrdiff_t variables;
   std::ptrdiff_t count;
   double epsilon;  // the relative rounding of the values
+  // Rows of different kinds never share a pattern. If there are any, each row's, counted through
+  // the groups; and each kind's Pattern::fitted.
+  std::vector<std::ptrdiff_t> kinds{};
+  std::vector<std::ptrdiff_t> fitted{PTRDIFF_MAX};
 };
 
 // For sums that would need more than the bytes allowed.

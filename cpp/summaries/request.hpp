@@ -54,6 +54,8 @@ struct Contrasts {
   std::vector<double> weights;  // (weights, p - given): on the visits
   std::vector<double> held;     // (given): where a group's mean holds a covariate; NaN for its mean
   bool reml = true;
+  std::vector<double>
+      sums{};  // for the iteration: rows of weights on all those, to take their place
 };
 
 struct Request {

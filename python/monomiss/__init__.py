@@ -49,6 +49,7 @@ from monomiss.hypotheses.sphericity import Sphericity
 from monomiss.inference.hypothesis import Hypothesis
 from monomiss.mixed.anova import Anova
 from monomiss.mixed.effects import Effects, JointTest
+from monomiss.mixed.impute import Imputations, impute, pool
 from monomiss.mixed.mmrm import mmrm
 from monomiss.mixed.result import MmrmResult
 from monomiss.mixed.sensitivity import SensitivityResult, sensitivity
@@ -98,6 +99,7 @@ __all__ = [
     "Hotelling",
     "HotellingResult",
     "Hypothesis",
+    "Imputations",
     "Independence",
     "InputWarning",
     "Interval",
@@ -130,11 +132,13 @@ __all__ = [
     "fit",
     "generalized_variance",
     "generalized_variance_distribution",
+    "impute",
     "linalg",
     "mcar_test",
     "mmrm",
     "normality_test",
     "plot",
+    "pool",
     "power",
     "random",
     "read",

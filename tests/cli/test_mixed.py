@@ -183,3 +183,37 @@ def test_a_formula_with_varying_covariates_margins_and_type_three_tests(shell, t
     for other in ("sensitivity", "test difference --compare low"):
         text = shell.text(f"{other} {MODEL} --formula 'm0 + arm * visit'")
         assert "the mean m0 + arm * visit" in " ".join(text.split())
+
+
+EVENTS = f"{MODEL} --event stop --reason why"
+
+
+@pytest.fixture
+def with_events(trial):
+    trial["stop"], trial["why"] = None, np.resize(["=1+1", "harm", None], len(trial))
+    trial.loc[::5, "stop"] = "m12"
+    trial["sex"] = np.resize(["-f", "@m"], len(trial))
+    trial.to_csv("trial.csv", index=False)
+    roles = {"covariates": ["age", "sex"], "event": "stop", "reason": "why"}
+    return mm.Sample.from_frame(trial, ["m0", "m6", "m12"], "arm", "keep", **roles)
+
+
+def test_a_strategy_for_each_reason_with_multiple_imputation(shell, with_events):
+    flags = "--strategy =1+1=mar --strategy harm=copy-reference --strategy =jump-to-reference"
+    flags += " --delta low=1,-2 --variance rubin --imputations 50 --seed 4"
+    strategy = {"=1+1": "mar", "harm": "copy-reference", None: "jump-to-reference"}
+    rubin = {"variance": "rubin", "n_imputations": 50, "rng": 4, "delta": {"low": [1, -2]}}
+    expected = mm.sensitivity(with_events, strategy=strategy, **KEYWORDS, **rubin)
+    assert shell.json(f"sensitivity {EVENTS} {flags}")["pvalue"] == expected.pvalue.tolist()
+    found = shell.json(f"test difference {EVENTS} {flags} --compare low")
+    assert_allclose(found["pvalue"], expected.pvalue[expected.groups.index("low")])
+    assert "once for each reason" in shell.run(f"sensitivity {EVENTS} {flags} --strategy mar")[2]
+
+
+def test_impute_writes_the_completed_data_with_text_as_text(shell, with_events):
+    assert "Wrote them" in shell.text(f"impute {EVENTS} --imputations 3 --output all.csv")
+    found, expected = pd.read_csv("all.csv"), mm.impute(with_events, 3, **KEYWORDS).to_frame()
+    assert_allclose(found.value, expected.value, rtol=1e-12)
+    assert found.imputed.equals(expected.imputed)
+    assert set(found.sex) == {"'-f", "'@m"}
+    assert "overwrite" in shell.run(f"impute {EVENTS} --output trial.csv")[2]

@@ -137,6 +137,41 @@ def test_rbmi(data_dir, strategy, variance, expected, tolerance):
     )
 
 
+@pytest.mark.parametrize("row", range(6))
+def test_rbmi_with_events(data_dir, row):
+    strategy, events, *expected = pd.read_csv(data_dir.parent / "reference/rbmi.csv").iloc[row]
+    frame = pd.read_csv(data_dir / "antidepressant_long.csv")
+    last = frame.VISIT.where(frame.CHANGE > 0, frame.groupby("PATIENT").VISIT.transform("max"))
+    event = last.groupby(frame.PATIENT).transform("min") + 1
+    frame = frame.assign(event=event.where((event < 8) & (events == "worsening")))
+    roles = {"covariates": "BASVAL", "event": "event", "reason": "odd", "gaps": "keep"}
+    sample = mm.Sample.from_long(
+        frame.assign(odd=frame.PATIENT % 2), *FILES["antidepressant"], **roles
+    )
+    strategy = {1: "jump-to-reference", 0: "mar"} if "odd" in strategy else strategy
+    found = mm.sensitivity(sample, control="PLACEBO", strategy=strategy)
+    assert_allclose([*found.estimate, *found.standard_error], expected, atol=2e-6)
+
+
+@pytest.mark.parametrize(
+    ("strategy", "estimate", "error"),
+    [
+        ("mar", -2.795, 1.114),
+        ("jump-to-reference", -2.124, 1.128),
+        ("copy-reference", -2.366, 1.107),
+        ("copy-increments", -2.446, 1.107),
+    ],
+)
+def test_sas_with_10000_imputations(data_dir, strategy, estimate, error):
+    """SAS draws its parameters by MCMC, whose spread is a little wider than the bootstrap's."""
+    rubin = {"variance": "rubin", "n_imputations": 10_000, "rng": 1}
+    found = mm.sensitivity(
+        read(data_dir, "antidepressant"), control="PLACEBO", strategy=strategy, **rubin
+    )
+    assert abs(found.estimate - estimate) < 3 * 2**0.5 * found.monte_carlo_error["estimate"]
+    assert_allclose(found.standard_error, error, rtol=0.005)
+
+
 def test_littles_test_of_air_quality(data_dir):
     result = mm.mcar_test(mm.Sample(pd.read_csv(data_dir / "airquality.csv"), gaps="keep"))
     assert (round(result.statistic, 1), result.df, round(result.pvalue, 4)) == (35.1, 14, 0.0014)

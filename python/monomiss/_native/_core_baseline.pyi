@@ -12,8 +12,8 @@ from monomiss.engine.chunks import Stop
 from monomiss.engine.dropout import TrialModel
 from monomiss.engine.request import Contrasts, Request
 from monomiss.engine.sources import Indices
+from monomiss.model.imputation import Tables
 from monomiss.model.model import Layout
-from monomiss.model.strategies import Imputation
 
 # The result and None, or None and (matrix, row, whether it was symmetric).
 _Outcome: TypeAlias = tuple[FloatArray, tuple[int, int, bool] | None]
@@ -86,6 +86,7 @@ def iterate(
     model: Layout,
     data: _Data,
     contrasts: Contrasts,
+    sums: FloatArray,
     joint: bool,
     alone: bool,
     most_bytes: float,
@@ -104,8 +105,22 @@ def closed_joint(
 def impute(
     model: Layout,
     data: _Data,
-    imputation: Imputation,
-    closed: bool,
+    tables: Tables,
+    rule: int,
+    given: int,
+    alone: bool,
+    most_bytes: float,
+    stop: Stop,
+    /,
+) -> dict[str, FloatArray]: ...
+def impute_at_random(
+    model: Layout,
+    data: _Data,
+    tables: Tables,
+    key: int,
+    first: int,
+    count: int,
+    completes: bool,
     alone: bool,
     most_bytes: float,
     stop: Stop,

@@ -1,20 +1,16 @@
 """What monomiss mmrm can report of its fit."""
 
 import argparse
-import csv
-import os
 from typing import Any
 
 from monomiss.cli.answer import Answer
 from monomiss.cli.parser import Numbers, UsageError
-from monomiss.errors import DataError
+from monomiss.cli.writing import write_csv
 from monomiss.mixed.multiplicity import METHODS
 from monomiss.mixed.residuals import KINDS, residual_columns
 from monomiss.mixed.result import MmrmResult
 from monomiss.report.document import Section
 from monomiss.report.values import counted
-
-_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def add_report_flags(parser: argparse.ArgumentParser) -> None:
@@ -104,22 +100,6 @@ def _held(texts: list[str]) -> dict[str, Any]:
 
 def _write_residuals(result: MmrmResult, args: argparse.Namespace) -> str:
     path, kind = args.residuals, args.residual_kind or "response"
-    if os.path.exists(path) and os.path.exists(args.file) and os.path.samefile(path, args.file):
-        raise UsageError("--residuals would overwrite the data. Name another file.")
     columns = residual_columns(*result._residuals(kind))
-    try:
-        with open(path, "w", newline="", encoding="utf-8", errors="backslashreplace") as file:
-            writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-            writer.writerow(columns)
-            writer.writerows(zip(*(map(_cell, each) for each in columns.values()), strict=True))
-    except OSError as error:
-        raise DataError(f"Cannot write {path!r}: {error.strerror}. Name another file.") from None
+    write_csv(path, "--residuals", args.file, [columns])
     return f"Wrote {counted(len(columns['residual']), f'{kind} residual')} to {path}."
-
-
-def _cell(value: Any) -> float | str:
-    """An apostrophe keeps a spreadsheet from running text as a formula."""
-    if isinstance(value, int | float):
-        return float(value) if isinstance(value, float) else value
-    text = str(value)
-    return "'" * (text.lstrip().startswith(_FORMULA_STARTS) or text[:1] in ("\t", "\r")) + text

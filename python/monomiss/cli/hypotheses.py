@@ -23,7 +23,7 @@ class Kind(NamedTuple):
 
 MODEL, STRATEGY = (
     ("constant", "formula", "covariance", "df", "reml", "structure", "variance"),
-    ("strategy", "delta", "variance"),
+    ("strategy", "delta", "n_imputations", "variance"),
 )
 KINDS = {
     "equal-means": Kind(mm.EqualMeans, "the groups have the same mean", ("given",)),
@@ -48,7 +48,7 @@ KINDS = {
             "alternative",
             "margin",
             *MODEL,
-            *STRATEGY[:2],
+            *STRATEGY[:-1],
         ),
     ),
     "sphericity": Kind(
@@ -158,15 +158,25 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "reml": ("--ml", {"action": "store_true", "help": "maximum likelihood in place of REML"}),
     "strategy": (
         "--strategy",
-        {"choices": (*STRATEGIES, *COMPARATORS), "help": "what is assumed of those who leave"},
+        {
+            "action": "append",
+            "metavar": "[REASON=]NAME",
+            "help": f"what is assumed of those who leave: {', '.join([*STRATEGIES, *COMPARATORS])}"
+            "; or repeat it as REASON=NAME, with =NAME for a blank reason",
+        },
     ),
+    "n_imputations": (
+        "--imputations",
+        {"type": count, "metavar": "N", "help": "of multiple imputation (default: 1000)"},
+    ),
+    "rng": ("--seed", {"type": whole, "help": "for the imputations (default: a fixed one)"}),
     "variance": (
         "--variance",
         {
             "choices": (*VARIANCES, "model", *SANDWICHES),
             "metavar": "NAME",
             "help": f"of the mixed model: model (default), {', '.join(SANDWICHES)}; "
-            "with a strategy: jackknife (default) or information-anchored",
+            "with a strategy: jackknife (default), information-anchored or rubin",
         },
     ),
     "structure": (
@@ -183,7 +193,8 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
         {
             "action": "append",
             "metavar": "[GROUP=]X",
-            "help": "added after dropout, in every group but the control; or repeat it as GROUP=X",
+            "help": "added after dropout, in every group but the control; or repeat it as GROUP=X. "
+            "X is one number, or one for each visit between commas",
         },
     ),
     "mean": (
@@ -254,15 +265,30 @@ def visit_or_weights(args: argparse.Namespace, visits: Axis) -> Any:
 def _delta(texts: list[str], groups: Axis) -> Any:
     pairs = [text.rpartition("=") for text in texts]
     try:
-        values = [number(value) for _, _, value in pairs]
+        lists = [list(map(number, value.split(","))) for _, _, value in pairs]
     except argparse.ArgumentTypeError as error:
         raise UsageError(f"--delta: {error}.") from None
+    values = [each if each[1:] else each[0] for each in lists]
     delta: Any = values[0]
     if all(equals for _, equals, _ in pairs):
         delta = dict(zip((groups.typed(pair[0]) for pair in pairs), values, strict=True))
     if len(pairs) != (len(delta) if isinstance(delta, dict) else 1):
         raise UsageError("Give --delta once as a number, or once for each group as GROUP=X.")
     return delta
+
+
+def _strategy(texts: list[str]) -> Any:
+    """If it has no reasons, the last one counts, as for any flag."""
+    pairs = [text.rpartition("=") for text in texts]
+    for _, _, name in pairs:
+        if name not in (known := (*STRATEGIES, *COMPARATORS)):
+            raise UsageError(f"--strategy: {name!r} is not one of {', '.join(known)}.")
+    if not any(equals for _, equals, _ in pairs):
+        return texts[-1]
+    found = {reason or None: name for reason, equals, name in pairs if equals}
+    if len(found) < len(pairs):
+        raise UsageError("Give --strategy once as a name, or once for each reason as REASON=NAME.")
+    return found
 
 
 def make_hypothesis(
@@ -283,6 +309,8 @@ def keywords_of(
     if "constant" in given:
         constant = given["constant"]
         given["constant"] = [x if known.find(x) is not None else visits.typed(x) for x in constant]
+    if "strategy" in given:
+        given["strategy"] = _strategy(given["strategy"])
     if "delta" in given:
         given["delta"] = _delta(given["delta"], groups)
     if "mean" in given:

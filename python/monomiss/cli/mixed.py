@@ -1,17 +1,20 @@
-"""monomiss mmrm and monomiss sensitivity: a trial's primary analysis, and what it rests on."""
+"""monomiss mmrm, sensitivity and impute: a trial's primary analysis, and what it rests on."""
 
 import argparse
 from typing import Any
 
 import monomiss as mm
-from monomiss.cli.answer import answer_with
+from monomiss.cli.answer import Answer, answer_with
 from monomiss.cli.effects import add_report_flags, report_of
 from monomiss.cli.hypotheses import MODEL, STRATEGY, add_flags, keywords_of
 from monomiss.cli.parser import Choices, examples
 from monomiss.cli.reading import add_data, read_data
+from monomiss.cli.writing import write_csv
 
 _MMRM = ("control", "given", *MODEL)
-_SENSITIVITY = ("control", "given", "constant", "formula", "structure", "at", "weights", *STRATEGY)
+_FILLING = ("control", "given", "constant", "formula", "structure", "covariance", "rng")
+_SENSITIVITY = (*_FILLING, "at", "weights", *STRATEGY)
+_IMPUTE = (*_FILLING, *STRATEGY[:-1])
 _LONG = "visits.csv --subject id --time week --value score --group arm --control placebo"
 
 
@@ -44,9 +47,21 @@ def register(commands: Choices) -> None:
         ),
     )
     flags = parser.add_argument_group("the model")
-    add_flags(flags, _SENSITIVITY, strategy="jump-to-reference", variance="jackknife")
+    add_flags(flags, _SENSITIVITY, variance="jackknife")
     add_data(parser)
     answer_with(parser, _run_sensitivity)
+
+    parser = commands.add(
+        "impute",
+        "write completed copies of the data, by multiple imputation",
+        "Draw the missing values under a strategy, by default jump-to-reference, and write a long "
+        "table with a row for each imputation, subject and visit.",
+        examples(f"impute {_LONG} --imputations 50 --output completed.csv"),
+    )
+    parser.add_argument("--output", required=True, metavar="FILE", help="the CSV file to write")
+    add_flags(parser.add_argument_group("the model"), _IMPUTE)
+    add_data(parser)
+    answer_with(parser, _run_impute)
 
 
 def _read(args: argparse.Namespace, names: tuple[str, ...]) -> tuple[mm.Sample, dict[str, Any]]:
@@ -63,3 +78,12 @@ def _run_mmrm(args: argparse.Namespace) -> Any:
 def _run_sensitivity(args: argparse.Namespace) -> mm.SensitivityResult:
     sample, keywords = _read(args, _SENSITIVITY)
     return mm.sensitivity(sample, **keywords)
+
+
+def _run_impute(args: argparse.Namespace) -> Answer:
+    sample, keywords = _read(args, _IMPUTE)
+    found = mm.impute(sample, **{"n_imputations": 1000, **keywords})
+    parts = (found._columns(range(i, i + 1)) for i in range(found.n_imputations))
+    write_csv(args.output, "--output", args.file, parts)
+    title, sections = found._report()
+    return Answer(title, [*sections, f"Wrote them to {args.output}."], found.to_dict())

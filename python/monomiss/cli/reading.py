@@ -60,6 +60,11 @@ _KEYWORDS: dict[str, dict[str, Any]] = {
         "metavar": "NAME",
         "help": "long table: covariates that change from visit to visit, for the mixed model",
     },
+    "event": {
+        "metavar": "NAME",
+        "help": "the column with the first visit that a subject's intercurrent event affects",
+    },
+    "reason": {"metavar": "NAME", "help": "the column with the reason for a subject's event"},
     "categorical": {
         "action": Names,
         "metavar": "NAME",

@@ -9,6 +9,7 @@ from monomiss._types import FloatArray
 from monomiss.data.arrays import table_from_groups
 from monomiss.data.contrasts import helmert_table
 from monomiss.data.design import Design
+from monomiss.data.events import Events
 from monomiss.data.frames.long import table_from_long
 from monomiss.data.frames.wide import table_from_frame
 from monomiss.data.losses import Discarded
@@ -48,6 +49,7 @@ class Sample(Printable):
     _covariates: tuple[FloatArray, ...] = ()
     _subjects: tuple[Sequence[Hashable], ...] | None = None
     """Per group, the label of each row, if the input had any."""
+    _events: Events | None = None
 
     def __init__(self, *groups: Any, gaps: str = "raise") -> None:
         table = table_from_groups(groups)
@@ -62,7 +64,7 @@ class Sample(Printable):
     def _hold(self, table: Table, gaps: str) -> None:
         self._rows, self._metadata = examine(table, gaps)
         self._covariates, self._is_borrowed = table.covariate_arrays, False
-        self._subjects = table.rows
+        self._subjects, self._events = table.rows, table.events
 
     def _owned(self) -> "Sample":
         """Itself, or a copy if the caller may change its rows."""
@@ -71,7 +73,7 @@ class Sample(Printable):
         sample = Sample.__new__(Sample)
         sample._rows, sample._metadata = self._rows.copy(), self._metadata
         sample._covariates, sample._is_borrowed = self._covariates, False
-        sample._subjects = self._subjects
+        sample._subjects, sample._events = self._subjects, self._events
         return sample
 
     @classmethod
@@ -102,6 +104,8 @@ class Sample(Printable):
         covariates: Hashable | Sequence[Hashable] = None,
         categorical: Hashable | Sequence[Hashable] = None,
         where: Mapping[Any, Any] | None = None,
+        event: Hashable | None = None,
+        reason: Hashable | None = None,
     ) -> Self:
         """A sample from a wide frame, with a row per subject.
 
@@ -123,9 +127,20 @@ class Sample(Printable):
         where : dict, optional
             Uses only the rows in which each column named has the value given, or one of a list
             of values. None stands for a blank. Reports count the rows left out.
+        event, reason : label, optional
+            For `sensitivity` and `impute`: the columns with the first visit that each subject's
+            intercurrent event affects, and with its cause. Where the event is blank, a subject who
+            leaves has it after the last value.
         """
         table = table_from_frame(
-            df, columns, group, covariates=covariates, categorical=categorical, where=where
+            df,
+            columns,
+            group,
+            covariates=covariates,
+            categorical=categorical,
+            where=where,
+            event=event,
+            reason=reason,
         )
         return cls._from_table(table, gaps)
 
@@ -145,6 +160,8 @@ class Sample(Printable):
         varying: Hashable | Sequence[Hashable] = None,
         categorical: Hashable | Sequence[Hashable] = None,
         where: Mapping[Any, Any] | None = None,
+        event: Hashable | None = None,
+        reason: Hashable | None = None,
     ) -> Self:
         """A sample from a long frame, with a row per subject and time.
 
@@ -174,6 +191,10 @@ class Sample(Printable):
         where : dict, optional
             Uses only the rows in which each column named has the value given, or one of a list
             of values. None stands for a blank. Reports count the rows left out.
+        event, reason : label, optional
+            For `sensitivity` and `impute`: the columns with the first visit that each subject's
+            intercurrent event affects, and with its cause. Where the event is blank, a subject who
+            leaves has it after the last value.
         """
         table = table_from_long(
             df,
@@ -187,6 +208,8 @@ class Sample(Printable):
             varying=varying,
             categorical=categorical,
             where=where,
+            event=event,
+            reason=reason,
         )
         return cls._from_table(table, gaps)
 

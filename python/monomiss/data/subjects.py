@@ -51,6 +51,7 @@ def without_obstacles(sample: Sample, given: int) -> Sample:
     smaller._covariates = tuple(
         map(np.compress, kept, np.split(matrix[:, columns], ends), [0] * len(kept))
     )
+    smaller._events = sample._events and sample._events.of(~odd)
     if sample._subjects:
         smaller._subjects = tuple(map(list, map(itertools.compress, sample._subjects, kept)))
     return smaller

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from monomiss._types import FloatArray
 from monomiss.data.covariates import Covariate
+from monomiss.data.events import Events
 
 DOUBLE_EPSILON = 2.0**-52
 
@@ -60,3 +61,4 @@ class Table(NamedTuple):
     """The same for the groups."""
     left_out: LeftOut = LeftOut()
     headings: Headings = Headings()
+    events: Events | None = None

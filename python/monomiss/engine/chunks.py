@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from monomiss._native import core
 from monomiss._types import BoolArray, FloatArray, IntArray
 from monomiss.data.designs import Designs, equal_items
+from monomiss.data.events import Events
 from monomiss.data.metadata import Metadata
 from monomiss.data.moments import Moments, Nested, Patterns
 from monomiss.data.rows import Rows
@@ -41,6 +42,7 @@ class Chunk(ABC):
     epsilon = 0.0
     """The relative rounding of a user's rows."""
     has_gaps = False
+    events: Events | None = None
     are_real = True
     stop = NEVER
 
@@ -224,7 +226,7 @@ class SampleChunk(RowChunk):
 
     def __init__(self, sample: Sample) -> None:
         metadata, rows = sample._metadata, sample._rows
-        self._subjects, ends = rows, metadata.design._ends
+        self._subjects, self.events, ends = rows, sample._events, metadata.design._ends
         if sample._covariates:
             require_covariates(sample)
             arrays = [np.hstack(each) for each in zip(sample._covariates, rows.arrays, strict=True)]

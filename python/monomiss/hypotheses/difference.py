@@ -17,7 +17,7 @@ from monomiss.data.sample import Sample
 from monomiss.data.subjects import without_obstacles
 from monomiss.distributions.approximations import Tail
 from monomiss.distributions.families import StudentLaw
-from monomiss.engine.chunks import Values
+from monomiss.engine.chunks import SampleChunk, Values
 from monomiss.engine.population import Population
 from monomiss.engine.request import Factors, Statistic
 from monomiss.errors import DataError, MethodError, Option
@@ -37,8 +37,10 @@ from monomiss.mixed.visits import (
     visit_weights,
     visits_in_words,
 )
+from monomiss.model.events import assigned, events_in_words
 from monomiss.model.fallback import counts_in_words, failures_in_words, structure_names
 from monomiss.model.fit import Functions, fit_request
+from monomiss.model.strategies import STRATEGIES
 from monomiss.report.values import listed
 from monomiss.results.difference import DifferenceResult
 from monomiss.results.test import TestResult, plain_float
@@ -73,8 +75,8 @@ class Difference(Hypothesis, StrategyKeywords):
     constant, formula, covariance, df, reml, structure, variance : optional
         As for `mmrm`, whose defaults they have. ``given=1, constant=[0]`` is the usual model with
         one slope for the baseline.
-    strategy, delta, variance : optional
-        As for `sensitivity`.
+    strategy, delta, variance, n_imputations, rng : optional
+        As for `sensitivity`. In a batch or a simulation, each data set gets its own imputations.
     """
 
     at: At = -1
@@ -105,6 +107,12 @@ class Difference(Hypothesis, StrategyKeywords):
         stated = (each.name for each in own if getattr(self, each.name) != each.default)
         return f"Difference({', '.join(f'{name}={getattr(self, name)!r}' for name in stated)})"
 
+    @functools.wraps(Hypothesis.test)
+    def test(self, *data: Any, **options: Any) -> TestResult:
+        seeded = self.variance == "rubin" and options.get("rng") is not None
+        h = dataclasses.replace(self, rng=options.pop("rng")) if seeded else self
+        return Hypothesis.test(h, *data, **options)
+
     def _pair(self, metadata: Metadata) -> tuple[int, int]:
         """The positions of the group and of the control."""
         axis, compare = metadata.group_axis, Option("group", spelled="compare")
@@ -132,7 +140,7 @@ class Difference(Hypothesis, StrategyKeywords):
         if self.constant and metadata.column_labels:
             self._model(self.given, metadata)
         if self.strategy is not None and metadata.design.n_groups > 1:
-            self._deltas(0, metadata)
+            self._deltas(0, self.given, metadata)
             self._check_dropout("Difference", self.control, metadata)
         if groups is None or len(groups) < 2:
             return
@@ -183,7 +191,7 @@ class Difference(Hypothesis, StrategyKeywords):
             whose = "a covariance for each group" if model.separate else "a common covariance"
             words = f"t test in the mixed model for repeated measures, with {whose}"
         else:
-            deltas = self._deltas(control, metadata)[None]
+            deltas = self._deltas(control, self.given, metadata)[None]
             imputation = self._imputation(self.given, control, weights, deltas)
             request = fit_request(model, imputation, metadata)
             read = functools.partial(_of_filled, group)
@@ -219,7 +227,9 @@ class Difference(Hypothesis, StrategyKeywords):
         return StudentLaw(df if len(df) > 1 else df[0], self.alternative)
 
     @already_warned()
-    def _in_words(self, used: Any, failures: tuple[str, ...], metadata: Metadata) -> dict[str, str]:
+    def _in_words(
+        self, used: Any, failures: tuple[str, ...], events: dict[str, str], metadata: Metadata
+    ) -> dict[str, str]:
         model, control = self._model(self.given, metadata), control_of(self.control, metadata)
         if isinstance(used, str):
             model = dataclasses.replace(model, structure=used, fallbacks=())
@@ -227,8 +237,12 @@ class Difference(Hypothesis, StrategyKeywords):
         if self.strategy is None:
             words = {"Model": model_in_words(model, metadata).removesuffix(".")}
         else:
-            words = self._assumptions(model, control, self._deltas(control, metadata), metadata)
-        return words | ({"Fallback": fallback} if fallback else {})
+            words = self._assumptions(
+                model, control, self._deltas(control, self.given, metadata), metadata
+            )
+        if self.variance == "rubin":
+            words["Draws"] = f"{self._n_imputations:,} imputations, {words['Draws']}"
+        return words | events | ({"Fallback": fallback} if fallback else {})
 
     def _truth(self, metadata: Metadata, population: Population) -> float:
         """If the given variables differ between the groups, it is adjusted for that."""
@@ -243,13 +257,17 @@ class Difference(Hypothesis, StrategyKeywords):
     def _result(self, fields: dict[str, Any], values: Values, data: Data) -> TestResult:
         first = 0 * values["estimate"]  # NaN for a failure
         used = structure_names(self._structures, values.get("structure", first))
+        events = {}
+        if isinstance(data, Sample) and data._events and self._names[0] in STRATEGIES:
+            visits = len(data.columns) - self.given
+            events["Events"] = events_in_words(assigned(self.strategy, SampleChunk(data), visits))
         return DifferenceResult(
             **(fields | {"df": plain_float(values["df"])}),
             estimate=plain_float(values["estimate"]),
             _standard_error=plain_float(values["standard_error"]),
             _alternative=self.alternative,
             structure=used,
-            _in_words=functools.partial(self._in_words, used, values.get("remarks", ())),
+            _in_words=functools.partial(self._in_words, used, values.get("remarks", ()), events),
         )
 
 
@@ -258,7 +276,11 @@ def _of_contrast(index: int, factors: Factors) -> FloatArray:
 
 
 def _of_filled(group: int, index: int, factors: Factors) -> FloatArray:
-    numbers = {0: factors["effects"][group, 0], 2: factors["cov"][group, 0, 0], 3: factors["df"]}
+    numbers = {
+        0: factors["effects"][group, 0],
+        2: factors["cov"][group, 0, 0],
+        3: factors["df"][group],
+    }
     return np.asarray(numbers[index])
 
 

@@ -45,11 +45,7 @@ class Linear(NamedTuple):
         return self._replace(sums=weights if self.sums is None else weights @ self.sums)
 
     def estimates(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Each is asked for alone, unless the same functions serve them all."""
-        parts = [self]
-        if self.sums is not None and self._functions().sums is not None:
-            parts = [self._replace(sums=row[None]) for row in self.sums]
-        found = np.concatenate([part._ask("contrasts").values["found"] for part in parts], axis=-1)
+        found = self._ask("contrasts").values["found"]
         return found[..., 0, :], np.sqrt(found[..., 2, :]), found[..., 3, :]
 
     def cov(self) -> FloatArray:

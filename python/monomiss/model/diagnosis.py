@@ -16,7 +16,7 @@ from monomiss.model.model import Model
 from monomiss.report.values import counted, listed
 
 # The codes of cpp/model/model.hpp.
-_COLLINEAR, _SINGULAR, _DETERMINED, _LACKS, _NO_RESIDUAL = 1, 2, 3, 5, 6
+_COLLINEAR, _SINGULAR, _DETERMINED, _LACKS, _NO_RESIDUAL, _NO_RESAMPLE = 1, 2, 3, 5, 6, 7
 _LEAVE_OUT = "Leave out that visit with ", Option("columns"), "."
 
 
@@ -85,6 +85,11 @@ class _Diagnosis:
             return DataError(TOO_LARGE)
         if status == _LACKS:
             return self._lacking()
+        if status == _NO_RESAMPLE:
+            return TooFewRowsError(
+                "The model fits the data, but not 100 resamples of them in a row. Use fewer visits "
+                "or covariates, or a simpler structure."
+            )
         if status == _NO_RESIDUAL:
             return TooFewRowsError(
                 "The analysis of covariance has no estimate, or no residual: among the subjects "

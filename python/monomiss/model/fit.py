@@ -1,7 +1,7 @@
 """The one fit. It takes a batch, and alone chooses between the closed form and iteration."""
 
 import functools
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,10 +16,10 @@ from monomiss.engine.request import Contrasts, Factors, Invariance, Request
 from monomiss.errors import DataError, Option
 from monomiss.model.diagnosis import check_left_out, explain
 from monomiss.model.fallback import first_that_fits, replace_sets
+from monomiss.model.imputation import Imputation, imputed
 from monomiss.model.means import means_from
 from monomiss.model.model import SANDWICHES, Model
-from monomiss.model.strategies import Imputation
-from monomiss.model.sums import require_changes, summed
+from monomiss.model.strategies import COMPARATORS
 from monomiss.model.terms import finish, with_products
 from monomiss.report.values import counted
 
@@ -39,7 +39,8 @@ class Functions(NamedTuple):
     joint: bool = False
     """They gain the "joint" variances of cpp/model/model.hpp."""
     sums: FloatArray | None = None
-    """Rows of weights on the flattened functions. The factors are then those of these sums."""
+    """Rows of weights on the flattened functions. The factors are then those of these sums,
+    which need iteration."""
 
     @property
     def size(self) -> int:
@@ -47,8 +48,7 @@ class Functions(NamedTuple):
 
     def workspace(self, model: Model) -> int:
         """The bytes for the joint variances of one data set."""
-        cells = (2 + model.layout.parameters) * (len(self.of) * len(self.weights)) ** 2
-        return 32 * cells * (self.joint or self.sums is not None)
+        return 32 * (2 + model.layout.parameters) * self.size**2 * self.joint
 
     @staticmethod
     def of_cells(cells: FloatArray, with_fit: bool = False, joint: bool = False) -> "Functions":
@@ -62,11 +62,6 @@ Wanted: TypeAlias = Functions | Imputation | Request
 
 def fit_request(model: Model, wanted: Wanted, metadata: Metadata) -> Request:
     """Its factors are those of the fit. Iteration adds an "outcome"."""
-    if isinstance(wanted, Functions) and wanted.sums is not None:
-        if not model.between_within:
-            require_changes(model.adjustment)
-        joint = fit_request(model, wanted._replace(joint=True, sums=None), metadata)
-        return joint._replace(solve=functools.partial(_summed, model, wanted, joint))
     if model.n_visits == 1 and model.structure != "us":
         raise DataError(
             Option("structure", model.structure),
@@ -83,6 +78,7 @@ def fit_request(model: Model, wanted: Wanted, metadata: Metadata) -> Request:
         and model.is_regressions
         and model.adjustment not in SANDWICHES
         and wanted.of.ndim == 2
+        and wanted.sums is None
         and metadata.design.observed.all()
     ):
         closed = _closed_request(model, wanted, metadata)
@@ -94,22 +90,11 @@ def fit_request(model: Model, wanted: Wanted, metadata: Metadata) -> Request:
     return Request(solve=solve, needs_rows=True, seconds=_seconds(model, wanted, metadata))
 
 
-def _summed(model: Model, wanted: Functions, joint: Request, chunk: Chunk) -> Factors:
-    assert wanted.sums is not None
-    factors = summed(joint, wanted.sums, chunk)
-    finish(model, wanted.of, wanted.weights, factors, chunk.alone, wanted.sums)
-    return factors
-
-
 def _seconds(model: Model, wanted: Wanted, metadata: Metadata) -> float:
     """A rough time for one data set of a batch."""
     size, rows = model.layout.coefficients, sum(metadata.design.n_rows)
     fitting = 1e-9 * model.n_entries * (size**3 + model.n_entries * size**2 + 1000)
-    if not isinstance(wanted, Imputation):
-        return fitting
-    if wanted.comparator >= 0:
-        return 0.0
-    return rows * (2e-9 * model.n_entries if model.is_regressions else fitting / 4)
+    return wanted.seconds(model, rows, fitting) if isinstance(wanted, Imputation) else fitting
 
 
 def _solve(
@@ -128,12 +113,11 @@ def _solve(
                 _iterate_without_a_mean(model, wanted, factors, chunk)
         return factors
     if isinstance(wanted, Imputation):
-        if wanted.comparator < 0 and (chunk.has_gaps or not model.is_regressions):
+        if wanted.strategy not in COMPARATORS and (chunk.has_gaps or not model.is_regressions):
             _require_room(model, LANES, 0)
-        data: Any = (
-            with_products(model, chunk.subjects()) if wanted.comparator < 0 else chunk.sums()
+        return _factors(
+            model, imputed(model, wanted, chunk, _seconds(model, wanted, chunk.metadata)), chunk
         )
-        return _by_core(core.impute, model, chunk, data, wanted, model.is_regressions)
     if isinstance(wanted, Request):
         groups = np.eye(1 if model.one_mean else model.n_groups, model.n_groups)
         functions = Functions(groups, np.eye(model.n_visits), joint=True)
@@ -145,11 +129,16 @@ def _iterate(model: Model, wanted: Functions, chunk: Chunk, needs_all: bool) -> 
     _require_room(model, 1 if chunk.alone else LANES, len(wanted.of) * len(wanted.weights))
     contrasts = _contrasts(model, wanted.of, wanted.weights)
     data = with_products(model, chunk.subjects()) if model.needs_rows else chunk.sums()
-    factors = _by_core(core.iterate, model, chunk, data, contrasts, wanted.joint)
+    limits = chunk.alone, memory_budget(), chunk.stop
+    sums = np.empty(0) if wanted.sums is None else wanted.sums
+    values = core.iterate(model.layout, data, contrasts, sums, wanted.joint, *limits)
+    factors = _factors(model, values, chunk)
+    if chunk.alone and factors.sound is not None:
+        raise explain(model, chunk.metadata, data, factors["outcome"][:, 0])
     if chunk.alone and factors["sizes"][1, 0] < model.layout.coefficients:
         lacking = needs_all and bool(np.isnan(factors["contrasts"][0]).any())
         check_left_out(model, chunk.metadata, data, int(factors["sizes"][1, 0]), lacking)
-    finish(model, wanted.of, wanted.weights, factors, chunk.alone)
+    finish(model, wanted.of, wanted.weights, factors, chunk.alone, wanted.sums)
     return factors
 
 
@@ -224,11 +213,8 @@ def _require_room(model: Model, lanes: int, functions: int) -> None:
         require_memory(n_bytes, what, "Use fewer visits, groups or covariates.")
 
 
-def _by_core(kernel: Any, model: Model, chunk: Chunk, data: Any, *arguments: Any) -> Factors:
-    values = kernel(model.layout, data, *arguments, chunk.alone, memory_budget(), chunk.stop)
+def _factors(model: Model, values: dict[str, FloatArray], chunk: Chunk) -> Factors:
     failed = values["outcome"][0] != 0
-    if chunk.alone and failed[0]:
-        raise explain(model, chunk.metadata, data, values["outcome"][:, 0])
-    values["counts"] = values["counts"][:, len(model.layout.products) :]  # covariates count alike
+    values["counts"] = values["counts"][:, -len(model.constant) - model.n_visits :]  # no products
     designs = Designs(tuple(range(1, values["counts"].shape[1] + 1)), values["counts"])
     return Factors(designs, values, chunk.are_real, ~failed if failed.any() else None)

@@ -81,7 +81,7 @@ def tipping_point(
     ax.set_xlabel(canvas.literal(f"Delta for those who leave {names[g]}", 50), wrap=True)
     ax.set_ylabel(canvas.literal(f"Delta for those who leave {names[control]}", 30))
     line = f"the line is p = {alpha:g}" if tips else "there is no tipping point in this range"
-    canvas.title(ax, f"{names[g]} − {names[control]} under {result.strategy}: {line}")
+    canvas.title(ax, f"{names[g]} − {names[control]} under {result._strategy}: {line}")
     return ax
 
 

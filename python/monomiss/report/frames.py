@@ -12,7 +12,7 @@ _LIBRARIES = {"pandas": "pandas", "polars": "polars", "arrow": "pyarrow", "pyarr
 def frame_of(columns: dict[str, Any], backend: str) -> Any:
     """A list whose items are not all numbers, or all of one kind, becomes text."""
     library: Any = _LIBRARIES[one_of(backend, "backend", tuple(_LIBRARIES))]
-    data = {name: _alike(v) if isinstance(v, list) else v for name, v in columns.items()}
+    data = {name: alike(v) if isinstance(v, list) else v for name, v in columns.items()}
     try:
         return nw.from_dict(data, backend=library).to_native()
     except ImportError as error:
@@ -21,7 +21,7 @@ def frame_of(columns: dict[str, Any], backend: str) -> Any:
         ) from error
 
 
-def _alike(values: list[Any]) -> list[Any]:
+def alike(values: list[Any]) -> list[Any]:
     kinds = {type(value) for value in values if value is not None}
     if kinds == {int, float}:
         return [value if value is None else float(value) for value in values]

@@ -48,6 +48,8 @@ def read(
     varying: str | Iterable[str] | None = None,
     categorical: str | Iterable[str] | None = None,
     where: Mapping[str, Any] | None = None,
+    event: str | None = None,
+    reason: str | None = None,
     gaps: str = "raise",
     missing: float | str | Iterable[float | str] | Mapping[Any, Any] | None = None,
     encoding: str | None = None,
@@ -68,7 +70,7 @@ def read(
     columns : list, optional
         In a wide table, the variables: by default every column that no other argument names, if
         all look like measurements. In a long table, the times to use, in order: by default all.
-    group, subject, time, value, baseline, covariates, varying, where, gaps : optional
+    group, subject, time, value, baseline, covariates, varying, where, event, reason, gaps
         As for `Sample.from_frame` and `Sample.from_long`.
     categorical : str or list of str, optional
         The covariates whose numbers stand for categories, such as site codes; or any column of

@@ -8,6 +8,7 @@ import numpy as np
 from monomiss._limits import MOST_VARIABLES, require_at_most
 from monomiss._types import BoolArray, FloatArray
 from monomiss.data.frames.columns import frame_columns
+from monomiss.data.frames.events import with_events
 from monomiss.data.frames.labels import Category, listing, show
 from monomiss.data.frames.observations import choose_rows, lost_subjects, refuse_derived
 from monomiss.data.frames.roles import Roles
@@ -53,11 +54,12 @@ def long_table(source: Input) -> Table:
     table = subjects.table(variables, varying)
     blank, unchosen = _left_out(source, times.levels, empty, before)
     lost = lost_subjects(source, met) if met else 0
-    return table._replace(
+    table = table._replace(
         has_baseline="baseline" in column,
         column_codes=times.numbers(variables),
         left_out=LeftOut(blank, unchosen, table.left_out.groups, lost),
     )
+    return with_events(table, subjects)
 
 
 def _left_out(

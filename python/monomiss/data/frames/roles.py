@@ -26,6 +26,8 @@ class Roles:
     covariates: Any = None
     categorical: Any = None
     varying: Any = None
+    event: Hashable = None
+    reason: Hashable = None
 
     def __post_init__(self) -> None:
         self.covariates = [] if self.covariates is None else _ordered(self.covariates, "covariates")
@@ -56,7 +58,7 @@ class Roles:
 
     def by_keyword(self) -> list[tuple[str, Any]]:
         """Each column that has a part in the sample, after the keyword that names it."""
-        single = ("subject", "time", "value", "group", "baseline")
+        single = ("subject", "time", "value", "group", "baseline", "event", "reason")
         pairs = [(role, name) for role in single if (name := getattr(self, role)) is not None]
         pairs += [("columns", name) for name in (not self.is_long and self.columns) or ()]
         pairs += [("covariates", name) for name in self.covariates]

@@ -33,6 +33,7 @@ class Subjects:
         self.owners = everyone if self.identities is None else self.identities.codes
         self.rows = everyone if self.identities is None else self.identities.first_rows()
         self.seen = np.ones(len(self.rows), bool)  # nothing is asked of those without a value
+        self.order = self.rows[:0]  # of the subjects in the table, through its groups
 
     def labels(self, subjects: IntArray) -> Any:
         if self.identities is None:
@@ -93,7 +94,8 @@ class Subjects:
             others = [x for x in source.glance(named).sorted().levels if find(x) is None]
         require_shape(len(groups.levels), len(values))
         ends = np.cumsum(np.bincount(groups.codes + 1))
-        members = np.split(np.argsort(groups.codes.astype(np.int16), kind="stable"), ends)[1:-1]
+        order = np.argsort(groups.codes.astype(np.int16), kind="stable")
+        members, self.order = np.split(order, ends)[1:-1], order[ends[0] :]
         followed = ~np.logical_and.reduce(absent[1:] or absent)
         found = [self._covariate(column, followed) for column in source.of("covariates")]
         found += varying

@@ -8,6 +8,7 @@ import numpy as np
 from monomiss._limits import require_shape
 from monomiss._types import FloatArray
 from monomiss.data.frames.columns import frame_columns
+from monomiss.data.frames.events import with_events
 from monomiss.data.frames.identifiers import suspicion
 from monomiss.data.frames.labels import listing, show
 from monomiss.data.frames.observations import choose_rows, refuse_derived
@@ -65,7 +66,8 @@ def wide_table(source: Input, sets_order: bool = True) -> Table:
     if sets_order:
         source.notes += check_order(list(variables), stated=bool(stated))
     refuse_derived(source, ~np.logical_and.reduce(list(map(np.isnan, variables.values()))))
-    return Subjects(source).table(variables)
+    subjects = Subjects(source)
+    return with_events(subjects.table(variables), subjects)
 
 
 def _all_variables(source: Input) -> dict[int, FloatArray]:
