@@ -13,7 +13,8 @@ COV = [[64, 40], [40, 64]]
 
 def test_every_hypothesis_has_a_name():
     public = {h for h in vars(mm).values() if isinstance(h, type) and issubclass(h, mm.Hypothesis)}
-    assert {kind.hypothesis for kind in KINDS.values()} == public - {mm.Hypothesis, mm.CustomTest}
+    in_python_only = {mm.Hypothesis, mm.CustomTest, mm.CustomEstimate}
+    assert {kind.hypothesis for kind in KINDS.values()} == public - in_python_only
 
 
 @pytest.mark.parametrize(

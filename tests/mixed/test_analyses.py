@@ -86,7 +86,7 @@ def test_comparators_are_a_plain_regression(strategy, gaps):
     result = mm.sensitivity(sample_of(frame, ["age"]), delta=0.7, **options)
     expected, df = regression(0.7)
     assert_allclose(numbers(result), expected, rtol=1e-9)
-    assert (result.df, result.variance) == (df, "ancova")
+    assert (set(result.df), result.variance) == ({df}, "ancova")
     assert f"{df + 5} of 83" in str(result)
     if strategy != "completers":
         assert_allclose(regression(result.tipping_point()[0])[0][2][0], 0.05, rtol=1e-7)

@@ -21,19 +21,21 @@ from reference.events import (
     trial_with_events,
 )
 
+SEPARATE = {"covariance": "separate", "constant": ["age", "y0"]}
+
 
 @pytest.mark.parametrize(
     ("strategy", "keywords"),
     [
         (BY_REASON, {}),
-        (BY_REASON, {"covariance": "separate", "constant": ["age", "y0"]}),
-        (BY_REASON, {"covariance": "separate", "variance": "information-anchored"}),
+        (BY_REASON, SEPARATE),
+        (BY_REASON, {**SEPARATE, "variance": "information-anchored"}),
         (
             {
                 **BY_REASON,
-                "harm": "mar",
+                "harm": "retrieved-dropout",
                 "no effect": "retrieved-dropout",
-                None: "retrieved-dropout",
+                None: "mar",
             },
             {},
         ),

@@ -132,8 +132,8 @@ def test_a_subject_that_the_fit_needs_is_explained():
     ("options", "message"),
     [
         ({"strategy": "j2r"}, "jump-to-reference"),
-        ({"variance": "rubin"}, "jackknife"),
-        ({"delta": [1, 2]}, "mapping"),
+        ({"variance": "bootstrap"}, "jackknife"),
+        ({"delta": [1, 2]}, "map each group"),
         ({"delta": {"x": 1}}, "no group 'x'"),
         ({"at": "y0", "given": 1}, "not one of the visits"),
     ],

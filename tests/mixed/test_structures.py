@@ -29,7 +29,7 @@ def recorded_trial():
 
 
 @pytest.mark.parametrize(
-    ("case", "rows"), R.groupby(["structure", "covariance", "errors"]), ids=str
+    ("case", "rows"), list(R.groupby(["structure", "covariance", "errors"])), ids=str
 )
 def test_against_rs_mmrm(case, rows):
     structure, covariance, errors = case
@@ -61,6 +61,16 @@ def test_a_sandwich_on_one_visit_is_that_of_least_squares():
     for variance, kind in zip(SANDWICHES, ["HC0", "HC2", "HC3"], strict=True):
         expected = smf.ols("y3 ~ arm + age", frame).fit(cov_type=kind).bse["arm"]
         assert_allclose(mm.mmrm(sample, variance=variance).differences.standard_error, expected)
+
+
+@pytest.mark.parametrize("variance", ["empirical", "bias-reduced"])
+def test_a_sandwich_serves_any_combination(variance):
+    effects = mm.mmrm(recorded_trial(), structure="ar1h", variance=variance).differences
+    weights = np.array([[[1, 0, 0, 0], [0, 0, 0, -1]], [[0, 2, 0, 0], [0, 0, 0, 0]]])
+    found, flat = effects.combine(weights), weights.reshape(2, -1)
+    assert_allclose(found.estimate, flat @ effects.estimate.ravel())
+    assert_allclose(found.standard_error**2, np.diag(flat @ effects.cov @ flat.T))
+    assert_allclose(found.df[1], effects.df[0, 1])
 
 
 def test_a_site_of_one_leaves_a_sandwich_as_it_was():

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import monomiss as mm
-from monomiss.cli.parser import NameRows, Names, Numbers, UsageError, count, number, whole
+from monomiss.cli.parser import NameRows, Names, Numbers, Repeated, UsageError, count, number, whole
 from monomiss.cli.shapes import matrix, vector
 from monomiss.data.axis import Axis, Labels
+from monomiss.data.frames.roles import as_list
 from monomiss.mixed.dropout import VARIANCES
 from monomiss.mixed.keywords import DFS
 from monomiss.model.model import SANDWICHES
@@ -159,7 +160,7 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "strategy": (
         "--strategy",
         {
-            "action": "append",
+            "action": Repeated,
             "metavar": "[REASON=]NAME",
             "help": f"what is assumed of those who leave: {', '.join([*STRATEGIES, *COMPARATORS])}"
             "; or repeat it as REASON=NAME, with =NAME for a blank reason",
@@ -310,7 +311,7 @@ def keywords_of(
         constant = given["constant"]
         given["constant"] = [x if known.find(x) is not None else visits.typed(x) for x in constant]
     if "strategy" in given:
-        given["strategy"] = _strategy(given["strategy"])
+        given["strategy"] = _strategy(as_list(given["strategy"]))
     if "delta" in given:
         given["delta"] = _delta(given["delta"], groups)
     if "mean" in given:

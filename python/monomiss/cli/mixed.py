@@ -47,7 +47,7 @@ def register(commands: Choices) -> None:
         ),
     )
     flags = parser.add_argument_group("the model")
-    add_flags(flags, _SENSITIVITY, variance="jackknife")
+    add_flags(flags, _SENSITIVITY, strategy="jump-to-reference", variance="jackknife")
     add_data(parser)
     answer_with(parser, _run_sensitivity)
 

@@ -93,6 +93,14 @@ class _List(argparse.Action):
         return earlier + items
 
 
+class Repeated(argparse.Action):
+    """Collects each use in a list, which replaces the default."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
+        earlier = getattr(namespace, self.dest)
+        setattr(namespace, self.dest, [*(earlier if isinstance(earlier, list) else ()), values])
+
+
 class Names(_List):
     """A name may hold spaces and, inside double quotes, commas."""
 
