@@ -52,7 +52,8 @@ from monomiss.mixed.effects import Effects, JointTest
 from monomiss.mixed.impute import Imputations, impute, pool
 from monomiss.mixed.mmrm import mmrm
 from monomiss.mixed.result import MmrmResult
-from monomiss.mixed.sensitivity import SensitivityResult, sensitivity
+from monomiss.mixed.sensitivity import sensitivity
+from monomiss.mixed.sensitivity_result import SensitivityResult
 from monomiss.mixed.table import VisitTable
 from monomiss.results.difference import DifferenceResult
 from monomiss.results.estimate import EstimateResult

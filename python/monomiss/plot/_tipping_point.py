@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from monomiss._arguments import finite_array, probability
 from monomiss._types import FloatArray
 from monomiss.errors import DataError, Option
-from monomiss.mixed.sensitivity import SensitivityResult
+from monomiss.mixed.sensitivity_result import SensitivityResult
 from monomiss.plot import _canvas as canvas
 from monomiss.report.values import listed
 
