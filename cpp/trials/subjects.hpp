@@ -76,7 +76,10 @@ class Subjects {
   // From natural log-odds to those of base 2. Null gives none.
   static std::vector<float> in_twos(const double* values, Index n) {
     constexpr double kLogTwo = 0.6931471805599453094;
-    std::vector<float> twos(values == nullptr ? 0 : n);
+    if (values == nullptr) {
+      return {};
+    }
+    std::vector<float> twos(n);
     for (std::size_t i = 0; i < twos.size(); ++i) {
       twos[i] = static_cast<float>(std::clamp(values[i] / kLogTwo, -1e30, 1e30));
     }

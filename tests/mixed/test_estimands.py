@@ -113,6 +113,56 @@ def test_an_event_at_a_visit_that_was_left_out_counts_from_the_next():
     assert "Events at 24, which was left out, count from 104" in " ".join(str(found).split())
 
 
+@pytest.mark.parametrize("kept", [["y0", "y1", "y3"], ["y0", "y1", "y2"]])
+def test_so_it_does_in_a_wide_table(kept):
+    frame = trial_with_events()
+    moved = frame.assign(event=frame.event.replace({"y2": "y3"} if "y3" in kept else {"y3": None}))
+    found, expected = (
+        mm.sensitivity(
+            mm.Sample.from_frame(x[x.y2.notna()], kept, "arm", "keep", event="event"), control=0
+        )
+        for x in (frame, moved)
+    )
+    assert_allclose(found.estimate, expected.estimate)
+
+
+def test_a_visit_that_was_left_out_must_have_a_known_place():
+    long = renamed(trial_with_events()).replace({"week": {24: "interim"}, "event": {24: "interim"}})
+    long = long.assign(
+        week=long.week.astype(str), event=long.event.astype("string").str.removesuffix(".0")
+    )
+    with pytest.raises(mm.DataError, match="'interim', which was left out, and whose place"):
+        mm.Sample.from_long(long, **LONG, columns=["12", "104"])
+
+
+@pytest.mark.parametrize("is_file", [False, True])
+def test_an_event_only_in_rows_that_where_leaves_out_is_warned_of(is_file, tmp_path):
+    long, where = renamed(trial_with_events()), {"week": [12, 104]}
+    long = long.assign(event=long.event.where(long.event == long.week))
+    long.to_csv(tmp_path / "a.csv", index=False)
+    read, source = (mm.read, tmp_path / "a.csv") if is_file else (mm.Sample.from_long, long)
+    with pytest.warns(
+        mm.InputWarning, match=f"event of {(long.event == 24).sum()} subjects stands"
+    ):
+        read(source, **LONG, where=where)
+
+
+def test_a_flag_is_not_taken_for_a_visit():
+    frame = trial_with_events()
+    frame = frame.rename(columns=dict(zip(VISITS, range(4), strict=True)))
+    read = functools.partial(mm.Sample.from_frame, columns=range(4), gaps="keep", event="event")
+    with pytest.raises(mm.DataError, match="is not one of the visits"):
+        read(frame.assign(event=frame.event.notna()))
+    with pytest.warns(mm.InputWarning, match="not as flags"):
+        read(frame.assign(event=1 * frame.event.notna()))
+
+
+def test_deltas_that_miss_the_analysed_visit_are_reported_as_given():
+    result = mm.sensitivity(sample_of(trial_with_events()), given=1, control=1, delta=[1, 2, 0])
+    assert result.to_dict()["delta_by_visit"] == [[1, 2, 0], [0, 0, 0], [1, 2, 0]]
+    assert "the same at all of them" in " ".join(str(result).split())
+
+
 @pytest.mark.parametrize("variance", ["jackknife", "rubin"])
 def test_blank_events_and_one_strategy_for_every_reason_are_plain_dropout(variance):
     frame = trial_with_events().assign(event=None)
@@ -190,6 +240,7 @@ def test_a_subject_who_is_left_out_takes_its_event_along():
         ({"strategy": {"harm": "mar", None: "mar"}}, "nothing for 'moved' and 'no effect'"),
         ({"strategy": {k: x for k, x in BY_REASON.items() if k}}, "a blank reason"),
         ({"strategy": {**BY_REASON, "harm": "locf"}}, "cannot be given for a reason"),
+        ({"strategy": pd.Series(BY_REASON)}, "strategy must be"),
         ({"strategy": {}}, "strategy must be"),
         ({"strategy": "last-mean-carried-forward"}, "no mean to hold.*'y1'"),
         ({"strategy": "locf", "covariance": "separate"}, "does not apply"),
@@ -232,5 +283,5 @@ def test_what_needs_events_or_reasons_says_so():
 def test_a_fit_that_events_leave_without_a_visit_is_explained():
     frame = trial_with_events()
     frame.loc[frame.arm == 2, "event"] = "y3"
-    with pytest.raises(mm.DataError, match=r"from an event on\. No subject of group 2 .* 'y3'"):
+    with pytest.raises(mm.DataError, match=r"^No subject of group 2 .* 'y3'.*from an event on"):
         mm.sensitivity(sample_of(frame), **MODEL)

@@ -154,6 +154,8 @@ def test_pool_on_numbers_small_enough_to_check():
         (([1], [1]), "at least two imputations"),
         (([1, 2], [1, 1, 1]), "of one shape"),
         (([1, np.nan], [1, 1]), "Imputation 1 lacks"),
+        ((np.ma.masked_equal([1, 99], 99), [1, 1]), "Imputation 1 lacks"),
+        ((pd.DataFrame(np.eye(2)), pd.DataFrame(np.ones((2, 2)))[[1, 0]]), "columns differ"),
         (([1, 2], [1, -1]), "Imputation 1 lacks"),
         (([1, 2], [1, 1], 0), "df must be positive"),
         (([1, 2], [1, 1], [5, 5]), "df one number"),

@@ -87,7 +87,9 @@ class Imputations(Printable):
         for each in sample._metadata.covariates:
             own, first = covariates[:, first : first + each.width], first + each.width
             codes = np.nan_to_num(own @ np.arange(1, 1 + each.width)).astype(np.int64)
-            name = f"{each.name}{'_' * (each.name in _OWN_COLUMNS)}"
+            name = str(each.name)
+            while name in _OWN_COLUMNS or name in of_subjects:
+                name += "_"
             of_subjects[name] = _array(each.levels)[codes] if each.levels else own[:, 0]
         spread = {k: np.tile(_array(x)[self._used].repeat(p), n) for k, x in of_subjects.items()}
         return {
@@ -153,7 +155,7 @@ def impute(
         formula=formula,
         structure=structure,
         covariance=covariance,
-        strategy=strategy or "",
+        strategy="" if strategy is None else strategy,
         delta=delta,
         variance="rubin",
         rng=rng,
@@ -178,6 +180,10 @@ def impute(
     )
 
 
+def _unmasked(values: Any) -> FloatArray:
+    return np.asarray(np.ma.filled(np.ma.asarray(values, float), np.nan))
+
+
 def pool(estimates: ArrayLike, standard_errors: ArrayLike, df: ArrayLike = np.inf) -> Effects:
     """Combine the analyses of several imputations by Rubin's rules.
 
@@ -199,8 +205,10 @@ def pool(estimates: ArrayLike, standard_errors: ArrayLike, df: ArrayLike = np.in
     >>> print(f"{pooled.estimate:.1f} {pooled.standard_error:.3f} {pooled.df:.0f}")
     2.0 2.309 32
     """
+    if len({tuple(x.columns) for x in (estimates, standard_errors) if hasattr(x, "columns")}) > 1:
+        raise DataError("The two frames' columns differ. Give both the same ones, in one order.")
     try:
-        values, errors, complete = (np.asarray(x, float) for x in (estimates, standard_errors, df))
+        values, errors, complete = map(_unmasked, (estimates, standard_errors, df))
         complete = np.broadcast_to(complete, values.shape[1:])
     except (TypeError, ValueError):
         raise DataError(

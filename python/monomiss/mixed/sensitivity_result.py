@@ -53,8 +53,8 @@ class SensitivityResult(Printable):
     _control: int
     _compared: str
     _deltas: FloatArray
-    """(groups,): the sizes that multiply `_shapes`."""
-    _shapes: FloatArray
+    """(groups,): their sizes, as in deltas.sizes_and_shapes."""
+    _by_visit: FloatArray
     """(groups, visits)"""
     _own_deltas: bool
     """Whether they were given group by group."""
@@ -133,7 +133,7 @@ class SensitivityResult(Printable):
 
         If `delta` was a mapping, only that of the group which is compared moves. Deltas by visit
         keep their proportions, and the value is that of the last visit which is analysed and whose
-        delta is not 0. Where no delta
+        delta is not 0; if there is none, all the visits get the same. Where no delta
         changes the conclusion, the value is NaN, and a warning says so.
         """
         points = self._tipping_points(probability(alpha, "alpha"))
@@ -160,7 +160,7 @@ class SensitivityResult(Printable):
             "compared": self.groups,
             "delta": self._deltas,
             "tipping_point_moves": "compared group" if self._own_deltas else "all but the control",
-            "delta_by_visit": self._deltas[:, None] * self._shapes,
+            "delta_by_visit": self._by_visit,
             "df": self.df,
             "n_imputations": self.n_imputations,
             "n_redrawn": self.n_redrawn,
@@ -251,8 +251,11 @@ class SensitivityResult(Printable):
             rows.append([label, with_error(value, error), interval, probability_text(pvalue), tips])
         header = ["Groups", "Difference (SE)", "95% interval", "p-value", "Tipping point"]
         tipping = f"the delta at which p is 0.05, added after dropout {self._moved}"
-        if (self._shapes != 1).any():
+        uneven = np.ptp(self._by_visit, axis=1) > 0
+        if uneven[self._deltas != 0].any():
             tipping += ", at the last visit that has one; the other visits' keep their proportions"
+        if uneven[self._deltas == 0].any():
+            tipping += "; where no analysed visit has a delta, it is the same at all of them"
         fields = self._account.words | {"Tipping point": tipping}
         if self.n_imputations:
             errors = {k: listed(number(x, 2) for x in v) for k, v in self.monte_carlo_error.items()}

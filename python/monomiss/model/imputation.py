@@ -22,7 +22,7 @@ from monomiss.model.terms import with_products
 Outputs = dict[str, FloatArray]
 
 _BLOCK = 128  # imputations, whose sums are joined in order so that threads change no digit
-_COLLINEAR = 1
+_COLLINEAR, _LACKS_COVARIATE = 1, 5  # of cpp/model/model.hpp
 
 
 class Imputation(NamedTuple):
@@ -129,7 +129,9 @@ def _explained(
     for g, x in enumerate(arrays):
         x[:, -model.n_visits :][unused[assignment.groups == g]] = np.nan
     error = explain(model, chunk.metadata, data._replace(arrays=arrays), outcome)
-    return type(error)("The fit leaves out the values from an event on. ", *error._phrases)
+    if outcome[0] == _LACKS_COVARIATE:
+        return error
+    return type(error)(*error._phrases, " The fit leaves out the values from an event on.")
 
 
 class _Blocks:

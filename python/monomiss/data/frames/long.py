@@ -52,20 +52,21 @@ def long_table(source: Input) -> Table:
     before = int("baseline" in column)
     varying = [varying_covariate(subjects, j, times, before) for j in source.of("varying")]
     table = subjects.table(variables, varying)
-    blank, unchosen = _left_out(source, times.levels, empty, before)
+    (blank, unchosen), is_ordered = _left_out(source, times.levels, empty, before)
     lost = lost_subjects(source, met) if met else 0
     table = table._replace(
         has_baseline="baseline" in column,
         column_codes=times.numbers(variables),
         left_out=LeftOut(blank, unchosen, table.left_out.groups, lost),
     )
-    return with_events(table, subjects)
+    return with_events(table, subjects, dict(blank + unchosen) if is_ordered else {})
 
 
 def _left_out(
     source: Input, kept: list[Any], empty: list[Any], before: int
-) -> list[tuple[tuple[Hashable, int], ...]]:
-    """The times without values, then those not chosen, each with its place among the variables."""
+) -> tuple[list[tuple[tuple[Hashable, int], ...]], bool]:
+    """The times without values, then those not chosen, each with its place among the variables;
+    and whether the order of all the times is known."""
     every = source.glance(source.column["time"]).relabel(_without_arm).sorted()
     own, blank = ([source.key(_without_arm(x)) for x in labels] for labels in (kept, empty))
     valued = set(map(source.key, every.without_unused().levels)).difference(blank)
@@ -80,7 +81,7 @@ def _left_out(
                 later = (len(every.levels) < 99 and time_order([x, label]) == [1, 0] for x in kept)
             place = next((i for i, is_later in enumerate(later) if is_later), len(kept))
             placed[key in valued].append((label, before + place))
-    return [tuple(sorted(each, key=lambda pair: pair[1])) for each in placed]
+    return [tuple(sorted(each, key=lambda pair: pair[1])) for each in placed], bool(rank)
 
 
 def _without_arm(label: Any) -> Any:
