@@ -33,7 +33,9 @@ include_directories(cpp)
 # Without contraction into FMA, every CPU level simulates the same bits.
 add_compile_options(-ffp-contract=off -fno-math-errno -Wall -Wextra -Wshadow)
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
-  add_compile_options(-Wno-maybe-uninitialized)  # false alarms in GCC 12's own AVX-512 headers
+  # False alarms in GCC 12's own AVX-512 headers, the second through Eigen's products.
+  add_compile_options(-Wno-maybe-uninitialized)
+  set_source_files_properties(cpp/model/dense.cpp PROPERTIES COMPILE_OPTIONS -Wno-uninitialized)
 endif()
 if(MONOMISS_WERROR)
   add_compile_options(-Werror)
