@@ -1,6 +1,5 @@
 """What each analysis of a trial costs in a simulation, beside the plain mixed model."""
 
-import dataclasses
 import functools
 
 import numpy as np
@@ -13,20 +12,22 @@ from speed.trials import COV, INTERCEPT, NUMPY, SLOPE, Trial
 
 PLAIN = "our `Difference(given=1)`"
 JUMP = {"strategy": "jump-to-reference", "control": 0}
-RUBIN = {"variance": "rubin", "n_imputations": 50}
+RUBIN = {"strategy": "mar", "variance": "rubin", "n_imputations": 50}
 JUMP_WORK = "`power` of jump to reference with the jackknife, 2 x 100 subjects"
 
 
 def replicates(n, skip=0.0, **keywords):
     h, settings = mm.Difference(given=1, **keywords), Trial().settings
     if skip:
-        settings["design"] = dataclasses.replace(settings["design"], skip=skip)
+        settings["design"] = mm.RandomDesign(
+            [100] * 2, intercept=[INTERCEPT] * 4, on_last=SLOPE, skip=skip
+        )
     return Side(lambda: mm.power(h, **settings, n=n, rng=1, workers=1).value, n)
 
 
 def analyses():
     def similar(ours, plain):
-        assert abs(ours - plain) < 0.3  # they test one effect, each in its own way
+        assert abs(ours - plain) < 0.2  # they test one effect, each in its own way
 
     cases = [
         ('`strategy="locf"`', 1.5, replicates(100_000, strategy="locf")),
@@ -35,7 +36,7 @@ def analyses():
         ('`covariance="separate"`', 20, replicates(10_000, covariance="separate")),
         ('`structure="toeph"`', 20, replicates(10_000, structure="toeph")),
         ("`RandomDesign(skip=0.05)`", 25, replicates(10_000, skip=0.05)),
-        ("Multiple imputation, 50 times", 60, replicates(2000, **JUMP, **RUBIN)),
+        ('50 imputations under `"mar"`', 60, replicates(2000, **RUBIN)),
     ]
     for work, cost, ours in cases:
         yield Race(work, PLAIN, 1 / cost, ours, replicates(100_000), similar)
