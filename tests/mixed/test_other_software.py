@@ -163,7 +163,7 @@ def test_rbmi_with_events(data_dir, row):
     ],
 )
 def test_sas_with_10000_imputations(data_dir, strategy, estimate, error):
-    """SAS draws its parameters by MCMC, whose spread is a little wider than the bootstrap's."""
+    """SAS draws its parameters in another way, and its errors are 0.2% to 0.4% larger."""
     rubin = {"variance": "rubin", "n_imputations": 10_000, "rng": 1}
     found = mm.sensitivity(
         read(data_dir, "antidepressant"), control="PLACEBO", strategy=strategy, **rubin
