@@ -139,6 +139,7 @@ def test_interrupt(shell, trial, monkeypatch):
     assert "Interrupted" in shell.error(f"describe {WIDE}", code=130)
 
 
+@pytest.mark.processes
 def test_closed_pipe(trial):
     reader, writer = os.pipe()
     os.close(reader)
@@ -148,6 +149,7 @@ def test_closed_pipe(trial):
     assert (done.returncode, done.stderr) == (141, b"")
 
 
+@pytest.mark.processes
 def test_labels_that_the_terminal_cannot_show(trial):
     trial.replace("low", "低").to_csv("trial.csv", index=False)
     command = [sys.executable, "-m", "monomiss", "describe", *WIDE.split()]

@@ -326,6 +326,7 @@ def test_a_sample_comes_from_a_frame(frame):
     assert sample.design == mm.Design(blocks=(1, 1), counts=[(1, 1), (2, 0)])
 
 
+@pytest.mark.processes
 @pytest.mark.parametrize(
     ("library", "build"), [("pandas", "DataFrame"), ("polars", "DataFrame"), ("pyarrow", "table")]
 )

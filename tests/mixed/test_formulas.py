@@ -200,6 +200,7 @@ def test_a_covariate_that_is_not_named_may_repeat_a_visit():
     assert_allclose(numbers(found.means), numbers(plain.means), rtol=1e-7)
 
 
+@pytest.mark.processes
 def test_only_a_formula_imports_the_parser():
     code = (
         "import sys, numpy, monomiss as mm\n"
