@@ -14,8 +14,9 @@ from monomiss._arguments import one_of
 from monomiss.errors import DataError
 from monomiss.plot import _canvas as canvas
 from monomiss.report.values import listed
+from monomiss.simulation.entry import Entry, shown
 from monomiss.simulation.simulate import MEASURES
-from monomiss.simulation.table import Entry, Study, shown
+from monomiss.simulation.table import Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,7 +7,9 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
-_WIDTH = 88
+from monomiss.report.columns import Column, Columns
+
+WIDTH = 88
 _MOST_ROWS = 30
 _MOST_COLUMNS = 9
 # Control characters, overrides of the writing direction, and bytes that could not be decoded.
@@ -26,7 +28,7 @@ class Grid(NamedTuple):
 
 
 Fields: TypeAlias = dict[str, str]
-Section: TypeAlias = str | Fields | Grid
+Section: TypeAlias = str | Fields | Grid | Columns
 
 
 class Printable:  # not an ABC, whose isinstance() is slow enough to show in a loop of tests
@@ -60,8 +62,14 @@ def _printable(part: Section) -> Section:
         return escaped(part)
     if isinstance(part, dict):
         return {escaped(name): escaped(value) for name, value in part.items()}
+    if isinstance(part, Columns):
+        return Columns(*([_escaped_column(column) for column in side] for side in part))
     header, *rows = ([escaped(cell) for cell in row] for row in (part.header, *part.rows))
     return Grid(header, rows, part.whole)
+
+
+def _escaped_column(column: Column) -> Column:
+    return Column(escaped(column.heading), [*map(escaped, column.cells)], escaped(column.group))
 
 
 def _with_hints(parts: list[Section]) -> list[Section]:
@@ -88,13 +96,13 @@ def _shortened(grid: Grid) -> list[list[str]]:
 
 def _as_text(part: Section) -> str:
     if isinstance(part, str):
-        return textwrap.fill(part, _WIDTH, break_long_words=False, break_on_hyphens=False)
+        return textwrap.fill(part, WIDTH, break_long_words=False, break_on_hyphens=False)
     if isinstance(part, dict):
         indent = max(map(len, part)) + 2
         return "\n".join(
             textwrap.fill(
                 value,
-                _WIDTH,
+                WIDTH,
                 initial_indent=name.ljust(indent),
                 subsequent_indent=" " * indent,
                 break_long_words=False,
@@ -102,6 +110,8 @@ def _as_text(part: Section) -> str:
             )
             for name, value in part.items()
         )
+    if isinstance(part, Columns):
+        return "\n".join(part.lines())
     lines = _shortened(part)
     first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
     return "\n".join(
@@ -111,16 +121,31 @@ def _as_text(part: Section) -> str:
 
 
 def _as_html(part: Section) -> str:
-    def cell(tag: str, text: str, align: str = "right") -> str:
+    def cell(tag: str, text: str, align: str = "right", span: int = 0) -> str:
         style = f"text-align:{align};padding:0.15em 0.6em"
         if tag == "td" and align == "right":  # a number stays beside its error
             style += ";white-space:nowrap"
-        return f'<{tag} style="{style}">{html.escape(text)}</{tag}>'
+        if span and text:
+            style += ";border-bottom:1px solid"
+        wide = f' colspan="{span}"' if span else ""
+        return f'<{tag}{wide} style="{style}">{html.escape(text)}</{tag}>'
 
     if isinstance(part, str):
         return f"<p>{html.escape(part)}</p>"
     if isinstance(part, dict):
         rows = [cell("th", name, "left") + cell("td", text, "left") for name, text in part.items()]
+    elif isinstance(part, Columns):
+        columns = [
+            [cell("th", text, "left") for text in (column.heading, *column.cells)]
+            for column in part.labels
+        ] + [
+            [cell("th", column.heading), *(cell("td", text) for text in column.cells)]
+            for column in part.figures
+        ]
+        rows = ["".join(row) for row in zip(*columns, strict=True)]
+        if any(column.group for column in part.figures):
+            above = [cell("th", group[0].group, "center", len(group)) for group in part.groups()]
+            rows.insert(0, cell("th", "") * len(part.labels) + "".join(above))
     else:
         rows = [
             cell("th", label, "left") + "".join(cell("td" if i else "th", text) for text in cells)

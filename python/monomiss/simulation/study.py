@@ -17,7 +17,8 @@ from monomiss.inference.hypothesis import Hypothesis
 from monomiss.report.values import counted
 from monomiss.simulation.cell import Cell, Test
 from monomiss.simulation.checkpoint import Checkpoint, opened, spelled, text_of
-from monomiss.simulation.table import COLUMNS, Study, cell_name
+from monomiss.simulation.entry import cell_name
+from monomiss.simulation.table import COLUMNS, Study
 
 _MOST_CELLS = 10**5
 

@@ -1,35 +1,21 @@
 """What a study returns."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from monomiss.errors import DataError
-from monomiss.report.document import Grid, Printable, Section
+from monomiss.report.document import Printable, Section
 from monomiss.report.frames import frame_of
-from monomiss.report.values import counted, listed, number, plain
+from monomiss.report.values import listed, plain
 from monomiss.simulation.checkpoint import text_of
+from monomiss.simulation.entry import Entry, Truth, shown
 from monomiss.simulation.estimate import Estimate
-from monomiss.simulation.simulate import MEASURES
+from monomiss.simulation.table_report import study_report
+
+__all__ = ["COLUMNS", "Entry", "Study", "Truth"]  # stored tables name Entry and Truth here
 
 COLUMNS = ("test", "measure", "value", "standard_error", "n", "n_failed", "error")
-
-
-class Truth(NamedTuple):
-    """What a test's estimate is compared with in a cell."""
-
-    value: float | None
-    source: str
-
-
-class Entry(NamedTuple):
-    cell: tuple[Any, ...]
-    test: str
-    measure: str
-    estimate: Estimate
-    error: str | None
-    truth: Truth | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -114,102 +100,10 @@ class Study(Printable):
         }
         return columns if any(columns["error"]) else {name: columns[name] for name in names[:-1]}
 
-    def _wide(self, entries: list[Entry], text: Any) -> Grid:
-        tests = [test for test in self.tests if any(entry.test == test for entry in entries)]
-        rows: dict[int, list[str]] = {}
-        for entry in entries:
-            labels = [shown(value) for value in entry.cell] or [""]
-            row = rows.setdefault(id(entry.cell), labels + ["-"] * len(tests))
-            row[len(labels) + tests.index(entry.test)] = text(entry)
-        return Grid([*(self.grid or [""]), *tests], list(rows.values()), whole=True)
-
-    def _truths(self, rates: list[Entry]) -> list[Section]:
-        """Where each truth came from, and its values."""
-        sources: dict[str, dict[str, None]] = {}
-        known, lacking = [], {}
-        for entry in rates:
-            if entry.truth and entry.truth.value is None:
-                lacking[entry.test] = entry
-            elif entry.truth:
-                known.append(entry)
-                sources.setdefault(entry.truth.source, {})[entry.test] = None
-        parts: list[Section] = []
-        if known:
-            said = [f"for {listed(tests, 30)}, {source}" for source, tests in sources.items()]
-            words = "; ".join(said if len(said) > 1 else sources)
-            grid = self._wide(known, lambda entry: number(entry.truth.value, 4))
-            values = {text for row in grid.rows for text in row[len(self.grid) or 1 :]}
-            if len(values) == 1:
-                parts.append(f"The truth for bias and coverage is {values.pop()}: {words}.")
-            else:
-                parts += [f"The truth for bias and coverage: {words}", grid]
-        if lacking:
-            parts.append(
-                f"Where the scenario gives no truth for {listed(lacking, 30)}, there is no bias, "
-                "root mean squared error or coverage."
-            )
-        return parts
-
     def _report(self) -> tuple[str, list[Section]]:
-        parts: list[Section] = []
-        for measure, heading in MEASURES.items():
-            entries = [entry for entry in self._entries if entry.measure == measure]
-            if not entries:
-                continue
-            spreads = sorted(each.estimate.standard_error for each in entries if not each.error)
-            spreads = [spread for spread in spreads if spread] or [0.0]
-            largest = spreads[-1]
-            quartile = spreads[(len(spreads) - 1) * 3 // 4]
-            usual = largest if largest <= 5 * quartile else quartile  # despite a noisy cell
-            decimals = min(max(0, 1 - math.floor(math.log10(usual))), 12) if usual else 3
-
-            def text(entry: Entry, decimals: int = decimals) -> str:
-                value = entry.estimate.value
-                return "-" if math.isnan(value) else f"{value:.{decimals}f}"
-
-            level = {
-                "rejection_rate": f" at level {self.alpha:g}",
-                "coverage": f" of the {100 - 100 * self.alpha:g}% interval",
-            }
-            if len(self._levels) > 1:
-                levels = listed(f"{alpha:g}" for alpha in self._levels)
-                level = dict.fromkeys(level, f" at each cell's own level: {levels}")
-            parts.append(
-                f"{heading}{level.get(measure, '')} (standard error at most {number(largest, 2)})"
-            )
-            parts.append(self._wide(entries, text))
-        rates = [entry for entry in self._entries if entry.measure == "rejection_rate"]
-        parts += self._truths(rates)
-        if any(entry.estimate.n_failed for entry in rates if not entry.error):
-            parts.append(
-                "Replicates that could not be analysed; the figures above are over the others"
-            )
-            parts.append(self._wide(rates, lambda entry: f"{entry.estimate.n_failed:,}"))
-        errors: dict[tuple[str, str], list[str]] = {}
-        for entry in rates:
-            if entry.error:
-                cell = cell_name(self.grid, entry.cell)
-                errors.setdefault((cell, entry.error), []).append(entry.test)
-        parts += [
-            f"{listed(tests)} could not run at {cell}. {error}"
-            for (cell, error), tests in errors.items()
-        ]
-        cells = counted(len(rates) // len(self.tests), "cell")
-        sizes = listed(f"{n:,}" for n in sorted({entry.estimate.n for entry in rates}))
-        return f"A study of {cells}, with {sizes} replicates in each", parts
+        return study_report(self.grid, self.tests, self._levels, self._entries)
 
 
 def _rounded(cell: Sequence[Any]) -> str:
     """So that 0.3 finds 3 * 0.1."""
     return text_of([float(f"{x:.12g}") if isinstance(x, float) else x for x in cell])
-
-
-def shown(value: Any) -> str:
-    return number(value) if isinstance(value, float) else str(getattr(value, "__name__", value))
-
-
-def cell_name(grid: dict[str, Any], cell: tuple[Any, ...]) -> str:
-    return (
-        ", ".join(f"{name}={shown(value)}" for name, value in zip(grid, cell, strict=True))
-        or "its one cell"
-    )
