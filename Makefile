@@ -37,7 +37,7 @@ endef
 .PHONY: core clean
 
 demo: ready-demo
-	$(BIN)/python examples/beat_the_blues.py
+	$(BIN)/python examples/demo.py
 
 test: ready-test
 	$(PYTEST)

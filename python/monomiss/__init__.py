@@ -1,4 +1,4 @@
-"""Mixed models, exact tests and fast simulation for trials with dropout.
+"""Exact tests, fast simulation and trial analyses for normal data with monotone missing values.
 
 The public interface is the names below, and the modules `linalg`, `random` and `plot`.
 """
