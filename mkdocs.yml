@@ -5,27 +5,30 @@ theme:
   features: [navigation.sections]
 nav:
   - Overview: index.md
-  - install.md
-  - Trials:
+  - For trial statisticians:
+      - adam.md
       - trial.md
       - formulas.md
       - structures.md
       - estimands.md
       - planning.md
-      - choosing.md
+      - sas-and-r.md
       - data.md
       - command-line.md
-      - assumptions.md
-  - Simulation:
+  - For methodologists:
+      - choosing.md
+      - papers.md
+      - replication.md
       - simulation.md
       - studies.md
       - comparing.md
       - own-statistic.md
-      - performance.md
+      - assumptions.md
   - Reference:
+      - install.md
+      - input.md
       - methods.md
-      - papers.md
-      - replication.md
+      - performance.md
       - api.md
       - checkpoints.md
       - stability.md

@@ -79,59 +79,49 @@ def publish(name, found, tests, scenarios):
 
 
 def span(found, tests, scenarios):
-    values = [100 * found[test, s, n] for test in tests for s in scenarios for n in SUBJECTS]
+    """Over every one of these scenarios that a test was run in."""
+    values = [100 * rate for (t, s, _), rate in found.items() if t in tests and s in scenarios]
     return f"{min(values):.1f}% to {max(values):.1f}%"
 
 
 def advice(found):
     """Which call holds in each situation, and which does not."""
-    odd, spreads = list(SHAPES)[1:], list(SPREADS)[1:]
-    earlier = [name for name in DROPOUT if "Earlier" in name]
-    tests = ["Populations", "Covariances", "Sphericity", "Pooled"]
-    exact_means = ["EqualMeans", "given=1", "Difference"]
-    situations = [
-        (
+    odd = [name for name, scenario in SCENARIOS.items() if scenario.noise]
+    earlier, spreads = [name for name in DROPOUT if "Earlier" in name], list(SPREADS)[1:]
+    exact = ["Populations", "Covariances", "Sphericity", "Pooled", "Covariance", "Population"]
+    means, call = ["EqualMeans", "given=1", "Difference"], "`mmrm`, `Difference` or `EqualMeans`"
+    return [
+        [
             "Heavy tails or skew, and you compare means",
-            odd,
-            "`mmrm`, `Difference` or `EqualMeans`",
-            exact_means,
-            None,
-            None,
-        ),
-        (
+            call,
+            span(found, means, odd),
+            f"`GivenMean`, under skew: {span(found, ['Mean'], ['Skew'])}",
+        ],
+        [
             "Heavy tails or skew, and you test covariances",
-            odd,
             '`method="bootstrap"`',
-            [f"{test}, bootstrap" for test in tests],
-            "The exact tests",
-            tests,
-        ),
-        (
+            span(found, [f"{test}, bootstrap" for test in exact], odd),
+            f"The exact tests: {span(found, exact, odd)}",
+        ],
+        [
             "Dropout that depends on earlier values",
-            earlier,
-            "`mmrm`, `Difference` or `EqualMeans`",
-            exact_means,
-            "`Hotelling`",
-            ["Hotelling"],
-        ),
-        (
+            call,
+            span(found, means, earlier),
+            f"`Hotelling`: {span(found, ['Hotelling'], earlier)}",
+        ],
+        [
             "Unequal covariances in groups of unequal size",
-            spreads,
             '`mmrm(covariance="separate")`',
-            [*SEPARATE, *JOINT],
-            "The other tests of means",
-            list(MEANS),
-        ),
-    ]
-    for situation, scenarios, call, holding, other, failing in situations:
-        failure = f"{other}: {span(found, failing, scenarios)}" if other else "–"
-        yield [situation, call, span(found, holding, scenarios), failure]
-    yield [
-        "Dropout that depends on the value that was missed",
-        "`sensitivity`, if its strategy is true",
-        span(found, ["sensitivity"], ["Jump to reference"]),
-        "Tests of means, if it acts in one group: "
-        + span(found, exact_means, ["Unseen value, one group"]),
+            span(found, SEPARATE | JOINT, spreads),
+            f"The other tests of means: {span(found, MEANS, spreads)}",
+        ],
+        [
+            "Dropout that depends on the value that was missed",
+            "`sensitivity`, if its strategy is true",
+            span(found, ["sensitivity"], ["Jump to reference"]),
+            "Tests of means, if it acts in one group: "
+            + span(found, MEANS | SEPARATE, ["Unseen value, one group"]),
+        ],
     ]
 
 
@@ -178,7 +168,8 @@ def run():
     found |= rates(COVARIANCES, SHAPES | DROPOUT, correlated)
     found |= rates(SPHERICITY, SHAPES | DROPOUT, spherical)
     publish("covariances", found, COVARIANCES | SPHERICITY, SHAPES | DROPOUT)
-    publish("one group", rates(ONE_GROUP, SHAPES, one_group), ONE_GROUP, SHAPES)
+    found |= rates(ONE_GROUP, SHAPES, one_group)
+    publish("one group", found, ONE_GROUP, SHAPES)
     bootstrap_power()
     for n in SUBJECTS:
         covered = jackknife_coverage(TRIALS, n // 2, ["jackknife"])
