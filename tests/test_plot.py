@@ -64,7 +64,7 @@ def test_forest_draws_each_interval_beside_its_label():
     intervals = result.confidence_interval()
     ax = plot.forest(result)
     label_at = dict(zip(ax.get_yticks(), texts(ax.get_yticklabels()), strict=True))
-    assert list(label_at.values())[::4] == ["high − placebo", "low − placebo"]
+    assert texts(ax.texts) == ["high − placebo", "low − placebo"]
     segments = np.array([bars.get_segments() for bars in ax.collections[::2]])
     np.testing.assert_allclose(segments[..., 0], np.stack([intervals.low, intervals.high], -1))
     assert [label_at[y] for y in segments[..., 0, 1].ravel()] == ["m0", "m6", "m12"] * 2
@@ -210,8 +210,8 @@ def test_profiles_and_forest_of_a_mixed_model():
     ax = plot.forest(result)
     bars = np.array([each.get_segments() for each in ax.collections[::2]])[..., 0]
     np.testing.assert_allclose(bars, np.stack(result.differences.confidence_interval(), axis=-1))
-    assert texts(ax.get_yticklabels())[::4] == ["group 0 − group 1", "group 2 − group 1"]
-    assert "adjusted for y0 and age" in ax.get_title()
+    assert texts(ax.texts) == ["group 0 − group 1", "group 2 − group 1"]
+    assert " ".join(ax.get_title().split()).startswith("Differences adjusted for y0 and age, with")
 
 
 def test_mixed_models_that_cannot_be_drawn():
@@ -265,7 +265,7 @@ def test_study_draws_the_table_even_after_pickling():
             expected = [table.estimate(name, rows=rows, effect=effect).value for rows in (8, 300)]
             np.testing.assert_array_equal(line.get_data(), [(8, 300), expected])
     legend = plot.study(table, measure="coverage").get_legend()
-    assert texts(legend.get_texts()) == ["t, effect = 0", "t, effect = 0.5"]
+    assert texts(legend.get_texts())[:3] == ["t", "effect = 0", "effect = 0.5"]
     with pytest.raises(mm.DataError, match="rows"):
         plot.study(table, x="size")
     bias, coverage = plot.study(table, measure=["bias", "coverage"])

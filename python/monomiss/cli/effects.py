@@ -72,7 +72,7 @@ def report_of(result: MmrmResult, args: argparse.Namespace) -> Answer:
         effects = effects.adjusted(args.adjust) if args.adjust else effects
         data["contrast" if args.weights else "adjusted"] = effects
         heading, parts = effects._report()
-        added += [heading + f", adjusted by {args.adjust}" * bool(args.adjust), *parts]
+        added += [heading + f", with {args.adjust} for multiplicity" * bool(args.adjust), *parts]
     if args.joint:
         data["joint"] = result.test()
         added.append({"All differences": data["joint"]._words()})

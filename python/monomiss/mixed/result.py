@@ -203,7 +203,7 @@ class MmrmResult(Printable):
             differences = self.differences[:, j : j + 1].adjusted(adjust)
             remarks[:0] = differences._remarks()
         elif len(self.groups) > 2:
-            remarks.insert(0, "Each p-value and interval stands alone, with no adjustment.")
+            remarks.insert(0, "No p-value or interval allows for the several comparisons.")
         means = self.means[:, j : j + 1]
         return VisitTable(
             visit=self.visits[j],
@@ -281,7 +281,7 @@ class MmrmResult(Printable):
 
     def _adjustment(self) -> str:
         names = adjusted_names(self._given, self._metadata, self._model)
-        return f"adjusted for {listed(names, 4)}" if names else "unadjusted"
+        return f"adjusted for {listed(names, 4)}" if names else "without covariates"
 
     def _model_in_words(self) -> str:
         closed = np.all(self.closed_form | np.isnan(self.loglik))

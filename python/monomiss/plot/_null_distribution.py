@@ -12,13 +12,14 @@ from monomiss.distributions.classical import ScaledChi2
 from monomiss.distributions.simulated import SimulatedLaw
 from monomiss.errors import DataError, MethodError
 from monomiss.plot import _canvas as canvas
+from monomiss.plot._lettering import Lettering, letter
 from monomiss.report.values import counted, from_log, number
 from monomiss.results.hotelling import HotellingResult
 from monomiss.results.test import TestResult
 
 if TYPE_CHECKING:
-    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
 _TAIL = 0.002  # the probability left out of the picture at each end
 _POINTS = 400
@@ -53,8 +54,8 @@ def null_distribution(result: TestResult, *, ax: Axes | None = None) -> Axes:
     left = left if left > right / 4 else 0.0
 
     ax = canvas.axes(ax)
-    colour = canvas.colours(1)[0]
-    handles: list[Artist] = []
+    colour = canvas.looks(1)[0].color
+    handles: list[Line2D] = []
     if isinstance(law, SimulatedLaw):
         bins = int(np.clip(2 * law.size ** (1 / 3), 8, 80))
         edges = np.linspace(left, right, bins + 1)
@@ -82,20 +83,18 @@ def null_distribution(result: TestResult, *, ax: Axes | None = None) -> Axes:
     name = f"Observed {number(statistic, 4)}, p = {from_log(result.log_pvalue, 3)}"
     ink = canvas.setting("text.color")
     if on_scale:
-        handles.append(ax.axvline(statistic, ymax=0.74, color=ink, label=name))
+        handles.append(ax.axvline(statistic, color=ink, ls=":", label=name))
     else:
         edge = ax.transAxes
         handles += ax.plot(0.98, 0.06, ">", color=ink, transform=edge, label=f"{name} (off scale)")
     # With one degree of freedom the density has no maximum, so look past its pole.
     pole = right / 40 if result.df == 1 else 0.0
     peak = max(y[x >= pole].max(initial=0.0), limit[grid >= pole].max())
-    ax.set(xlim=(left, right), ylim=(0, 1.35 * peak), ylabel="Density")
+    ax.set(xlim=(left, right), ylim=(0, 1.08 * peak))
     symbol = result._context.symbol
     for spelled, sign in _SIGNS.items():
         symbol = symbol.replace(spelled, sign)
-    ax.set_xlabel(canvas.literal(symbol, 60))
-    canvas.title(ax, f"H0: {result._context.null}")
-    canvas.legend(ax, handles, loc="upper right")
+    letter({ax: Lettering(f"H0: {result._context.null}", symbol, "Density", handles)})
     return ax
 
 

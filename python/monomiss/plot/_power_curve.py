@@ -15,6 +15,7 @@ from monomiss.data.random_design import RandomDesign
 from monomiss.engine.schedule import Resources
 from monomiss.errors import DataError
 from monomiss.plot import _canvas as canvas
+from monomiss.plot._lettering import Lettering, letter
 from monomiss.simulation.planning import Plan
 
 if TYPE_CHECKING:
@@ -67,13 +68,13 @@ def power_curve(
         return power(design.complete_cases()) if every_group_has_one else np.nan
 
     designs = [scenario.design(size) for size in chosen]
-    first, second = canvas.colours(2)
+    first, second = (look._asdict() for look in canvas.looks(2))
     handles = ax.plot(
-        chosen, [power(d) for d in designs], ".-", color=first, label="Every observed value"
+        chosen, [power(d) for d in designs], **first, ms=4, label="Every observed value"
     )
     if (scenario.retention < 1).any() and scenario.dropout is None:
         powers = [power_of_complete_rows(d) for d in designs if isinstance(d, Design)]
-        handles += ax.plot(chosen, powers, ".--", color=second, label="Complete rows only")
+        handles += ax.plot(chosen, powers, **second, ms=4, label="Complete rows only")
     handles.append(
         ax.axhline(plan.target, color=canvas.GREY, ls=":", label=f"Target, {plan.target:g}")
     )
@@ -81,12 +82,14 @@ def power_curve(
     if np.ptp(scenario.allocation):
         where = " in the smallest group"
     name = f"Plan, {planned:,} subjects{where}"
-    handles += ax.plot(planned, plan.power.value, "o", c=canvas.setting("text.color"), label=name)
-    ax.set(xlabel=f"Subjects enrolled{where}", ylabel="Power", ylim=(0, 1.02))
+    handles += ax.plot(
+        planned, plan.power.value, "*", ms=11, c=canvas.setting("text.color"), label=name
+    )
+    ax.set_ylim(0, 1.02)
     ax.set_xlim(left=0)
     ax.locator_params(axis="x", integer=True)
-    canvas.title(ax, f"Power of {type(scenario.h).__name__} at level {scenario.alpha:g}")
-    canvas.legend(ax, handles, loc="best")
+    title = f"Power of {type(scenario.h).__name__} at level {scenario.alpha:g}"
+    letter({ax: Lettering(title, f"Subjects enrolled{where}", "Power", handles)})
     return ax
 
 

@@ -15,12 +15,12 @@ from monomiss.errors import DataError
 from monomiss.estimation import residuals as standardised
 from monomiss.mixed.result import MmrmResult
 from monomiss.plot import _canvas as canvas
+from monomiss.plot._lettering import Lettering, letter
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_POINTS = 2000  # of a group: its extremes, and evenly spaced ranks between them
-_MOST_IN_LEGEND = 12
 
 
 def residuals(*data: Any, common: str = "covariance", ax: Axes | None = None) -> Axes:
@@ -46,18 +46,17 @@ def residuals(*data: Any, common: str = "covariance", ax: Axes | None = None) ->
     """
     sample, groups, title = _standardised(data, one_of(common, "common", ("covariance", "none")))
     ax, handles, names = canvas.axes(ax), [], sample._metadata.group_names()
-    for rows, name, colour in zip(groups, names, canvas.colours(len(groups)), strict=True):
+    for rows, name, look in zip(groups, names, canvas.looks(len(groups)), strict=True):
         values = np.sort(rows[~np.isnan(rows)])
         ranks = np.arange(len(values))
         ends = np.minimum(ranks, ranks[::-1]) < _MOST_POINTS // 4
         ranks = ranks[ends | (ranks % (1 + 2 * len(values) // _MOST_POINTS) == 0)]
         expected = special.ndtri((ranks + 0.625) / (len(values) + 0.25))  # Blom's positions
-        handles += ax.plot(expected, values[ranks], ".", ms=4, c=colour, label=canvas.literal(name))
+        style = {"c": look.color, "marker": look.marker, "ms": 4, "mfc": "none", "mew": 0.7}
+        handles += ax.plot(expected, values[ranks], ls="", label=name, **style)
     ax.axline((0, 0), slope=1, color=canvas.GREY, linewidth=1, zorder=0)
-    ax.set(xlabel="Normal quantile", ylabel="Standardised residual")
-    canvas.title(ax, title)
-    if 1 < len(groups) <= _MOST_IN_LEGEND:
-        canvas.legend(ax, handles, loc="upper left")
+    ylabel = f"{'Normalized' if isinstance(data[0], MmrmResult) else 'Standardised'} residual"
+    letter({ax: Lettering(title, "Normal quantile", ylabel, handles if len(groups) > 1 else ())})
     return ax
 
 
@@ -70,7 +69,7 @@ def _standardised(data: tuple[Any, ...], common: str) -> tuple[Sample, list[Floa
                 'with covariance="separate".'
             )
         sample, found = result._residuals("normalized")
-        title = f"Normalized residuals of the mixed model, {result._adjustment()}"
+        title = f"Residuals of the mixed model, {result._adjustment()}"
         return sample, [each.residual for each in found], title
     sample = one_sample(data, "A plot")
     sample._metadata.require_plain("plot.residuals", is_analysis=False)

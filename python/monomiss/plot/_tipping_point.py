@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from monomiss._types import FloatArray
 from monomiss.errors import DataError, Option
 from monomiss.mixed.sensitivity_result import SensitivityResult
 from monomiss.plot import _canvas as canvas
+from monomiss.plot._lettering import Lettering, letter
 from monomiss.report.values import listed
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ def tipping_point(
 ) -> Axes:
     """Draw the p-value over the deltas of a group and of the control, and the line where it tips.
 
-    A dot marks the result's own deltas.
+    Where p is below `alpha` it has the group's colour. A dot marks the result's own deltas.
 
     Parameters
     ----------
@@ -70,19 +71,35 @@ def tipping_point(
     ax, names = canvas.axes(ax), metadata.group_names()
     levels = sorted({0, 0.001, 0.01, alpha, 0.1, 0.25, 0.5, 1})
     below = levels.index(alpha)
-    shades = [*canvas.shades("Blues_r", below), *canvas.shades("Oranges", len(levels) - 1 - below)]
+    shades = _shades(canvas.looks(len(names))[g].color, below, len(levels) - 1 - below)
     filled = ax.contourf(x, y, pvalues, levels, colors=shades)
-    ax.figure.colorbar(filled, ax=ax, label="p-value", format="%g")
-    ink = canvas.setting("text.color")
+    bar = ax.inset_axes((1.03, 0, 0.04, 1))
+    ax.figure.colorbar(filled, cax=bar, ticks=levels, label="p-value", format="%g")
     tips = pvalues.min() < alpha < pvalues.max()
+    is_dark = sum(canvas.library("colors").to_rgb(canvas.setting("text.color"))) > 1.5
+    ink = "0.4" if is_dark else "black"  # it must show on the pale shades, and in the legend
+    keys = [canvas.key(f"p = {alpha:g}", color=ink)] * bool(tips)
     if tips:
         ax.contour(x, y, pvalues, [alpha], colors=[ink], linewidths=1.5)
-    ax.plot(own[g], own[control], "o", color=ink)
-    ax.set_xlabel(canvas.literal(f"Delta for those who leave {names[g]}", 50), wrap=True)
-    ax.set_ylabel(canvas.literal(f"Delta for those who leave {names[control]}", 30))
-    line = f"the line is p = {alpha:g}" if tips else "there is no tipping point in this range"
-    canvas.title(ax, f"{names[g]} − {names[control]} under {result._strategy}: {line}")
+    dot: Any = {"color": ink, "markeredgecolor": "white", "markersize": 7}
+    keys += ax.plot(own[g], own[control], "o", **dot, label="The deltas of the analysis")
+    title = f"{names[g]} − {names[control]} {result._compared}, under {result._strategy}"
+    title += f", from {result.n_imputations:,} imputations" * bool(result.n_imputations)
+    title += ": there is no tipping point in this range" * (not tips)
+    xlabel, ylabel = (f"Delta for those who leave {names[each]}" for each in (g, control))
+    letter({ax: Lettering(title, xlabel, ylabel, keys)})
     return ax
+
+
+def _shades(colour: Any, below: int, above: int) -> list[Any]:
+    """Shades of the colour and then of grey, which lighten as p grows, so they read without it."""
+    own = np.array(canvas.library("colors").to_rgb(colour))
+    luma = max(float(own @ [0.299, 0.587, 0.114]), 0.01)
+    coloured = [
+        own * x / luma if x <= luma else 1 - (1 - own) * (1 - x) / (1 - luma)
+        for x in np.linspace(0.68, 0.36, below)[::-1]
+    ]
+    return [*map(tuple, coloured), *((x, x, x) for x in np.linspace(0.82, 0.98, above))]
 
 
 def _axis(values: ArrayLike, name: str) -> FloatArray:
