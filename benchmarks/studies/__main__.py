@@ -3,10 +3,11 @@
 import argparse
 import time
 
-from studies import assumptions, mixed_model, true_size
+from studies import assumptions, mixed_model, pictures, true_size
 
 STUDIES = {
     "true_size": true_size.run,
+    "pictures": pictures.run,
     "assumptions": assumptions.run,
     "mixed_model": mixed_model.run,
 }

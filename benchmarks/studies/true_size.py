@@ -1,26 +1,25 @@
 """True size against sample size, for the exact tests and the papers' approximations."""
 
 import warnings
-from pathlib import Path
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
-from PIL import Image
 
 import monomiss as mm
+from studies.pictures import IMAGES, shrink
 
-PICTURE = Path(__file__).resolve().parents[2] / "docs" / "images" / "true-size.png"
+PICTURE = IMAGES / "true-size.png"
 REPLICATES = 200_000
-COLOURS = {
-    "chi2": "#999999",
-    "tau": "#E69F00",
-    "phi": "#56B4E9",
-    "interpolated-bartlett": "#009E73",
-    "interpolated-quantile": "#CC79A7",
-    "expansion1": "#8C564B",
-    "expansion2": "#BCBD22",
-    "bartlett": "#0072B2",
-    "bartlett-expansion": "#D55E00",
+STYLES = {  # a colour, and a marker for readers who have none
+    "chi2": ("#777777", "o"),
+    "tau": ("#E69F00", "^"),
+    "phi": ("#56B4E9", "v"),
+    "interpolated-bartlett": ("#009E73", "D"),
+    "interpolated-quantile": ("#CC79A7", "x"),
+    "expansion1": ("#882255", "<"),
+    "expansion2": ("#999933", ">"),
+    "bartlett": ("#0072B2", "+"),
+    "bartlett-expansion": ("#D55E00", "p"),
 }
 
 
@@ -73,10 +72,9 @@ def sizes(panel):
 def draw(ax, panel):
     found = sizes(panel)
     for method in panel.approximations:
-        ax.loglog(
-            panel.rows, found[method], "o-", color=COLOURS[method], markersize=3, label=method
-        )
-    ax.loglog(panel.rows, found["exact"], "s-", color="black", markersize=3, label="exact")
+        colour, marker = STYLES[method]
+        ax.loglog(panel.rows, found[method], c=colour, marker=marker, mfc="white", label=method)
+    ax.loglog(panel.rows, found["exact"], "s-", color="black", markersize=4, label="exact")
     ax.set_title(f"{panel.title}, blocks {panel.blocks}", fontsize=10)
     ax.set_xlabel("Rows per pattern in each of two groups")
     ticks = [rows for rows in (5, 10, 20, 40, 80, 160, 320) if rows in panel.rows]
@@ -95,7 +93,5 @@ def run():
         draw(ax, panel)
     axes[0].set_ylabel("True size (%) at a nominal 5%")
     figure.savefig(PICTURE, dpi=110)
-    with Image.open(PICTURE) as picture:
-        small = picture.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE)
-    small.save(PICTURE, optimize=True)
+    shrink(PICTURE, PICTURE)
     print(f"Wrote {PICTURE}")
