@@ -1,13 +1,11 @@
 cmake_minimum_required(VERSION 3.20...4.0)
-project(monomiss LANGUAGES CXX)
+project(monomiss LANGUAGES NONE)
 
 option(MONOMISS_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 option(MONOMISS_WERROR "Treat warnings as errors" OFF)
 option(MONOMISS_ALL_LEVELS "Build every CPU level, not only the baseline and this processor's" ON)
 
-if(MSVC OR NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
-  message(FATAL_ERROR "monomiss uses the vector extensions of GCC 11+ and Clang 14+: set CXX to one")
-endif()
+include(cpp/compiler.cmake)
 
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -18,7 +16,11 @@ set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 # Link-time optimisation would mix code that is built for different CPU levels.
 set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)
 
-find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+if(CMAKE_CROSSCOMPILING)
+  find_package(Python 3.11 REQUIRED COMPONENTS Development.Module)
+else()
+  find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+endif()
 find_package(pybind11 CONFIG REQUIRED)
 
 # Eigen comes from the build requirement cmeel-eigen, or else from the system.
@@ -36,6 +38,16 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
   # False alarms in GCC 12's own AVX-512 headers, the second through Eigen's products.
   add_compile_options(-Wno-maybe-uninitialized)
   set_source_files_properties(cpp/model/dense.cpp PROPERTIES COMPILE_OPTIONS -Wno-uninitialized)
+endif()
+if(WIN32)
+  # Python's headers define MS_WIN64 for MSVC alone. The compiler's libraries go into each module.
+  add_compile_definitions(MS_WIN64)
+  add_link_options(-static)
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    # The templates need more sections than plain objects have, and GCC does not align the stack
+    # of Windows for AVX.
+    add_compile_options(-Wa,-mbig-obj -Wa,-muse-unaligned-vector-move)
+  endif()
 endif()
 if(MONOMISS_WERROR)
   add_compile_options(-Werror)

@@ -34,7 +34,7 @@ $(BIN)/cmake --install $(1) --prefix $(2) >/dev/null
 endef
 
 .PHONY: demo test test-levels oldest sanitize lint format docs packages benchmark replicate studies
-.PHONY: core clean
+.PHONY: core windows clean
 
 demo: ready-demo
 	$(BIN)/python examples/demo.py
@@ -80,6 +80,10 @@ docs: $(VENV)/.docs
 
 packages: $(VENV)/.packages
 	.ci/check-packages $(BIN)/python build/packages
+
+# Builds the wheel for Windows, and tests it under Wine. It needs Debian or Ubuntu, and micromamba.
+windows: $(VENV)/.core $(VENV)/.packages
+	.ci/windows $(BIN)/python build/windows $(ARGS)
 
 benchmark:
 	$(MAKE) ready-benchmark ALL_LEVELS=ON

@@ -214,9 +214,11 @@ def _named(module: str, name: str) -> str:
 def _is_installed(file: str | None, module: str) -> bool:
     if file is None:
         return module in sys.builtin_module_names
-    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    sites = [folder for folder in site.getsitepackages() if folder != sys.prefix]  # as on Windows
+    folders = [sysconfig.get_path("stdlib"), *sites, site.getusersitepackages()]
     starts = [os.path.join(folder, "") for folder in (*folders, os.path.dirname(__file__))]
-    return file.startswith(("<frozen", *starts)) or "site-packages" in file
+    file = os.path.normcase(file)
+    return file.startswith(("<frozen", *map(os.path.normcase, starts))) or "site-packages" in file
 
 
 def _hashed(data: bytes) -> str:

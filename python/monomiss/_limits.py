@@ -36,8 +36,18 @@ def require_shape(n_groups: int, n_variables: int) -> None:
 
 def usable_cores() -> int:
     """The cores that this process may run on, or fewer if its container has a quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _quota(_CONTROL_GROUPS))
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else _cores()
+    return min(cores, _quota(_CONTROL_GROUPS))
+
+
+@functools.cache
+def _cores() -> int:
+    cores = os.cpu_count() or 1
+    if sys.platform == "win32" and cores <= 64:  # an affinity mask has no more bits
+        import psutil
+
+        return len(psutil.Process().cpu_affinity()) or cores
+    return cores
 
 
 @functools.cache
@@ -56,13 +66,23 @@ def _quota(root: Path) -> int:
 @functools.cache
 def memory_budget() -> int:
     """The bytes that one call may use: half the memory of this machine or container."""
-    sizes = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    sizes = [_installed_memory()]
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
         try:
             sizes.append(int((_CONTROL_GROUPS / name).read_text()))
         except (OSError, ValueError):
             continue
     return min(sizes) // 2
+
+
+def _installed_memory() -> int:
+    if sys.platform == "win32":
+        import psutil
+
+        return int(psutil.virtual_memory().total)
+    if hasattr(os, "sysconf"):
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return sys.maxsize
 
 
 def require_memory(n_bytes: int, what: str, *remedy: Phrase) -> None:

@@ -119,8 +119,9 @@ def test_too_few_rows_points_to_commands(shell, trial):
         ("group=1/part.parquet", "group=1/part.parquet", "group=1/part.parquet"),
     ],
 )
-def test_a_remedy_reads_as_a_keyword_or_as_a_flag(phrase, python, shell):
+def test_a_remedy_reads_as_a_keyword_or_as_a_flag(phrase, python, shell, monkeypatch):
     error = pickle.loads(pickle.dumps(mm.DataError("Use ", phrase)))
+    monkeypatch.setattr(sys, "platform", "linux")
     assert (str(error), for_shell(error)) == (f"Use {python}", f"Use {shell}")
 
 

@@ -274,6 +274,7 @@ def test_a_value_without_a_time_is_left_out_only_when_asked(read):
         assert "1 row" in table.notes[1]
 
 
+@pytest.mark.skipif(not os.path.isdir("/dev/fd") or os.name == "nt", reason="needs /dev/fd")
 def test_a_pipe_is_read_whole():
     source, sink = os.pipe()
     os.write(sink, CLEAN.encode())

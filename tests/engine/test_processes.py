@@ -49,7 +49,9 @@ def assert_same_as_local(executor):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-@pytest.mark.parametrize("start", ["fork", "spawn"])
+@pytest.mark.parametrize(
+    "start", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()})
+)
 def test_process_pools(start):
     expected = mm.power(H, DESIGN, **OPTIONS, workers=2)  # threads have run before the fork
     with ProcessPoolExecutor(2, multiprocessing.get_context(start)) as pool:
@@ -57,6 +59,20 @@ def test_process_pools(start):
         with pytest.raises(mm.DataError, match=r"cannot be sent.*top level"):
             mm.power(mm.CustomTest(lambda s: first_mean(s)), DESIGN, executor=pool)
         assert pool.submit(mm.power, H, DESIGN, **OPTIONS, workers=2).result(120) == expected
+
+
+TYPED = """
+import multiprocessing, concurrent.futures, monomiss as mm
+def mine(summaries):
+    return summaries.scatter(0)[:, 0, 0, 0]
+with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    mm.power(mm.CustomTest(mine), mm.Design([1], [9]), n=10, executor=pool)
+"""
+
+
+def test_a_function_that_a_spawned_process_cannot_import():
+    last = run_python("-c", TYPED).stderr.splitlines()[-1]
+    assert "mine was defined in a notebook or a console. Define it at the top level" in last
 
 
 @pytest.fixture(scope="module")
@@ -182,7 +198,7 @@ async def _kill(process):
 
 
 INTERRUPTED = """
-import os, signal, threading
+import signal, threading
 import monomiss as mm
 import time
 from monomiss.engine.sources import NormalDraws
@@ -197,7 +213,7 @@ Trials.chunk = lambda *arguments: running.set() or chunk(*arguments)
 def interrupt():
     running.wait()
     time.sleep(0.05)  # until the threads have started
-    os.kill(os.getpid(), signal.SIGINT)
+    signal.raise_signal(signal.SIGINT)  # on this thread, as on Windows: it wakes no other
 
 small = mm.Design([2], [[9]] * 2)
 huge = mm.Design([1] * 200, [[300] + [2] * 199] * 100)

@@ -1,6 +1,7 @@
 """Subjects and visits that are out of the ordinary neither stop an analysis nor bend it."""
 
 import signal
+import threading
 
 import numpy as np
 import pandas as pd
@@ -83,14 +84,13 @@ def test_too_many_visits_to_iterate_are_refused_at_once():
 
 
 @pytest.mark.processes
-@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs an interval timer")
 def test_ctrl_c_reaches_a_jackknife_of_many_minutes():
     sample = mm.Sample(*with_gaps(60), gaps="keep")
-    previous = signal.signal(signal.SIGPROF, signal.default_int_handler)
-    signal.setitimer(signal.ITIMER_PROF, 0.5)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    (timer := threading.Timer(0.5, signal.raise_signal, [signal.SIGINT])).start()
     try:
         with pytest.raises(KeyboardInterrupt):
             mm.sensitivity(sample, control=0)
     finally:
-        signal.setitimer(signal.ITIMER_PROF, 0)
-        signal.signal(signal.SIGPROF, previous)
+        timer.cancel()
+        signal.signal(signal.SIGINT, previous)

@@ -1,5 +1,6 @@
 """A study goes on from its file, and never mixes in or changes another's."""
 
+import contextlib
 import json
 import os
 import shutil
@@ -93,17 +94,17 @@ def test_a_cut_file_is_completed_to_the_same_table(path):
 
 
 KILLED = """
-import os, signal, sys
+import os, sys
 from simulation.test_checkpoint import FULL, checkpoint, run
 add = checkpoint.Checkpoint.add
-checkpoint.Checkpoint.add = lambda *a: add(*a) or os.kill(os.getpid(), signal.SIGKILL)
+checkpoint.Checkpoint.add = lambda *a: add(*a) or os.kill(os.getpid(), 9)
 run(sys.argv[1], **FULL)
 """
 
 
 @pytest.mark.processes
 def test_a_killed_study_goes_on(path, started):
-    assert run_python("-c", KILLED, str(path)).returncode == -signal.SIGKILL
+    assert run_python("-c", KILLED, str(path)).returncode == (9 if os.name == "nt" else -9)
     resumed = run(path, **FULL)
     assert len(started) == 3
     assert resumed == run(None, **FULL)
@@ -218,7 +219,11 @@ def test_cells_after_a_damaged_first_line_are_refused(path):
 @pytest.mark.parametrize("name", ["study.jsonl", "link.jsonl"])
 def test_the_lock_holds_against_another_thread(path, name):
     other, errors = path.with_name(name), []
-    path.with_name("link.jsonl").symlink_to(path)
+    if other != path:
+        with contextlib.suppress(OSError):
+            other.symlink_to(path)
+        if not other.is_symlink():
+            pytest.skip("this system makes no symbolic links")
 
     def intrude():
         with pytest.raises(mm.DataError, match="Another process or thread") as caught:
@@ -264,6 +269,7 @@ with opened(sys.argv[1]):
 
 
 @pytest.mark.processes
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
 def test_a_forked_worker_does_not_keep_the_lock_of_a_killed_study(path):
     worker = int(run_python("-c", FORKING, str(path)).stdout)
     try:
@@ -274,7 +280,7 @@ def test_a_forked_worker_does_not_keep_the_lock_of_a_killed_study(path):
 
 @pytest.mark.parametrize("room", [0, 100, 300, 450])
 def test_a_full_disk_stops_the_study_and_leaves_a_file_that_resumes(path, started, room):
-    resource = pytest.importorskip("resource")
+    resource = pytest.importorskip("resource", reason="this system cannot limit a file's size")
     grid, limits = {"rows": range(20, 60)}, resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
     try:
@@ -289,5 +295,7 @@ def test_a_full_disk_stops_the_study_and_leaves_a_file_that_resumes(path, starte
 
 
 def test_only_a_regular_file_serves(tmp_path):
-    with pytest.raises(mm.DataError, match="not a regular file"):
+    with pytest.raises(mm.DataError, match="is a folder"):
         run(tmp_path)
+    with pytest.raises(mm.DataError, match="not a regular file"):
+        run(os.devnull)

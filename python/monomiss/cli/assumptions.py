@@ -32,7 +32,7 @@ _PER_GROUP = {
     "mean": "the true mean of each variable, or one number for all",
     "sd": "the standard deviation of each variable, or one number for all",
     "correlation": "with --sd, the correlation between variables",
-    "cov": "in place of --sd, the covariance row by row, as in '4,1; 1,9'",
+    "cov": 'in place of --sd, the covariance row by row, as in "4,1; 1,9"',
 }
 _NOISES: dict[str, Any] = {"t": mm.StudentT, "skewed": mm.Skewed, "contaminated": mm.Contaminated}
 

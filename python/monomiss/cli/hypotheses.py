@@ -145,7 +145,7 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
         "--formula",
         {
             "metavar": "TERMS",
-            "help": "in place of --constant, the mean in R's notation, as in 'age + group * visit'",
+            "help": 'in place of --constant, an R formula of the mean, like "age + group * visit"',
         },
     ),
     "covariance": (
@@ -213,7 +213,7 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
             "action": Numbers,
             "required": True,
             "metavar": "X",
-            "help": "the covariance of the hypothesis, row by row, as in '4,1; 1,9'",
+            "help": 'the covariance of the hypothesis, row by row, as in "4,1; 1,9"',
         },
     ),
     "modified": (

@@ -1,5 +1,6 @@
 """The entry point: run one command, print its answer, and turn any failure into one line."""
 
+import errno
 import io
 import json
 import os
@@ -47,11 +48,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _say("error", "Interrupted.")
         return _INTERRUPTED
-    except BrokenPipeError:
-        _discard_output()
-        return _BROKEN_PIPE
     except OSError as error:  # such as a full disk
         _discard_output()
+        if error.errno == errno.EPIPE or (sys.platform, error.errno) == ("win32", errno.EINVAL):
+            return _BROKEN_PIPE
         _say("error", str(error))
         return _BAD_DATA
     return 0
@@ -60,7 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def build_parser() -> Parser:
     parser = Parser(
         prog="monomiss",
-        description="Mixed models, exact tests and sample sizes for trials with dropout.",
+        description="Exact tests, mixed models and sample sizes for normal data with dropout.",
         epilog=examples(
             "describe trial.csv --columns m0,m6,m12 --group arm",
             "mmrm trial.csv --columns m0,m6,m12 --group arm --control placebo --given 1",

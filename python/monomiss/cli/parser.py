@@ -5,6 +5,7 @@ import csv
 import difflib
 import math
 import re
+import sys
 import textwrap
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -63,7 +64,8 @@ def examples(*commands: str) -> str:
     for command in commands:
         lines.append("  monomiss")
         for piece in re.split(r" (?=--)", command):
-            if len(lines[-1]) + len(piece) > 75:
+            # The two shells of Windows continue a line in different ways.
+            if len(lines[-1]) + len(piece) > 75 and sys.platform != "win32":
                 lines[-1] += " \\"
                 lines.append("     ")
             lines[-1] += f" {piece}"

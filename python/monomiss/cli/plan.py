@@ -20,7 +20,7 @@ from monomiss.report.values import counted
 
 _DROPOUT = "--retention 1,0.9,0.8"
 _SPREAD = "--sd 8 --correlation 0.6"
-_NULL_COV = "--retention 1,0.8 --null-cov '4,1; 1,9'"
+_NULL_COV = '--retention 1,0.8 --null-cov "4,1; 1,9"'
 _EXAMPLES = {
     "equal-means": (
         f"--given 1 {_DROPOUT} --mean 0 --mean 0,-2,-4 {_SPREAD}",
@@ -36,8 +36,8 @@ _EXAMPLES = {
     "sphericity": (f"{_DROPOUT} --sd 8 --correlation 0.3 --structure ar1",),
     "independence": (f"--set 0 --set 1,2 {_DROPOUT} --sd 8 --correlation 0.3",),
     "given-mean": (f"--null-mean 0 {_DROPOUT} --mean 0,2,4 {_SPREAD}",),
-    "given-covariance": (f"{_NULL_COV} --cov '6,1; 1,12'",),
-    "given-population": (f"--null-mean 0 {_NULL_COV} --mean 0,1 --cov '6,1; 1,12'",),
+    "given-covariance": (f'{_NULL_COV} --cov "6,1; 1,12"',),
+    "given-population": (f'--null-mean 0 {_NULL_COV} --mean 0,1 --cov "6,1; 1,12"',),
 }
 
 

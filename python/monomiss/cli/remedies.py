@@ -1,6 +1,7 @@
 """The library's messages, with their remedies spelled as flags."""
 
 import shlex
+import sys
 
 from monomiss.errors import Explained, Option, Phrase, Wording
 from monomiss.report.document import escaped
@@ -21,10 +22,18 @@ def _spelled(phrase: Phrase) -> str:
     if value is ... or value is True:
         return flag
     if isinstance(value, dict):
-        return " ".join(f"{flag} {shlex.quote(f'{k}={_commas(v)}')}" for k, v in value.items())
+        return " ".join(f"{flag} {_word(f'{k}={_commas(v)}')}" for k, v in value.items())
     if isinstance(value, list):
-        return shlex.join([flag, *map(_commas, value)])
-    return shlex.join([flag, str(value)])
+        return " ".join([flag, *(_word(_commas(item)) for item in value)])
+    return f"{flag} {_word(str(value))}"
+
+
+def _word(text: str) -> str:
+    """In quotes if it needs them. The Command Prompt of Windows knows only double ones."""
+    word = shlex.quote(text)
+    if sys.platform != "win32" or word == text:
+        return word
+    return '"' + text.replace('"', '\\"') + '"'
 
 
 def _commas(value: object) -> str:

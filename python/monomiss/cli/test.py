@@ -23,8 +23,8 @@ _EXAMPLES = {
     "sphericity": (f"{_GROUPS} --contrasts --unbiased --pooled",),
     "independence": (_GROUPS, f"{_GROUPS} --set m0 --set m6,m12"),
     "given-mean": (f"{_ONE_GROUP} --null-mean 25,20", f"{_ONE_GROUP} --contrasts --null-mean 0"),
-    "given-covariance": (f"{_ONE_GROUP} --null-cov '64,40; 40,64'",),
-    "given-population": (f"{_ONE_GROUP} --null-mean 25,20 --null-cov '64,40; 40,64'",),
+    "given-covariance": (f'{_ONE_GROUP} --null-cov "64,40; 40,64"',),
+    "given-population": (f'{_ONE_GROUP} --null-mean 25,20 --null-cov "64,40; 40,64"',),
     "mcar": (_GROUPS,),
     "normality": (_GROUPS,),
 }

@@ -2,11 +2,14 @@
 
 import contextlib
 import functools
+import io
 import itertools
 import math
+import os
 import pickle
 import sys
 import time
+import types
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
@@ -187,6 +190,15 @@ def _capacity(executor: Executor) -> int | None:
     return int(sum(client.nthreads().values()))
 
 
+class _WithoutMain(pickle.Pickler):
+    """A spawned process, as on Windows and macOS, has only what it can import from files."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, type | types.FunctionType) and value.__module__ == "__main__":
+            raise pickle.PicklingError(f"{value.__name__} was defined in a notebook or a console")
+        return NotImplemented
+
+
 def _require_sendable(task: Any, executor: Executor) -> None:
     """Before any is sent, since the executors' own errors do not say what to do."""
     try:
@@ -195,7 +207,10 @@ def _require_sendable(task: Any, executor: Executor) -> None:
         elif isinstance(executor, futures.ProcessPoolExecutor) and type(
             executor
         ).__module__.startswith("concurrent."):
-            pickle.dumps(task)
+            context = getattr(executor, "_mp_context", None)
+            is_fresh = context is not None and context.get_start_method() != "fork"
+            is_typed = not os.path.isfile(getattr(sys.modules["__main__"], "__file__", ""))
+            (_WithoutMain if is_fresh and is_typed else pickle.Pickler)(io.BytesIO()).dump(task)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise DataError(
             f"Your function cannot be sent to the executor's workers: {error}. Define it at the "

@@ -16,6 +16,7 @@ import numpy as np
 
 from monomiss.errors import DataError, InputWarning, warn
 from monomiss.hypotheses.given import Given
+from monomiss.report.paths import quoted, refusal
 from monomiss.report.values import listed
 
 FORMAT, VERSION = "monomiss study", 1
@@ -88,7 +89,7 @@ class Checkpoint:
         file.seek(0)
         start = file.read(len(_START) + len(_BOM)).removeprefix(_BOM)[: len(_START)]
         if not _START.startswith(start):
-            raise DataError(f"{str(path)!r} is not a checkpoint of a study. Use another file.")
+            raise DataError(f"{quoted(path)} is not a checkpoint of a study. Use another file.")
         file.seek(0)
         text = file.readall().rstrip(b"\0")  # a power cut can leave zeros
         self._size, lines = len(text), text.removeprefix(_BOM).splitlines()
@@ -116,12 +117,11 @@ class Checkpoint:
                 remedy = (
                     "Use another file" if is_first else "Remove that line to run its cell again"
                 )
-                raise DataError(
-                    f"Line {1 if is_first else number} of {str(self._path)!r} is damaged. {remedy}."
-                ) from None
+                place = f"Line {1 if is_first else number} of {quoted(self._path)}"
+                raise DataError(f"{place} is damaged. {remedy}.") from None
         if version != VERSION:
             raise DataError(
-                f"{str(self._path)!r} has format version {version!r}, and this release reads "
+                f"{quoted(self._path)} has format version {version!r}, and this release reads "
                 f"{VERSION}. Upgrade monomiss."
             )
 
@@ -131,7 +131,7 @@ class Checkpoint:
                 raise self.refusal(_difference(name, self.header.get(name), value))
 
     def refusal(self, difference: str) -> DataError:
-        return DataError(f"{str(self._path)!r} is from other settings. {difference}. {_ANOTHER}")
+        return DataError(f"{quoted(self._path)} is from other settings. {difference}. {_ANOTHER}")
 
     def begin(self, settings: dict[str, Any]) -> None:
         """Once everything in the file is known to belong to this study."""
@@ -153,7 +153,7 @@ class Checkpoint:
             os.fsync(self._file.fileno())
         except OSError as error:
             raise DataError(
-                f"Cannot write to {str(self._path)!r}: {error.strerror}. The cells that it holds "
+                f"Cannot write to {quoted(self._path)}: {error.strerror}. The cells that it holds "
                 "are safe. Make room or move the file, and call study again to go on from there."
             ) from None
 
@@ -195,14 +195,13 @@ def opened(path: str | os.PathLike[str] | None) -> Iterator[Checkpoint | None]:
     with contextlib.ExitStack() as stack:
         try:
             if path.exists() and not path.is_file():
-                raise OSError(0, "it is not a regular file")
+                raise OSError(0, "It is not a regular file")
             file = stack.enter_context(io.FileIO(path, "a+"))
             stack.enter_context(_locked(path))
         except OSError as error:
-            name = str(error.filename or path)
-            raise DataError(
-                f"Cannot write to {name!r}: {error.strerror}. Use another path."
-            ) from None
+            name = error.filename or path
+            reason = refusal(error, name, "Use another path.")
+            raise DataError(f"Cannot write to {quoted(name)}. {reason}") from None
         yield Checkpoint(path, file)
 
 
@@ -216,14 +215,14 @@ def _locked(path: Path) -> Iterator[None]:
         lock.acquire()
     except filelock.Timeout:
         raise DataError(
-            f"Another process or thread is running a study in {str(path)!r}. Wait for it, or use "
+            f"Another process or thread is running a study in {quoted(path)}. Wait for it, or use "
             "another file."
         ) from None
     except PermissionError:
         warn(
             InputWarning(
-                f"Cannot write the lock {lock.lock_file!r}, so nothing keeps a second study out of "
-                "this checkpoint. Keep it in a folder that you may write to."
+                f"Cannot write the lock {quoted(lock.lock_file)}, so nothing keeps a second "
+                "study out of this checkpoint. Keep it in a folder that you may write to."
             )
         )
     except OSError as error:

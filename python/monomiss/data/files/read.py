@@ -4,7 +4,7 @@ import io
 import os
 import re
 from collections.abc import Hashable, Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -21,6 +21,7 @@ from monomiss.data.sample import Sample
 from monomiss.data.table import Table
 from monomiss.errors import DataError, Option
 from monomiss.report.document import escaped
+from monomiss.report.paths import refusal
 
 # Each format's first bytes, which outrank its extensions, and pyreadstat's name for it.
 _FORMATS: dict[str, tuple[Any, str, str]] = {
@@ -117,6 +118,9 @@ def read_table(path: str | os.PathLike[str], **keywords: Any) -> Table:
         with _opened(file) as stream:
             source = FileInput(_columns(stream, _format(stream, file.suffix), options), options)
         return long_table(source) if options.is_long else wide_table(source)
+    except OSError as error:
+        reason = refusal(error, file, "Check that you may read it, or read a copy.")
+        raise DataError(f"{escaped(str(file))}: {reason}") from error
     except DataError as error:
         phrases = (escaped(x) if isinstance(x, str) else x for x in (f"{file}: ", *error._phrases))
         raise DataError(*phrases) from error.__cause__
@@ -147,8 +151,10 @@ def _columns(file: BinaryIO, kind: str, options: Options) -> Columns:
         reader = read_parquet if kind == "Parquet" else partial(read_statistical, _FORMATS[kind][2])
         job = (pool := ThreadPoolExecutor(1)).submit(reader, file, options)
         pool.shutdown(wait=False)
+        while not wait([job], timeout=0.1).done:  # on Windows, so does a wait without an end
+            pass
         return job.result()
-    except (DataError, ImportError, MemoryError):
+    except (DataError, ImportError, MemoryError, PermissionError):
         raise
     except Exception as error:  # each reader has its own ways to fail on a damaged file
         fault = f"This is not a readable {kind} file ({' '.join(str(error).split())}). "
@@ -160,14 +166,7 @@ def _columns(file: BinaryIO, kind: str, options: Options) -> Columns:
 
 
 def _opened(file: Path) -> BinaryIO:
-    try:
-        return file.open("rb") if file.is_file() else io.BytesIO(file.read_bytes())  # as for a pipe
-    except FileNotFoundError:
-        raise DataError("There is no such file. Check its name and folder.") from None
-    except IsADirectoryError:
-        raise DataError("This is a folder. Name a file in it.") from None
-    except OSError as error:
-        raise DataError(f"The file cannot be opened ({error.strerror}).") from error
+    return file.open("rb") if file.is_file() else io.BytesIO(file.read_bytes())  # as for a pipe
 
 
 def _format(file: BinaryIO, suffix: str) -> str:
