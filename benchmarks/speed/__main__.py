@@ -10,7 +10,18 @@ from threadpoolctl import threadpool_limits
 
 import pages
 from monomiss import _native
-from speed import analysis, mixed, protocols, race, reading, released, scaling, simulation, trials
+from speed import (
+    analysis,
+    mixed,
+    protocols,
+    race,
+    reading,
+    released,
+    scaling,
+    simulation,
+    trials,
+    windows,
+)
 
 PAGE = "docs/performance.md"
 SECTIONS = {
@@ -21,7 +32,7 @@ SECTIONS = {
     "batches": trials.BATCH_RACES,
     "analysis": analysis.RACES,
     "reading": reading.RACES,
-    "released": released.RACES,
+    "windows": windows.RACES,
 }
 HEADER = ["Work", "Peer", "Ours", "Peer's", "Times as fast (range)"]
 HEADLINES = (
@@ -71,11 +82,12 @@ def main():
     races = [make.__name__ for makers in SECTIONS.values() for make in makers]
     tables = {table.__name__: table for table in scaling.TABLES + reading.TABLES + mixed.TABLES}
     parser = argparse.ArgumentParser(prog="python -m speed", description=__doc__)
-    parser.add_argument("names", nargs="*", help=", ".join([*races, *tables]))
+    known = [*races, *tables, "released"]
+    parser.add_argument("names", nargs="*", help=", ".join(known))
     parser.add_argument("--rounds", type=int, default=9, choices=range(1, 30), metavar="N")
     arguments = parser.parse_args()
     names = arguments.names or [*races, *tables]
-    if unknown := set(names) - {*races, *tables}:
+    if unknown := set(names) - set(known):
         parser.error(f"unknown: {', '.join(sorted(unknown))}")
     pages.write(PAGE, "machine", machine())
     with threadpool_limits(1):
@@ -83,6 +95,8 @@ def main():
             run_section(section, [m for m in makers if m.__name__ in names], arguments.rounds)
         for name in filter(tables.__contains__, names):
             pages.publish(PAGE, name, *tables[name]())
+        for each in released.races() if "released" in names else ():  # printed, and not kept
+            print(" | ".join(race.run(each, arguments.rounds)), flush=True)
     write_headlines()
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from monomiss._native import AVAILABLE_LEVELS
 from pages import ROOT
 from speed import remote
-from speed.race import Race, UnavailableError
+from speed.race import Race
 from speed.trials import Trial
 
 COMMIT = "9c1496c"
@@ -28,7 +28,7 @@ def built():
     if not (FOLDER / "monomiss").is_dir():
         archive = subprocess.run(["git", "archive", COMMIT], cwd=ROOT, capture_output=True)
         if archive.returncode:
-            raise UnavailableError(f"it needs commit {COMMIT} in this clone's history")
+            sys.exit(f"This race needs commit {COMMIT} in the clone's history.")
         with tempfile.TemporaryDirectory() as source:
             subprocess.run(["tar", "-x", "-C", source], input=archive.stdout, check=True)
             install = ["pip", "install", "-q", "--no-deps", "--target", FOLDER, source]
@@ -44,12 +44,7 @@ def against_release(work, target, expression, units, **variables):
     return Race(work, "monomiss 0.2.0", target, ours, theirs, agree)
 
 
-def released():
-    built()
-    return _races()
-
-
-def _races():
+def races():
     if "avx2" in AVAILABLE_LEVELS:
         for work, target, side, n in (
             ("with dropout at random", 1.2, "Trial().ours()", Trial().ours().units),
@@ -64,6 +59,3 @@ def _races():
     yield against_release("`statistic`, a batch of 10,000", 1, batch, 10_000)
     loop = "sum(mm.EqualMeans().test(x, y).pvalue for x, y in pairs)"
     yield against_release("`EqualMeans().test(x, y).pvalue` in a loop", 1, loop, 1000)
-
-
-RACES = [released]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from speed.race import Side
 
-_SERVER = """
+SERVER = """
 import sys
 import numpy as np
 import monomiss as mm
@@ -36,5 +36,5 @@ def python(setup, expression, units, first_path=None, **variables):
     environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1", **variables}
     if first_path is not None:
         environment["PYTHONPATH"] = os.pathsep.join(map(str, paths))
-    code = _SERVER.format(setup=setup, expression=expression)
+    code = SERVER.format(setup=setup, expression=expression)
     return served([sys.executable, *["-S"] * bool(first_path), "-c", code], units, env=environment)

@@ -1,7 +1,9 @@
 """Other processes: pools, a Dask cluster on the loopback interface, and Ctrl-C."""
 
 import multiprocessing
+import os
 import threading
+import time
 import warnings
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -181,20 +183,16 @@ def test_a_dask_worker_lost_in_mid_run(client):
             future = self.executor.submit(*task)
             self.submitted += 1
             if self.submitted == 10:
-                client.sync(_kill, victim)
+                os.kill(victim.pid, 9)
+                while victim.exitcode is None:
+                    time.sleep(0.01)
             return future
 
     executor = Unlucky()
     found = mm.simulate(H, DESIGN, 10**6, **OPTIONS, executor=executor, workers=4)
     assert executor.submitted > 10
-    assert not victim.is_alive()
     expected = mm.simulate(H, DESIGN, 10**6, **OPTIONS)
     np.testing.assert_array_equal(found.statistics(), expected.statistics())
-
-
-async def _kill(process):
-    await process.kill()
-    await process.join(60)
 
 
 INTERRUPTED = """
