@@ -1,4 +1,4 @@
-"""The sitecustomize of the Python under Wine. It evens out two ways in which Wine is not Windows."""
+"""The sitecustomize of the Python under Wine, for two ways in which Wine is not Windows."""
 
 import time
 from concurrent.futures import process
