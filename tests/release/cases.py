@@ -13,7 +13,7 @@ import pandas as pd
 
 import monomiss as mm
 from monomiss.cli.main import main
-from release import inputs, trial_cases
+from release import inputs, protocol_cases, trial_cases
 from release.inputs import ARMS, COLUMNS, COV, COVS, MEAN, MEANS
 from release.snapshots import each, members
 
@@ -402,11 +402,17 @@ def _cases():
     yield "command line", _command_line
 
 
-CASES = dict(_cases()) | trial_cases.CASES
+CASES = dict(_cases()) | trial_cases.CASES | protocol_cases.CASES
+
+
+def picklable():
+    return inputs.picklable() | protocol_cases.picklable()
 
 
 def use(name, value):
     """What a pickled design or hypothesis of that name gives."""
+    if name in protocol_cases.picklable():
+        return protocol_cases.use(value)
     if name in inputs.picklable_since_trials():
         return trial_cases.use(name, value)
     if isinstance(value, mm.Design):

@@ -7,7 +7,7 @@ import pickle
 from pathlib import Path
 
 import monomiss as mm
-from release import cases, inputs, interface, trial_cases
+from release import cases, interface, protocol_cases, trial_cases
 from release.snapshots import snapshot
 
 RECORDS = Path(__file__).parent / "records"
@@ -26,8 +26,9 @@ def main():
         record = {
             "interface": interface.describe(),
             "results": {name: snapshot(case) for name, case in cases.CASES.items()},
-            "pickles": {name: _pickled(name, x) for name, x in inputs.picklable().items()},
+            "pickles": {name: _pickled(name, x) for name, x in cases.picklable().items()},
             "checkpoint": trial_cases.checkpoint(),
+            "checkpoint of protocols": protocol_cases.checkpoint(),
         }
     path.write_bytes(lzma.compress(json.dumps(record, separators=(",", ":")).encode()))
     print(f"Recorded {Path(mm.__file__).parent} in {path}.")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from release import cases, inputs, interface, trial_cases
+from release import cases, interface, protocol_cases, trial_cases
 from release.record import RECORDS
 from release.snapshots import ITERATION, ROUNDING, differences
 
@@ -50,14 +50,22 @@ def test_results_stay(version, name):
         )
 
 
-@pytest.mark.parametrize("version", [v for v in RELEASES if "checkpoint" in RELEASES[v]])
-def test_a_checkpoint_resumes(version):
-    stored = RELEASES[version]["checkpoint"]
+STUDIES = {
+    "checkpoint": ("study", trial_cases.study, ROUNDING),
+    "checkpoint of protocols": (protocol_cases.STUDY, protocol_cases.study, ITERATION),
+}
+
+
+@pytest.mark.parametrize(
+    ("version", "name"), [(v, name) for v in RELEASES for name in STUDIES if name in RELEASES[v]]
+)
+def test_a_checkpoint_resumes(version, name):
+    stored, (case, study, tolerance) = RELEASES[version][name], STUDIES[name]
     with cases.surroundings():
         (path := Path("study.jsonl")).write_text(stored, encoding="utf-8")
-        table = trial_cases.study(checkpoint=path)
+        table = study(checkpoint=path)
         resumed = path.read_text(encoding="utf-8")
-    assert_none(differences(RELEASES[version]["results"]["study"], table))
+    assert_none(differences(RELEASES[version]["results"][case], table, tolerance=tolerance))
     assert resumed.startswith(stored)
     assert resumed.removeprefix(stored).count('{"cell"') == 2  # only the new cells ran
 
@@ -65,9 +73,10 @@ def test_a_checkpoint_resumes(version):
 @each("pickles")
 def test_pickles_load(version, name):
     recorded = RELEASES[version]["pickles"][name]
-    loaded, fresh = pickle.loads(base64.b64decode(recorded["pickle"])), inputs.picklable()[name]
+    loaded, fresh = pickle.loads(base64.b64decode(recorded["pickle"])), cases.picklable()[name]
     assert (type(loaded), loaded, hash(loaded)) == (type(fresh), fresh, hash(fresh))
     assert repr(loaded) == repr(fresh)
     assert pickle.loads(pickle.dumps(loaded)) == fresh
     with cases.surroundings():
-        assert_none(differences(recorded["gives"], cases.use(name, loaded)))
+        tolerance = ITERATION if name in protocol_cases.analyses() else ROUNDING
+        assert_none(differences(recorded["gives"], cases.use(name, loaded), tolerance=tolerance))

@@ -13,7 +13,7 @@ from monomiss._arguments import one_of, probability
 from monomiss._types import FloatArray, IntArray
 from monomiss.data.axis import Axis, Labels
 from monomiss.distributions.families import StudentLaw, f_law
-from monomiss.errors import DataError
+from monomiss.errors import DataError, MethodError
 from monomiss.estimation.interval import ConfidenceInterval, student_interval
 from monomiss.mixed.multiplicity import METHODS, Family
 from monomiss.mixed.picking import picks_of, weights_of
@@ -223,7 +223,7 @@ class Effects(Printable):
 
     def _joint(self, what: str, remedy: str = "") -> Source:
         if self._source is None:
-            raise DataError(
+            raise MethodError(
                 f"{what} needs the covariance of the estimates, and these have only their own "
                 f"standard errors. The tables of mmrm have one.{remedy}"
             )
