@@ -45,6 +45,8 @@ class Chunk(ABC):
     events: Events | None = None
     are_real = True
     stop = NEVER
+    workers = -1
+    """The threads that its imputations may use, if it is alone."""
 
     def factors(self, request: Request) -> Factors:
         return request.solve(self) if request.solve else self._factors(request)

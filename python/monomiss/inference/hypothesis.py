@@ -71,7 +71,8 @@ class Hypothesis(ABC):
         rng : int or numpy.random.Generator, optional
             For the same three. By default a fixed seed, so that the same data give the same answer.
         workers : int
-            The threads for those resamples; -1 for all the cores that this process may use.
+            The threads for those resamples, or for one data set's imputations; -1 for all the
+            cores that this process may use.
 
         Returns
         -------

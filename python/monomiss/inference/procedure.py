@@ -115,6 +115,7 @@ class Procedure:
     def test_alone(self, resampling: Resampling, chunk: Chunk) -> Values:
         """The values of `tested` for one data set, as numbers, with its law for its counts."""
         assert self.designs is not None
+        chunk.workers = resampling.resources.workers
         factors = chunk.factors_of_design(self.statistic.request, self.designs)
         values: Values = {
             each.name: float(each.evaluate(factors)[0]) for each in self.method.statistics

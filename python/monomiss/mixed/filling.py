@@ -12,6 +12,7 @@ from monomiss.data.sample import Sample
 from monomiss.data.subjects import without_obstacles
 from monomiss.engine.chunks import SampleChunk
 from monomiss.engine.request import Factors
+from monomiss.engine.schedule import Resources
 from monomiss.mixed.dropout import StrategyKeywords
 from monomiss.mixed.keywords import control_of
 from monomiss.model.events import assigned
@@ -55,7 +56,13 @@ class Filling:
     """It makes the checks and gives the warnings that `what` owes its user."""
 
     def __init__(
-        self, what: str, sample: Sample, keywords: StrategyKeywords, given: int, control: Any
+        self,
+        what: str,
+        sample: Sample,
+        keywords: StrategyKeywords,
+        given: int,
+        control: Any,
+        workers: int,
     ) -> None:
         self.keywords, self.given = keywords, given_count(given)
         self.sample = without_obstacles(
@@ -68,6 +75,7 @@ class Filling:
         keywords._warn_of_lags(self.given, metadata)
         self.deltas = keywords._deltas(self.control, self.given, metadata)
         self.chunk = SampleChunk(self.sample)
+        self.chunk.workers = Resources.checked(workers, None, None).workers
         keywords._check_dropout(what, control, metadata)
 
     def run(self, wanted: Imputation) -> Factors:

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from monomiss._arguments import whole_number
 from monomiss._types import BoolArray, FloatArray, Seed
 from monomiss.data.sample import Sample
-from monomiss.engine.schedule import Resources
 from monomiss.errors import DataError, Option
 from monomiss.mixed.dropout import MOST_IMPUTATIONS, StrategyKeywords
 from monomiss.mixed.effects import Effects
@@ -160,13 +159,12 @@ def impute(
         variance="rubin",
         rng=rng,
     )
-    filling = Filling("impute", sample, keywords, given, control)
+    filling = Filling("impute", sample, keywords, given, control, workers)
     visits = filling.model.n_visits
     wanted = keywords._imputation(
         filling.given, filling.control, np.ones(visits), filling.deltas[None]
     )
-    threads = Resources.checked(workers, None, None).workers
-    found = filling.run(wanted._replace(n_imputations=n, workers=threads, completes=True))
+    found = filling.run(wanted._replace(n_imputations=n, completes=True))
     account = filling.account(found)
     del account.words["Standard error"]
     known = ~np.isnan(np.concatenate(filling.chunk.subjects().arrays)[:, :-visits])

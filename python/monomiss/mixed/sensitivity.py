@@ -10,7 +10,6 @@ from monomiss._types import Seed
 from monomiss.data.axis import caution
 from monomiss.data.batch import one_sample
 from monomiss.data.sample import Sample
-from monomiss.engine.schedule import Resources
 from monomiss.errors import DataError, Option
 from monomiss.mixed.deltas import sizes_and_shapes
 from monomiss.mixed.dropout import StrategyKeywords
@@ -96,13 +95,13 @@ def sensitivity(
         raise DataError(
             "sensitivity compares groups, and got one. Read the data with ", Option("group"), "."
         )
-    filling, n = Filling("sensitivity", sample, keywords, given, control), keywords._n_imputations
+    filling = Filling("sensitivity", sample, keywords, given, control, workers)
+    n = keywords._n_imputations
     weights = visit_weights(at, filling.given, filling.metadata)
     sizes, shapes = sizes_and_shapes(filling.deltas, weights)
     terms = np.eye(1 + m, m, -1)[..., None] * shapes
-    wanted = keywords._imputation(filling.given, filling.control, weights, terms)._replace(
-        with_means=n > 0, workers=Resources.checked(workers, None, None).workers
-    )
+    wanted = keywords._imputation(filling.given, filling.control, weights, terms)
+    wanted = wanted._replace(with_means=n > 0)
     found, others = filling.run(wanted), np.delete(np.arange(m), filling.control)
     warn_of_carried_baseline(filling.sample, keywords.strategy, filling.given)
     account = filling.account(found)

@@ -40,7 +40,6 @@ class Imputation(NamedTuple):
     """With any, Rubin's rules apply, and the outputs gain the "redraws", the "complete_df", the
     variance that is "added", and the variance of the variances within, "scatter"."""
     key: int = 0
-    workers: int = -1
     completes: bool = False
     """Whether the output is the "completed" values, (imputations, rows, visits)."""
 
@@ -158,7 +157,7 @@ class _Blocks:
             self._collect(0, self._task(first, min(n - first, _BLOCK), self._chunk.stop))
         if self._done < n and not self._found["outcome"][0, 0]:
             work = Work(self._later, n - _BLOCK, self._collect, seconds / n, _BLOCK, 1, 64 * _BLOCK)
-            run(work, Resources(self._wanted.workers, progress=False))
+            run(work, Resources(self._chunk.workers, progress=False))
         if self._wanted.completes:
             return self._found | {"completed": self._completed}
         (effects, cov), complete = self._sums, self._found["df"]
