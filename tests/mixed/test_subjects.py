@@ -94,3 +94,20 @@ def test_ctrl_c_reaches_a_jackknife_of_many_minutes():
     finally:
         timer.cancel()
         signal.signal(signal.SIGINT, previous)
+
+
+def test_what_the_refusal_of_gaps_names_takes_them():
+    arms = with_gaps(3)
+    names = "mmrm, sensitivity, impute, Difference, fit or mcar_test"
+    with pytest.raises(mm.NotMonotoneError, match=names):
+        mm.Sample(*arms)
+    sample = mm.Sample(*arms, gaps="keep")
+    found = [
+        mm.mmrm(sample).loglik,
+        *mm.sensitivity(sample, strategy="mar").pvalue,
+        mm.impute(sample, 2, strategy="mar").to_arrays()[0].sum(),
+        mm.Difference().test(sample).pvalue,
+        mm.fit(sample).mean.sum(),
+        mm.mcar_test(sample).pvalue,
+    ]
+    assert np.isfinite(found).all()

@@ -188,7 +188,12 @@ def _not_monotone(table: Table) -> NotMonotoneError:
         message,
         Wording("Read the data, or make a Sample of them, with ", "Use "),
         Option("gaps", "keep"),
-        " to keep every value for mmrm or fit, ",
+        " to keep every value (for ",
+        Wording(
+            "mmrm, sensitivity, impute, Difference, fit or mcar_test",
+            "describe, mmrm, sensitivity, impute, test difference, test mcar or a plan's pilot",
+        ),
+        "), ",
         Option("gaps", "truncate"),
         " to discard what a row has after its first gap, or ",
         Option("gaps", "drop"),
