@@ -155,3 +155,12 @@ def test_noise_and_random_dropout(shell, flags, keywords):
 )
 def test_remedies_are_spelled_as_flags(shell, flags, message, code):
     assert message in shell.error(f"plan equal-means {MEANS} --sd 4 --correlation 0 {flags}", code)
+
+
+@pytest.mark.usefixtures("trial")
+def test_a_pilots_last_visit_is_not_lost_twice_in_silence(shell):
+    plan = f"plan difference --given 1 {PILOT} --mean 0 --mean 0,-2,-4 --replicates 200"
+    assert "loses them twice" in shell.run(f"{plan} --skip 0.1")[2]
+    for remedy in ("--skip 0.1,0", "--skip 0.1 --retention 1,0.9,0.8"):
+        code, _, errors = shell.run(f"{plan} {remedy}")
+        assert (code, errors) == (0, "")

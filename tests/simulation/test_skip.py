@@ -199,3 +199,25 @@ def test_a_plan_enrols_more_and_states_the_chances():
     assert "Skip" not in str(plain)
     with pytest.raises(mm.DataError, match="could be for the groups or for the later visits"):
         mm.sample_size(H, retention=[1, 0.9, 0.8], skip=[0.1, 0.2])
+
+
+def test_each_groups_labelled_visits_are_matched_to_the_first_groups():
+    skip = {"a": {"w4": 0.1, "w8": 0.2}, "b": {"w8": 0.4, "w4": 0.3}}
+    assert mm.RandomDesign((9, 9), [1, 0.9, 0.8], skip=skip).skip == ((0.1, 0.2), (0.3, 0.4))
+
+
+@pytest.mark.parametrize("by_group", [False, True])
+def test_labels_that_alone_give_the_order_of_time_are_checked(by_group):
+    skip = {"week 12": 0.3, "week 4": 0.1, "week 8": 0.2}
+    with pytest.warns(mm.InputWarning, match="labels of skip give the order of time"):
+        mm.RandomDesign((9, 9), RETENTION, skip={"a": skip, "b": 0} if by_group else skip)
+
+
+@pytest.mark.parametrize("sizes", [9, (9, 9, 9)])
+def test_a_zero_for_the_first_visit_is_not_taken_for_a_groups(sizes):
+    words = r"skip=\[\[0.1, 0.2\]\] for the later visits, or skip=\[\[0.0\], \[0.1\], \[0.2\]\] for"
+    with pytest.raises(mm.DataError, match=words):
+        mm.RandomDesign(sizes, [1, 0.9, 0.8], skip=[0, 0.1, 0.2])
+    assert set(mm.RandomDesign(sizes, [1, 0.9, 0.8], skip=[[0.1, 0.2]]).skip) == {(0.1, 0.2)}
+    by_group = mm.RandomDesign(sizes, [1, 0.9, 0.8], skip=[[0.0], [0.1], [0.2]])
+    assert by_group.skip == ((0, 0), (0.1, 0.1), (0.2, 0.2))

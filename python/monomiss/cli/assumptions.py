@@ -11,7 +11,7 @@ from monomiss.cli.hypotheses import make_hypothesis, visit_or_weights
 from monomiss.cli.parser import NumberRows, Numbers, UsageError, number
 from monomiss.cli.reading import add_reading_flags, reading_keywords
 from monomiss.cli.shapes import matrix, vector
-from monomiss.data.axis import Axis
+from monomiss.data.axis import Axis, caution
 from monomiss.errors import Option
 from monomiss.mixed.visits import visit_weights
 from monomiss.report.values import listed
@@ -120,6 +120,12 @@ def assume(args: argparse.Namespace, pilot: mm.Sample | None) -> Assumptions:
         observed = pilot.design.observed
         if not retention:
             pilot._metadata.lost.check_dropout("The pilot's retention")
+            if any(row[-1] for row in args.skip or ()):
+                caution(
+                    "The pilot's retention counts those who missed the last visit as having left, "
+                    "so --skip loses them twice. Give --skip a number for each visit after the "
+                    "first, with 0 for the last."
+                )
         retention = retention or list(observed / observed[:, :1])
         if not (mean and cov):
             fit = _fit(args, pilot)

@@ -7,7 +7,7 @@ import numpy as np
 
 from monomiss._types import FloatArray
 from monomiss.data.axis import Labels
-from monomiss.data.parameters import Parameter, parameter, per_group, stated_groups
+from monomiss.data.parameters import Parameter, parameter, per_group, stated_groups, warn_of_time
 from monomiss.errors import DataError, keyword
 from monomiss.report.values import counted
 
@@ -18,7 +18,9 @@ def stated_skip(
     """Shaped (p - 1,) or (groups, p - 1). The other arguments tell what the groups are."""
     later = visits[1:] if visits else None
     if isinstance(skip, Mapping) and any(map(np.iterable, skip.values())):
-        rows = [_by_visit(parameter(each, "skip", 1), p, later) for each in skip.values()]
+        parts = [parameter(each, "skip", 1) for each in skip.values()]
+        later = later or _own_order(parts, p)
+        rows = [_by_visit(each, p, later) for each in parts]
         if any(row.ndim > 1 for row in rows):
             raise DataError("A mapping for skip must give each group one number, or one list.")
         return Parameter("skip", np.array(rows), 1, None, tuple(skip))
@@ -26,7 +28,15 @@ def stated_skip(
     if stated.values.ndim == 1 and _is_by_group(stated, p, later, others, least_groups):
         numbers = per_group(skip, "skip")
         stated = Parameter("skip", numbers.values[:, None], 1, None, numbers.groups)
-    return Parameter("skip", _by_visit(stated, p, later), 1, None, stated.groups)
+    values = _by_visit(stated, p, later or _own_order([stated], p))
+    return Parameter("skip", values, 1, None, stated.groups)
+
+
+def _own_order(parts: Sequence[Parameter], p: int) -> Labels | None:
+    """Where nothing else labels the visits, the first labels of skip give their order."""
+    labels = next((x.names for x in parts if len(x.names or ()) == p - 1), None)
+    warn_of_time(labels, "skip")
+    return labels
 
 
 def _is_by_group(
@@ -41,6 +51,13 @@ def _is_by_group(
             return names_groups
         if not names_groups and (groups or later):  # keys that match nothing are refused later
             return not set(map(str, keys)) & set(map(str, later or ()))
+    if len(values) == p and not keys and values[0] == 0 and values.any():
+        numbers = values.tolist()
+        raise DataError(
+            f"The {p} numbers of skip could be for {p} groups, or for the visits with the first, "
+            f"which nobody skips. Write skip={[numbers[1:]]!r:.200} for the later visits, or "
+            f"skip={[[x] for x in numbers]!r:.200} for the groups."
+        )
     if len(values) != p - 1:
         return True
     m = max([len(x.values) for x in others if x.values.ndim == x.axes + 1], default=1)
