@@ -373,3 +373,76 @@ def test_between_within_degrees_of_freedom():
     h = mm.Difference(given=1, df="between-within")
     subjects = (~np.isnan(arrays[..., 1])).sum(axis=(0, 2))
     assert_allclose(h.test(*arrays).df, subjects - 3)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "arm * week + age - group:visit",
+        "group * visit + age - week:ARM",
+        "arm * week + age + site - `site` - arm:`week`",
+        "arm + week + age + site %in% arm - Site:group - 0",
+    ],
+)
+def test_a_term_is_taken_away_under_any_of_its_names(formula):
+    sample = long_trial(**PLAIN)
+    expected = mm.mmrm(sample, formula="arm + week + age")
+    assert_allclose(everything(mm.mmrm(sample, formula=formula)), everything(expected), 1e-9)
+
+
+def test_a_misspelled_name_is_not_taken_away_in_silence():
+    with pytest.raises(mm.DataError, match=r"names 'sitte'.*Did you mean site"):
+        mm.mmrm(long_trial(**PLAIN), formula="arm * week + age * site - age:sitte")
+
+
+def slopes_at(labels):
+    arms = mm.draw(mm.RandomDesign((20, 20), [1, 0.9, 0.8]), rng=1)
+    frames = [pd.DataFrame(x, columns=labels) for x in arms]
+    return everything(mm.mmrm(*frames, formula="group * time"))
+
+
+@pytest.mark.parametrize(
+    ("labels", "times"),
+    [
+        ([".1", ".25", ".75"], [0.1, 0.25, 0.75]),
+        (["hour .25", "hour .5", "hour 2"], [0.25, 0.5, 2]),
+        (["v.1", "v.25", "v.75"], [1, 25, 75]),
+    ],
+)
+def test_a_time_may_start_with_its_decimal_point(labels, times):
+    assert_allclose(slopes_at(labels), slopes_at(times), 1e-12)
+
+
+def test_a_baseline_that_has_no_time_points_to_given():
+    sample = long_trial(covariates=[], varying=None, baseline="base")
+    with pytest.raises(mm.DataError, match="adjust for the baseline, use given=1"):
+        mm.mmrm(sample, formula="arm * time")
+    assert np.isfinite(mm.mmrm(sample, formula="arm * time", given=1).loglik)
+
+
+def test_a_plan_states_its_formula_its_times_and_its_delta():
+    h = mm.Difference(given=1, control=0, formula="group * time", strategy="mar", delta=-0.25)
+    plan = mm.sample_size(h, retention=[1, 0.9, 0.8], mean=[[0, 0, 0], [0, 1, 2]], n=50)
+    words = "plus -0.25 in group 1, with the mean group * time, in which time is 1, 2 at the visits"
+    assert words in " ".join(str(plan).split())
+
+
+@pytest.mark.parametrize(
+    ("terms", "truth"), [("", 3), ("`0` * visit +", 3 - 0.5 * 2), ("`1` * visit +", 3 + 0.5)]
+)
+def test_the_truth_is_adjusted_only_for_what_the_formula_uses(terms, truth):
+    h = mm.Difference(given=2, formula=f"{terms} group * visit")
+    population = {"mean": [[0, 0, 0, 0], [2, -1, 1, 3]], "cov": (1 + np.eye(4)) / 2}
+    found = mm.simulate(h, mm.Design([3, 1], [[30, 5]] * 2), 400, **population, rng=1)
+    bias = found.measures()["bias"]
+    assert found.estimates()["estimate"].mean() - bias.value == pytest.approx(truth)
+    assert abs(bias.value) < 4 * bias.standard_error
+
+
+@pytest.mark.parametrize("level", [1e5, 1e8])
+def test_a_product_of_covariates_far_from_zero_is_to_be_centred(level):
+    frame, formula = long_frame(), "base * age * sex * week + arm"
+    with pytest.raises(mm.SingularError, match="centre them"):
+        mm.mmrm(long_trial(frame.assign(base=frame.base + level)), formula=formula)
+    centred = frame.assign(base=frame.base - frame.base.mean())
+    assert np.isfinite(mm.mmrm(long_trial(centred), formula=formula).loglik)

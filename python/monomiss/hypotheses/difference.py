@@ -25,6 +25,7 @@ from monomiss.estimation.fit import Estimation
 from monomiss.inference.hypothesis import Hypothesis
 from monomiss.inference.method import FromData, Method, relation_of
 from monomiss.mixed.coefficients import require_free
+from monomiss.mixed.deltas import deltas_in_words
 from monomiss.mixed.dropout import StrategyKeywords
 from monomiss.mixed.keywords import control_of, model_in_words
 from monomiss.mixed.sensitivity import warn_of_carried_baseline
@@ -34,6 +35,8 @@ from monomiss.mixed.visits import (
     adjusted_names,
     baseline_as_visit,
     checked_at,
+    factor_in_words,
+    visit_names,
     visit_weights,
     visits_in_words,
 )
@@ -163,15 +166,22 @@ class Difference(Hypothesis, StrategyKeywords):
         with already_warned():
             return *self._pair(metadata), visit_weights(self.at, self.given, metadata)
 
+    @already_warned()
     def _null(self, metadata: Metadata) -> str:
         names, (group, control, weights) = metadata.group_names(), self._chosen(metadata)
-        model = self._model(self.given, metadata) if self.formula and not self.strategy else None
-        adjusted = adjusted_names(self.given, metadata, model)
+        model = self._model(self.given, metadata) if self.formula else None
+        adjusted = adjusted_names(self.given, metadata, None if self.strategy else model)
         words = (
             f"{names[group]} less {names[control]} {visits_in_words(weights, metadata)} "
             f"{relation_of(self.alternative)} {self.margin:g}"
         ) + (f", adjusted for {listed(adjusted)}" if adjusted else "")
         words += f", by the strategy {self.strategy}" * (self.strategy is not None)
+        if self.delta:
+            added = deltas_in_words(self._deltas(control, self.given, metadata), names)
+            words += added and f" plus {added}"
+        if model and model.mean:
+            times = [factor_in_words(x) for x in model.mean.factors if x.times]
+            words += ", in which ".join([f", with the mean {model.mean.formula}", *times])
         return words + baseline_as_visit(self.given, metadata)
 
     def _estimations(self) -> tuple[Estimation, Estimation]:
@@ -245,13 +255,18 @@ class Difference(Hypothesis, StrategyKeywords):
         return words | events | ({"Fallback": fallback} if fallback else {})
 
     def _truth(self, metadata: Metadata, population: Population) -> float:
-        """If the given variables differ between the groups, it is adjusted for that."""
+        """Adjusted for how the groups differ in the given variables that the analysis uses."""
         q, (group, control, weights) = self.given, self._chosen(metadata)
         gap = population.means[group] - population.means[control]
-        if gap[:q].any():
+        used = np.arange(len(gap)) < q
+        if self.formula and not self.strategy:
+            with already_warned():
+                names = adjusted_names(q, metadata, self._model(q, metadata))
+            used &= metadata.inward(np.array([x in names for x in visit_names(metadata)]))
+        if gap[used].any():
             covs = np.broadcast_to(population.covs, (*population.means.shape, len(gap)))
             cov = np.average(covs, axis=0, weights=metadata.design.n_rows)
-            gap = gap - cov[:, :q] @ np.linalg.solve(cov[:q, :q], gap[:q])
+            gap = gap - cov[:, used] @ np.linalg.solve(cov[np.ix_(used, used)], gap[used])
         return float(metadata.inward(weights, first=q) @ gap[q:])
 
     def _result(self, fields: dict[str, Any], values: Values, data: Data) -> TestResult:

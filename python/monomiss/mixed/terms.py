@@ -13,7 +13,7 @@ from monomiss.model.formula import Formula
 from monomiss.model.model import Model
 from monomiss.report.values import listed
 
-_NUMBERED = re.compile(r"(\D*?)(\d+(?:\.\d+)?)(\D*)")
+_NUMBERED = re.compile(r"(\D*?)(\d+(?:\.\d+)?|(?<![\w.])\.\d+)(\D*)")  # "v.5" is 5, "v .5" is 0.5
 
 
 class Names:
@@ -51,6 +51,8 @@ class Names:
                     what,
                     f" names time, but the visits {listed(self.visit.levels or ())} are not "
                     "numbers in one unit. Use visit, or label the visits with their times.",
+                    *(" To adjust for the baseline, use ", Option("given", 1), ".")
+                    * (self.metadata.has_baseline and not self.given),
                 )
         if name in ("group", "visit") and found is not None and found.kind != name:
             raise DataError(
@@ -89,7 +91,8 @@ class Names:
         found = [x for label in labels if (x := _NUMBERED.fullmatch(str(label)))]
         if len(found) < len(labels) or len({(x[1], x[3]) for x in found}) > 1:
             return None
-        return None if found[0][1].endswith("-") else tuple(float(x[2]) for x in found)
+        may_be_negative = found[0][1].endswith(("-", "\N{MINUS SIGN}", "\N{EN DASH}"))
+        return None if may_be_negative else tuple(float(x[2]) for x in found)
 
     def _unknown(self, name: str, what: Phrase) -> DataError:
         start, columns = f" names {name!r}, which ", list(map(str, self.metadata.columns))
@@ -129,6 +132,8 @@ def mean_of_formula(formula: Formula, given: int, metadata: Metadata) -> Mean:
         found = names.find(name, is_factor=is_factor)
         return named.setdefault(found, found._replace(name=name))
 
+    if "-" in formula.mean:  # the parser takes away only what is spelled alike
+        formula = formula.respelled(lambda name: factor(name).name)
     return names.mean([tuple(map(factor, term)) for term in formula.terms], formula.mean)
 
 

@@ -131,7 +131,7 @@ def visits_in_words(weights: FloatArray, metadata: Metadata) -> str:
 def terms_in_words(model: Model, metadata: Metadata) -> str:
     constant, given = model.constant, len(metadata.columns) - model.n_visits
     if model.mean is not None and model.mean.formula is not None:
-        kinds = listed(filter(None, map(_factor_in_words, model.mean.factors)), 30)
+        kinds = listed(filter(None, map(factor_in_words, model.mean.factors)), 30)
         used = adjusted_names(given, metadata, model)
         unused = listed([x for x in adjusted_names(given, metadata) if x not in used], 30)
         return (
@@ -147,7 +147,7 @@ def terms_in_words(model: Model, metadata: Metadata) -> str:
     return ", and ".join(filter(None, [", ".join(terms[:-1]), terms[-1]]))
 
 
-def _factor_in_words(factor: Factor) -> str:
+def factor_in_words(factor: Factor) -> str:
     if factor.kind == "time":
         return f"time is {', '.join(f'{x:g}' for x in factor.times)} at the visits"
     if factor.kind != "covariate":

@@ -22,6 +22,7 @@ from monomiss.errors import SingularError
 from monomiss.report.values import counted, listed
 
 EACH_GROUP, COMMON, NO_SHIFTS = range(3)  # the Shifts of cpp/model/model.hpp
+CENTRE = "A product of covariates that are far from 0 can cause this: centre them."
 
 
 class Factor(NamedTuple):
@@ -168,10 +169,14 @@ def aliased(columns: Sequence[Column], root: FloatArray, where: str = "") -> Sin
     column = "it" if last.name == term_name(last.term) else f"its column {last.name}"
     cause = f"is a linear combination of {others or 'its other columns'}"
     cause = cause if root[:, -1].any() else "is always 0"
+    covariates = [x for x in last.term if x.kind == "covariate"]
+    is_product = len(covariates) > 1 and not all(x.levels for x in covariates)
     return SingularError(
         f"The term {term_name(last.term)!r} is aliased{where}: {column} {cause}, so its effect "
         f"has no estimate. Leave out {'one of these terms' if others else 'the term'}"
         f"{', or merge levels' * any(x.kind == 'covariate' for x in last.levels)}."
+        + f" {CENTRE}"
+        * (bool(where) and is_product)
     )
 
 

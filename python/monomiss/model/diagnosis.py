@@ -11,7 +11,7 @@ from monomiss.data.metadata import Metadata
 from monomiss.data.moments import Patterns, patterns_of
 from monomiss.engine.faults import TOO_LARGE, explanatory, root_of, vanished_level
 from monomiss.errors import DataError, Option, Phrase, SingularError, TooFewRowsError
-from monomiss.model.coding import EACH_GROUP, aliased
+from monomiss.model.coding import CENTRE, EACH_GROUP, aliased
 from monomiss.model.model import Model
 from monomiss.report.values import counted, listed
 
@@ -134,6 +134,8 @@ class _Diagnosis:
         if model.layout.shifts != EACH_GROUP and model.mean is not None:
             hint = "If the formula fits the means badly, add terms such as group * visit. "
             remedy = hint, *remedy
+        if model.layout.products:
+            remedy = f"{CENTRE} ", *remedy
         at = f"visit {visits[position]} ({counted(int(pairs[position, position]), 'subject')})"
         if status == _SINGULAR:
             return SingularError(f"{start}{at} has no variance left{before}. ", *remedy)

@@ -1,6 +1,7 @@
 """The text of a formula in R's notation, as terms. It is parsed, and never evaluated."""
 
 import re
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from monomiss._cache import cached
@@ -10,6 +11,7 @@ from monomiss.errors import DataError, Option, Phrase
 _NAME = r"\s*([\w.]+)\s*"
 _STRUCTURE = re.compile(rf"(^|\+){_NAME}\({_NAME}\|(?:{_NAME}/)?{_NAME}\)\s*(?=[-+]|$)")
 _CALL = re.compile(r"[\w.]+\s*[(\[][^)\]]*[)\]]*|\{[^}]*\}?")
+_WORD = re.compile(r"`([^`]+)`|%in%|[\d.]+(?![\w.])|([\w.]+)")  # its groups are names
 _QUOTED = "_quoted_"  # with a number, it stands for a name in backticks
 _MOST_TERMS = 10_000  # that the parser may have to write out
 
@@ -30,6 +32,15 @@ class Formula(NamedTuple):
     """Each is a product of names, and the intercept has none."""
     outcome: str | None
     repeats: Repeats | None
+
+    def respelled(self, spelling: Callable[[str], str]) -> "Formula":
+        """With each name replaced, also in the terms that it takes away."""
+
+        def replaced(word: re.Match[str]) -> str:
+            name = word[1] or word[2]
+            return f"`{spelling(name)}`" if name else word[0]
+
+        return self._replace(terms=parsed(_WORD.sub(replaced, self.mean)).terms)
 
 
 def parsed(text: Any) -> Formula:
