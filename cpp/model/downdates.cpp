@@ -15,28 +15,7 @@ MONOMISS_INLINE void add(Lanes* __restrict out, Index n, double multiple, const 
   }
 }
 
-MONOMISS_INLINE void add(Lanes* __restrict out, Index n, const Lanes* x, const Lanes* y) {
-  for (Index i = 0; i < n; ++i) {
-    out[i] += x[i] * y[i];
-  }
-}
-
-// out = start + the sum of multiples of `count` columns, in one pass.
-template <Index Stride>
-MONOMISS_INLINE void combine(Lanes* __restrict out, Index n, double start, const double* multiples,
-                             const Lanes* columns, Index count) {
-  with_size(count, [&](auto terms) {
-    for (Index i = 0; i < n; ++i) {
-      auto sum = broadcast<Lanes>(start);
-      for (Index k = 0; k < terms; ++k) {
-        sum += multiples[k] * columns[k * Stride + i];
-      }
-      out[i] = sum;
-    }
-  });
-}
-
-// The same with the products of two sets of columns.
+// out = start + the sum of the products of two sets of `count` columns, in one pass.
 template <Index Stride>
 MONOMISS_INLINE void combine(Lanes* __restrict out, Index n, double start, const Lanes* left,
                              const Lanes* right, Index count) {
@@ -182,82 +161,115 @@ void Downdates::load(const GroupRows& rows, Index set, Index first, Index count)
   }
 }
 
-// For each subject in the level's regression, the deviations, the solved deviations, 1 / (1 - h)
-// and the levers; zeros for the others. False if a subject alone sets a difference or a visit's
+// Leaves each subject out of the level's regression. That keeps their deviations, 1 / (1 - h) and
+// levers, with zeros for those who are not in it. At visit j = level - 1 it gives the slopes on the
+// earlier visits and each group's effect. False if a subject alone sets a difference or such a
 // slope.
-bool Downdates::leave_out(Index level) {
-  const Index length = n_;
+template <class Size>
+bool Downdates::leave_out(Index level, Size regressors) {
+  const Index n = regressors;
   const Level<double>& fit = regressions_[level];
-  const Index n = std::max(q_, fit.size - 1);
   const Index g = std::max<Index>(group_, 0);
-  const Lanes* visits = column(values_, q_ + p_);
-  const auto least = static_cast<double>(level);
-  for (Index v = 0; v < fit.size; ++v) {
-    const Lanes* values = column(values_, v);
-    Lanes* __restrict out = column(deviations_, v);
-    const double mean = fit.mean(g)[v];
-    for (Index i = 0; i < length; ++i) {
-      out[i] = visits[i] >= least ? values[i] - mean : Lanes{};
-    }
-  }
-  Lanes* factor = column(factor_);
-  for (Index v = 0; v < n; ++v) {
-    combine<kColumn>(column(solved_, v), length, 0, &inverses_[level][v * n], column(deviations_),
-                     n);
-  }
-  combine<kColumn>(factor, length, 1 / fit.counts[g], column(solved_), column(deviations_), n);
-  for (Index h = 0; h < m_; ++h) {
-    if (h != imputation_.control) {
-      const double own = (imputation_.control == g ? 1 : 0) - (h == g ? 1 : 0);
-      combine<kColumn>(column(levers_, h), length, own / fit.counts[g],
-                       &gaps_[(level * m_ + h) * (q_ + p_)], column(solved_), n);
-    }
-  }
-  bool sound = true;
+  const Index q = q_;
+  const Index j = level - 1;
+  const Index control = imputation_.control;
+  const double* __restrict mean = fit.mean(g);
+  const double* __restrict inverse = inverses_[level].data();
+  const double* __restrict residual = level > 0 ? fit.inverse.row(n) : nullptr;
+  const double* __restrict gaps = &gaps_[level * m_ * (q_ + p_)];
+  const double share = 1 / fit.counts[g];
+  const Lanes* __restrict values = column(values_);
+  const Lanes* __restrict visits = column(values_, q_ + p_);
+  Lanes* __restrict deviations = column(deviations_);
+  Lanes* __restrict factors = column(factor_);
+  Lanes* __restrict pulls = column(factor_, 1);  // e / (1 - h)
+  Lanes* __restrict solved = column(solved_);
+  Lanes* __restrict slopes = column(slopes_, triangle(std::max<Index>(j, 0)));
+  const Index length = n_;
+  unsigned alone = 0;
   for (Index i = 0; i < length; ++i) {
-    const Lanes spare = visits[i] >= least ? 1.0 - factor[i] : broadcast<Lanes>(HUGE_VAL);
-    factor[i] = spare > kLeastSpare ? 1.0 / spare : Lanes{};
-    for_each_lane(lanes_not_less(broadcast<Lanes>(kLeastSpare), spare), [&](int lane) {
-      for (Index h = 0; h < m_; ++h) {
-        sound = sound && (h == imputation_.control || std::abs(column(levers_, h)[i][lane]) < 1e-8);
-      }
-      for (Index v = q_; v < n; ++v) {
-        const double slope = column(solved_, v)[i][lane];
-        sound = sound && slope * slope < 1e-16 * inverses_[level][v * n + v];
-      }
-    });
+    const auto is_in = visits[i] >= static_cast<double>(level);
+    MONOMISS_UNROLL
+    for (Index v = 0; v < n; ++v) {
+      deviations[v * kColumn + i] = is_in ? values[v * kColumn + i] - mean[v] : Lanes{};
+    }
+    auto leverage = broadcast<Lanes>(share);
+    MONOMISS_UNROLL
+    for (Index v = 0; v < n; ++v) {
+      solved[v * kColumn + i] = weighted(inverse + v * n, deviations + i, n);
+      leverage += solved[v * kColumn + i] * deviations[v * kColumn + i];
+    }
+    factors[i] = is_in ? 1.0 - leverage : broadcast<Lanes>(HUGE_VAL);
+    if (level > 0) {
+      const Lanes last = is_in ? values[n * kColumn + i] - mean[n] : Lanes{};
+      pulls[i] = weighted(residual, deviations + i, n) + last;
+    }
+  }
+  for (Index i = 0; i < length; ++i) {  // apart, so that the divisions overlap
+    alone |= lanes_not_less(broadcast<Lanes>(kLeastSpare), factors[i]);
+    factors[i] = factors[i] > kLeastSpare ? 1.0 / factors[i] : Lanes{};
+    pulls[i] *= factors[i];
+  }
+  for (Index h = 0; h < m_; ++h) {
+    const double* __restrict gap = gaps + h * (q_ + p_);
+    const double own = ((control == g ? 1 : 0) - (h == g ? 1 : 0)) * share;
+    Lanes* __restrict levers = column(levers_, h);
+    for (Index i = 0; i < length && h != control; ++i) {
+      levers[i] = own + weighted(gap, solved + i, n);
+    }
+  }
+  for (Index t = 0; t < j; ++t) {
+    const double slope = fit.slope(q + t);
+    for (Index i = 0; i < length; ++i) {
+      slopes[t * kColumn + i] = slope - pulls[i] * solved[(q + t) * kColumn + i];
+    }
+  }
+  return alone == 0 || are_harmless(level, n);
+}
+
+// Whether those who alone set a coefficient set only those of covariates.
+bool Downdates::are_harmless(Index level, Index n) {
+  bool sound = true;
+  for (Index r = 0; r < n_ * kLanes; ++r) {
+    const auto at = [&](Index first, Index i) { return column(first, i)[r / kLanes][r % kLanes]; };
+    if (at(factor_, 0) != 0 || at(values_, q_ + p_) < static_cast<double>(level)) {
+      continue;
+    }
+    for (Index h = 0; h < m_; ++h) {
+      sound = sound && (h == imputation_.control || std::abs(at(levers_, h)) < 1e-8);
+    }
+    for (Index v = q_; v < n; ++v) {
+      sound = sound && at(solved_, v) * at(solved_, v) < 1e-16 * inverses_[level][v * n + v];
+    }
   }
   return sound;
 }
 
-// Visit j's slopes on the earlier visits, and each group's effect at it.
+// Each group's effect at visit j.
 void Downdates::downdate_visit(Index j) {
   const Level<double>& fit = regressions_[j + 1];
-  const Index n = n_;
-  Lanes* __restrict pull = column(factor_, 1);  // e / (1 - h)
-  combine<kColumn>(pull, n, 0, fit.inverse.row(q_ + j), column(deviations_), q_ + j + 1);
-  const Lanes* factor = column(factor_);
-  for (Index i = 0; i < n; ++i) {
-    pull[i] *= factor[i];
-  }
-  for (Index t = 0; t < j; ++t) {
-    Lanes* __restrict slopes = column(slopes_, triangle(j) + t);
-    const Lanes* solved = column(solved_, q_ + t);
-    const double slope = fit.slope(q_ + t);
-    for (Index i = 0; i < n; ++i) {
-      slopes[i] = slope - pull[i] * solved[i];
-    }
-  }
+  const Index length = n_;
+  const Lanes* pulls = column(factor_, 1);
+  const Lanes* slopes = column(slopes_, triangle(j));
   for (Index g = 0; g < m_; ++g) {
-    if (g != imputation_.control) {
-      Lanes* effect = column(effects_, g * p_ + j);
-      const double own =
-          dot(fit.inverse.row(q_ + j), &gaps_[((j + 1) * m_ + g) * (q_ + p_)], q_ + j + 1);
-      combine<kColumn>(effect, n, own, column(slopes_, triangle(j)), column(effects_, g * p_), j);
-      add(effect, n, pull, column(levers_, g));
-      if (imputation_.weights[j] != 0) {
-        add(column(results_, g * terms_), n, imputation_.weights[j], effect);
+    if (g == imputation_.control) {
+      continue;
+    }
+    Lanes* effects = column(effects_, g * p_);
+    const Lanes* levers = column(levers_, g);
+    const double own =
+        dot(fit.inverse.row(q_ + j), &gaps_[((j + 1) * m_ + g) * (q_ + p_)], q_ + j + 1);
+    with_size(j, [&](auto earlier) {
+      for (Index i = 0; i < length; ++i) {
+        Lanes sum = own + pulls[i] * levers[i];
+        for (Index t = 0; t < earlier; ++t) {
+          sum += slopes[t * kColumn + i] * effects[t * kColumn + i];
+        }
+        effects[earlier * kColumn + i] = sum;
       }
+    });
+    if (imputation_.weights[j] != 0) {
+      add(column(results_, g * terms_), length, imputation_.weights[j], effects + j * kColumn);
     }
   }
 }
@@ -303,22 +315,23 @@ void Downdates::add_class(Index g, Index after) {
   Lanes* __restrict pull = column(factor_, 1);
   Lanes* __restrict shift = column(factor_, 2);
   const Lanes* visits = column(values_, q_ + p_);
-  const double member = g == group_ ? 1 : 0;
-  for (Index i = 0; i < length; ++i) {
-    pull[i] =
-        member * (visits[i] == static_cast<double>(after) ? broadcast<Lanes>(regression[0] - 1)
-                                                          : broadcast<Lanes>(regression[0]));
-  }
-  for (Index k = 0; k < q_; ++k) {
-    add(pull, length, regression[1 + k], column(deviations_, k));
-  }
+  const Lanes* factor = column(factor_);
+  const Lanes* deviations = column(deviations_);
+  const double outside = g == group_ ? regression[0] : 0;
+  const double inside = g == group_ ? regression[0] - 1 : 0;
+  with_size<2>(q_, [&](auto q) {
+    for (Index i = 0; i < length; ++i) {
+      const Lanes own = visits[i] == static_cast<double>(after) ? broadcast<Lanes>(inside)
+                                                                : broadcast<Lanes>(outside);
+      pull[i] = (own + weighted(regression + 1, deviations + i, q)) * factor[i];
+    }
+  });
   if (shifts && (group_ < 0 || !imputation_.anchored)) {
     find_shift(g, after, shift);
     full_shifts_[g * p_ + after] = shift[0][0];
   } else {
     fill(shift, length, shifts ? full_shifts_[g * p_ + after] : 0);
   }
-  const Lanes* factor = column(factor_);
   for (Index h = 0; h < m_; ++h) {
     const double own = (h == g ? 1 : 0) - (imputation_.control == g ? 1 : 0);
     const double share = own * regression[0] - dot(regression + 1, &gaps_[h * (q_ + p_)], q_);
@@ -326,9 +339,14 @@ void Downdates::add_class(Index g, Index after) {
     for (Index term = 0; term < terms_ && h != imputation_.control; ++term) {
       Lanes* __restrict out = column(results_, h * terms_ + term);
       const double delta = delta_of(term);
-      for (Index i = 0; i < length && (term == 0 || delta != 0); ++i) {
-        const Lanes amount = term == 0 ? shift[i] + delta : broadcast<Lanes>(delta);
-        out[i] += (share - pull[i] * factor[i] * lever[i]) * amount;
+      if (term == 0) {
+        for (Index i = 0; i < length; ++i) {
+          out[i] += (share - pull[i] * lever[i]) * (shift[i] + delta);
+        }
+      } else if (delta != 0) {
+        for (Index i = 0; i < length; ++i) {
+          out[i] += (share - pull[i] * lever[i]) * delta;
+        }
       }
     }
   }
@@ -338,13 +356,18 @@ bool Downdates::analyse_block() {
   for (Index i = 0; i < m_ * terms_; ++i) {
     fill(column(results_, i), n_, 0);
   }
-  for (Index j = 0; j < p_; ++j) {
-    if (!leave_out(j + 1)) {
-      return false;
-    }
+  bool sound = true;
+  const auto visit = [&](Index level) {
+    with_size(q_ + std::max<Index>(level - 1, 0), [&](auto n) { sound = leave_out(level, n); });
+  };
+  for (Index j = 0; j < p_ && sound; ++j) {
+    visit(j + 1);
     downdate_visit(j);
   }
-  if (!leave_out(0)) {
+  if (sound) {
+    visit(0);
+  }
+  if (!sound) {
     return false;
   }
   for (Index g = 0; g < m_; ++g) {

@@ -23,11 +23,21 @@ class Downdates {
   static constexpr Index kColumn = kBlock / kLanes;
 
   Lanes* column(Index first, Index i = 0) { return columns_.data() + (first + i) * kColumn; }
+  // The sum of multiples of n columns, at one place in them.
+  static MONOMISS_INLINE Lanes weighted(const double* multiples, const Lanes* place, Index n) {
+    Lanes sum = n > 0 ? multiples[0] * place[0] : Lanes{};
+    for (Index k = 1; k < n; ++k) {
+      sum += multiples[k] * place[k * kColumn];
+    }
+    return sum;
+  }
   void prepare();
   void prepare_classes();
   void load(const GroupRows& rows, Index set, Index first, Index count);
   bool analyse_block();
-  bool leave_out(Index level);
+  template <class Size>
+  bool leave_out(Index level, Size n);
+  bool are_harmless(Index level, Index n);
   void downdate_visit(Index j);
   void find_shift(Index g, Index after, Lanes* out);
   void add_class(Index g, Index after);

@@ -147,6 +147,30 @@ class Jackknife {
     }
   }
 
+  // Of the deviations of each and of their products. Four running sums hide the additions' delay.
+  [[nodiscard]] std::array<double, 3> sum_about(const double* left, double left_centre,
+                                                const double* right, double right_centre) const {
+    double sums[3][4] = {};
+    const auto add = [&](Index r, Index k) {
+      const double one = left[r + k] - left_centre;
+      const double other = right[r + k] - right_centre;
+      sums[0][k] += one;
+      sums[1][k] += other;
+      sums[2][k] += one * other;
+    };
+    Index r = 0;
+    for (; r + 4 <= stride_; r += 4) {
+      for (Index k = 0; k < 4; ++k) {
+        add(r, k);
+      }
+    }
+    for (; r < stride_; ++r) {
+      add(r, 0);
+    }
+    const auto total = [](const double* x) { return (x[0] + x[1]) + (x[2] + x[3]); };
+    return {total(sums[0]), total(sums[1]), total(sums[2])};
+  }
+
   // A row that is not used has the full data's effects, so it adds nothing to these sums.
   void find_covariance() {
     double n = 0;
@@ -157,12 +181,8 @@ class Jackknife {
       for_each_pair(g == imputation_.control ? 0 : terms_, [&](Index, Index i, Index j) {
         const double* left = without_.data() + (g * terms_ + i) * stride_;
         const double* right = without_.data() + (g * terms_ + j) * stride_;
-        std::array<double, 3> sums{};
-        for (Index r = 0; r < stride_; ++r) {
-          const double one = left[r] - effects_[g * terms_ + i];
-          const double other = right[r] - effects_[g * terms_ + j];
-          sums = {sums[0] + one, sums[1] + other, sums[2] + one * other};
-        }
+        const auto sums =
+            sum_about(left, effects_[g * terms_ + i], right, effects_[g * terms_ + j]);
         cov_[(g * terms_ + i) * terms_ + j] = cov_[(g * terms_ + j) * terms_ + i] =
             (sums[2] - sums[0] * sums[1] / n) * (1 - 1 / n);
       });

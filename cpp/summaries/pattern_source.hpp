@@ -144,10 +144,12 @@ class PatternSource {
       if constexpr (std::is_same_v<Size, Index>) {
         leaves[r] = leaf_of(row, columns, root);
       } else {
-        Index key = root;
-        for (Index i = 0; i < p; ++i) {
-          key = 2 * key + (std::isnan(row[columns[i]]) ? 0 : 1);
+        unsigned missing = 0;
+        for (int k = 0; k <= Size::value / kLanes; ++k) {
+          const Lanes values = part_of_row(k, p, 0, [&](Index i) { return row[columns[i]]; });
+          missing |= lanes_not_less(broadcast<Lanes>(-1.0), absolute(values)) << (k * kLanes);
         }
+        const Index key = root << p | missing >> 1;
         leaves[r] = known_[key] != 0 ? known_[key] : known_[key] = leaf_of(row, columns, root);
       }
       if (r % 4096 == 4095) {
@@ -207,6 +209,18 @@ class PatternSource {
     }
   }
 
+  // Vector k of [lead, value(0), ..., value(p - 1)], padded with zeros.
+  template <class Value>
+  static MONOMISS_INLINE Lanes part_of_row(Index k, Index p, double lead, Value value) {
+    return from_lanes<Lanes>([&](int lane) {
+      const Index i = k * kLanes + lane - 1;
+      if (i < 0) {
+        return lead;
+      }
+      return i < p ? value(i) : 0.0;
+    });
+  }
+
   // A row of a triangle is padded to whole vectors. This is how many precede row i.
   static constexpr Index padded(Index i) {
     return kLanes * triangle(i / kLanes) + i % kLanes * (i / kLanes + 1);
@@ -215,7 +229,6 @@ class PatternSource {
   template <class Size>
   void add_rows(const GroupRows& rows, int lane, Index g, Size p, const Index* leaves,
                 PatternSums<T>& sums) {
-    constexpr Index kBlock = 32;
     const Index size = p + 1;
     const Index width = p / kLanes + 1;  // of a row, in vectors
     const auto in_group = [&](const Pattern& pattern, Index h) { return pattern.group < h; };
@@ -223,24 +236,29 @@ class PatternSource {
     const Index first = std::lower_bound(begin, sums.patterns.end(), g, in_group) - begin;
     const Index last = std::lower_bound(begin, sums.patterns.end(), g + 1, in_group) - begin;
     padded_.assign((last - first) * padded(p + 1), Lanes{});
-    block_.assign(kBlock * width, Lanes{});
-    for (Index done = 0; done < rows.count; done += kBlock) {
-      const Index count = std::min(kBlock, rows.count - done);
-      const double* from = rows.data + sets_[lane] * rows.set_stride + done * rows.row_stride;
-      load_block(rows, from, count, g, p);
-      for (Index r = 0; r < count; ++r) {
-        const Lanes* __restrict row = block_.data() + r * width;
-        Lanes* __restrict sum =
-            padded_.data() + (nodes_[leaves[done + r]][0] - first) * padded(p + 1);
-        MONOMISS_UNROLL
-        for (Index i = 0; i < size; ++i) {
-          const double value = reinterpret_cast<const double*>(row)[i];
-          for (Index k = 0; k <= i / kLanes; ++k) {
-            *sum++ += value * row[k];
-          }
+    const double* from = rows.data + sets_[lane] * rows.set_stride;
+    const Index* columns = rows.columns.data();
+    const double* anchors = anchors_.data() + g * p;
+    row_.resize(width);
+    Lanes few[kFewVariables / kLanes + 1];  // which stay in registers
+    Lanes* __restrict row = std::is_same_v<Size, Index> ? row_.data() : few;
+    for (Index r = 0; r < rows.count; ++r, from += rows.row_stride) {
+      // [1, values less the anchor], with 0 for a missing value.
+      MONOMISS_UNROLL
+      for (Index k = 0; k < width; ++k) {
+        const Lanes values = part_of_row(k, p, 1, [&](Index i) { return from[columns[i]]; });
+        const Lanes anchor = part_of_row(k, p, 0, [&](Index i) { return anchors[i]; });
+        row[k] = absolute(values) >= 0.0 ? values - anchor : Lanes{};
+      }
+      Lanes* __restrict sum = padded_.data() + (nodes_[leaves[r]][0] - first) * padded(p + 1);
+      MONOMISS_UNROLL
+      for (Index i = 0; i < size; ++i) {
+        const double value = row[i / kLanes][i % kLanes];
+        for (Index k = 0; k <= i / kLanes; ++k) {
+          *sum++ += value * row[k];
         }
       }
-      if (p > kFewVariables || done % 4096 == 4096 - kBlock) {
+      if ((r + 1) % (p > kFewVariables ? 32 : 4096) == 0) {
         stop_.check();
       }
     }
@@ -255,25 +273,6 @@ class PatternSource {
     }
   }
 
-  // Rows of [1, values less the anchor], with 0 for a missing value.
-  MONOMISS_INLINE void load_block(const GroupRows& rows, const double* from, Index count, Index g,
-                                  Index p) {
-    const Index width = p / kLanes + 1;
-    auto* __restrict out = reinterpret_cast<double*>(block_.data());
-    for (Index i = 0; i < p; ++i) {
-      const double* column = from + rows.columns[i];
-      const double anchor = anchors_[g * p + i];
-      for (Index r = 0; r < count; ++r) {
-        const double value = column[r * rows.row_stride];
-        const std::uint64_t kept = std::isnan(value) ? 0 : ~std::uint64_t{0};
-        out[r * width * kLanes + 1 + i] = from_bits(to_bits(value - anchor) & kept);
-      }
-    }
-    for (Index r = 0; r < count; ++r) {
-      out[r * width * kLanes] = 1;
-    }
-  }
-
   static constexpr int kFewVariables = 8;
 
   const Data& data_;
@@ -285,7 +284,7 @@ class PatternSource {
   std::vector<Index> leaves_;                // of each lane's rows
   std::vector<double> anchors_;              // of one lane
   std::vector<Index> known_;  // for few variables, the leaf of each group and set of them
-  std::vector<Lanes> block_;
+  std::vector<Lanes> row_;
   std::vector<Lanes> padded_;  // one group's sums, in one lane
   std::vector<T> means_;
 };

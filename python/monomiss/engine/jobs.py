@@ -18,6 +18,7 @@ from monomiss.errors import Phrase
 
 _PACK = 2 * LANES  # the lanes of single precision
 _CHUNK_SECONDS = 0.004
+_FITTING_SECONDS = 0.04
 _CHUNK_VALUES = 1 << 17  # outputs in a chunk: they should stay in the cache for Python
 _MOST_TASK_VALUES = 1 << 21  # what a task sends back
 
@@ -91,7 +92,11 @@ class Job:
         )
         m = source.metadata.design.n_groups
         values = max(output_size(request, source.ends, m) for request in requests)
-        most = min(_CHUNK_SECONDS / self.seconds, max(_CHUNK_VALUES / values, 1024), 16384)
+        # Python's cost is for each chunk, so slow fits get longer ones. Drawing bounds the memory.
+        drawing = self.seconds - sum(request.seconds for request in requests)
+        of_fits = min(_CHUNK_SECONDS / drawing, _FITTING_SECONDS / self.seconds, 512)
+        most = max(_CHUNK_SECONDS / self.seconds, of_fits)
+        most = min(most, max(_CHUNK_VALUES / values, 1024), 16384)
         if any(measurement.repeats for measurement in measurements):
             most = min(4 * most, 256)
         # An odd number of packs, or an output's rows would all compete for the same cache lines.
