@@ -149,3 +149,18 @@ def test_a_plan_keeps_its_own_copy_of_the_truth():
 
 def test_a_plan_pickles(plan):
     assert pickle.loads(pickle.dumps(plan)).to_dict() == plan.to_dict()
+
+
+@pytest.mark.parametrize(
+    ("keywords", "words"),
+    [
+        ({"structure": "cs", "covariance": "separate"}, ["compound", "one for each group"]),
+        ({"structure": ["us", "cs"], "variance": "empirical"}, ["the first of", "sandwich"]),
+        ({"strategy": "mar", "variance": "rubin", "n_imputations": 7}, ["7 imputations"]),
+    ],
+)
+def test_a_plan_states_its_analysis(keywords, words):
+    h = mm.Difference(given=1, control=0, **keywords)
+    plan = mm.sample_size(h, retention=[1, 0.9, 0.8], mean=[[0, 0, 0], [0, 0.4, 0.8]], n=200)
+    report = " ".join(repr(plan).split())
+    assert [word for word in words if word not in report] == []

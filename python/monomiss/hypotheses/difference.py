@@ -43,6 +43,7 @@ from monomiss.mixed.visits import (
 from monomiss.model.events import assigned, events_in_words
 from monomiss.model.fallback import counts_in_words, failures_in_words, structure_names
 from monomiss.model.fit import Functions, fit_request
+from monomiss.model.model import Model
 from monomiss.model.strategies import STRATEGIES
 from monomiss.report.values import listed
 from monomiss.results.difference import DifferenceResult
@@ -240,10 +241,19 @@ class Difference(Hypothesis, StrategyKeywords):
     def _in_words(
         self, used: Any, failures: tuple[str, ...], events: dict[str, str], metadata: Metadata
     ) -> dict[str, str]:
-        model, control = self._model(self.given, metadata), control_of(self.control, metadata)
+        model = self._model(self.given, metadata)
         if isinstance(used, str):
             model = dataclasses.replace(model, structure=used, fallbacks=())
         fallback = (failures_in_words(failures) + counts_in_words(model, used)).strip(" .")
+        return (
+            self._choices(metadata, model) | events | ({"Fallback": fallback} if fallback else {})
+        )
+
+    def _choices(self, metadata: Metadata, used: Model | None = None) -> dict[str, str]:
+        model, control = (
+            used or self._model(self.given, metadata),
+            control_of(self.control, metadata),
+        )
         if self.strategy is None:
             words = {"Model": model_in_words(model, metadata).removesuffix(".")}
         else:
@@ -252,7 +262,7 @@ class Difference(Hypothesis, StrategyKeywords):
             )
         if self.variance == "rubin":
             words["Draws"] = f"{self._n_imputations:,} imputations, {words['Draws']}"
-        return words | events | ({"Fallback": fallback} if fallback else {})
+        return words
 
     def _truth(self, metadata: Metadata, population: Population) -> float:
         """Adjusted for how the groups differ in the given variables that the analysis uses."""

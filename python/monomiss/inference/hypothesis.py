@@ -230,6 +230,10 @@ class Hypothesis(ABC):
     def _warn(self, metadata: Metadata) -> None:  # noqa: B027 (most have nothing to say)
         """Of whatever may not be as the user meant. It is not cached, as `_bound` is."""
 
+    def _choices(self, metadata: Metadata) -> dict[str, str]:
+        """What a plan must state of the analysis, beyond its null and its method."""
+        return {}
+
     def _labels(self) -> Labels | None:
         """The variables' labels, if its own parameters have any."""
         return None

@@ -110,6 +110,7 @@ class Plan(Printable):
         fields = {
             "H0": scenario.h._null(experiment.metadata),
             "Test": f"{scenario.method}, at level {scenario.alpha:g}",
+            **scenario.h._choices(experiment.metadata),
             "Power": repr(self.power)
             + ", which count as not rejecting" * bool(self.power.n_failed),
             "Size": f"{self.size.value:.3g} if H0 is true",
