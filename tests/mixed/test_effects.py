@@ -225,3 +225,13 @@ def test_a_batch_is_its_data_sets_and_survives_pickling():
 def test_refusals(use, message):
     with pytest.raises(mm.DataError, match=message):
         use(fit(constant="age"))
+
+
+@pytest.mark.parametrize("size", [None, 3])
+def test_a_table_without_estimates(size):
+    empty = mm.mmrm(*mm.draw(mm.RandomDesign([30, 30], [1, 0.9]), size, rng=1)).coefficients
+    assert empty.cov.shape == (*empty.estimate.shape[:-2], 0, 0)
+    assert empty.adjusted("dunnett").pvalue.size == empty.adjusted("holm").pvalue.size == 0
+    for call in (empty.test, lambda: empty.combine([1])):
+        with pytest.raises(mm.DataError, match="has none"):
+            call()

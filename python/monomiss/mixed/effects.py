@@ -79,6 +79,8 @@ class Effects(Printable):
     @functools.cached_property
     def cov(self) -> FloatArray:
         """The covariance of the flattened estimates, whose diagonal has the squared errors."""
+        if not math.prod(self._shape):
+            return np.empty((*self._batch_shape, 0, 0))
         return self._joint("cov").cov()
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
@@ -147,7 +149,10 @@ class Effects(Printable):
             estimate at its own df. "holm" has Bonferroni's intervals.
         """
         cov, size = None, math.prod(self._shape)
-        if one_of(method, "method", tuple(METHODS)) == "dunnett":
+        method = one_of(method, "method", tuple(METHODS))
+        if not size:
+            return self
+        if method == "dunnett":
             self._joint("Dunnett's method", ' "holm" and "bonferroni" need none.')
             cov = self.cov.reshape(-1, size, size)
         family = Family(method, self._flat(self._t), self._flat(self.df), cov)
@@ -222,6 +227,8 @@ class Effects(Printable):
         return of_family[:, self._family[1]].reshape(self.estimate.shape)
 
     def _joint(self, what: str, remedy: str = "") -> Source:
+        if not math.prod(self._shape):
+            raise DataError(f"{what} needs an estimate, and this model has none in this table.")
         if self._source is None:
             raise MethodError(
                 f"{what} needs the covariance of the estimates, and these have only their own "
