@@ -1,9 +1,5 @@
 """The recorded calls of formulas, structures, estimands and true sizes. Add, but change none."""
 
-import contextlib
-import io
-import json
-import shlex
 from functools import partial
 from pathlib import Path
 
@@ -11,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 import monomiss as mm
-from monomiss.cli.main import main
 from release import inputs
 from release.inputs import COLUMNS, COV, MEANS, RETENTION
 from release.snapshots import each, members
-from release.trial_cases import FEW, ITERATED, difference
+from release.trial_cases import FEW, ITERATED, difference, json_of
 
 STRUCTURES = ("us", "toeph", "toep", "ar1h", "ar1", "csh", "cs", "adh", "ad")
 JUMP = {"strategy": "jump-to-reference", "control": 1}
@@ -216,14 +211,9 @@ _COMMANDS = [
 
 
 def _command_line():
-    def run(command):
-        with contextlib.redirect_stdout(io.StringIO()) as out:
-            assert not main([*shlex.split(command), "--json"]), command
-        return json.loads(out.getvalue())
-
     _long().to_csv("visits.csv", index=False)
     inputs.trial(3, gaps=False).to_csv("wide.csv", index=False)
-    return each(run, _COMMANDS)
+    return each(json_of, _COMMANDS)
 
 
 STUDY = f"{ITERATED} study of protocols"

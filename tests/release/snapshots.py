@@ -88,7 +88,9 @@ def _opened(value):
     if isinstance(value, tuple):
         fields = enumerate(getattr(value, "_fields", ()))
         return {f"{i} {name}": value[i] for i, name in fields} or list(value)
-    if value is None or isinstance(value, str | numbers.Real | list | dict):
+    if isinstance(value, dict):
+        return {str(key): part for key, part in value.items()}
+    if value is None or isinstance(value, str | numbers.Real | list):
         return value
     return members(value)
 

@@ -31,7 +31,7 @@ def assert_none(faults):
 
 
 def test_every_release_is_recorded():
-    assert {"0.1.0", "0.2.0"} <= set(RELEASES)
+    assert {"0.1.0", "0.2.0", "0.3.0"} <= set(RELEASES)
 
 
 @pytest.mark.parametrize("version", RELEASES)

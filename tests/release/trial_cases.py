@@ -259,14 +259,15 @@ _COMMANDS = [
 ]
 
 
-def _command_line():
-    def run(command):
-        with contextlib.redirect_stdout(io.StringIO()) as out:
-            assert not main([*shlex.split(command), "--json"]), command
-        return json.loads(out.getvalue())
+def json_of(command):
+    with contextlib.redirect_stdout(io.StringIO()) as out:
+        assert not main([*shlex.split(command), "--json"]), command
+    return json.loads(out.getvalue())
 
+
+def _command_line():
     inputs.trial(3, gaps=True).to_csv("trial.csv", index=False)
-    return each(run, _COMMANDS)
+    return each(json_of, _COMMANDS)
 
 
 def _long_with_gaps():
