@@ -240,7 +240,7 @@ class PatternSource {
     const Index* columns = rows.columns.data();
     const double* anchors = anchors_.data() + g * p;
     row_.resize(width);
-    Lanes few[kFewVariables / kLanes + 1];  // which stay in registers
+    Lanes few[kFewVariables / kLanes + 1] = {};  // which stay in registers
     Lanes* __restrict row = std::is_same_v<Size, Index> ? row_.data() : few;
     for (Index r = 0; r < rows.count; ++r, from += rows.row_stride) {
       // [1, values less the anchor], with 0 for a missing value.

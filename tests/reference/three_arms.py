@@ -56,3 +56,11 @@ def long_trial(frame=None, **roles):
     roles = {"covariates": ["age", "site", "base", "sex"], "varying": ["dose", "rescue"]} | roles
     frame = long_frame() if frame is None else frame
     return mm.Sample.from_long(frame, "id", "week", "y", "arm", gaps="keep", **roles)
+
+
+def numbers(*tables):
+    return np.hstack([np.ravel(x) for t in tables for x in (t.estimate, t.standard_error, t.df)])
+
+
+def everything(result):
+    return np.append(numbers(result.means, result.differences, result.coefficients), result.loglik)
