@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "bindings/arguments.hpp"
+#include "bindings/buffers.hpp"
 #include "trials/trials.hpp"
 
 namespace monomiss::bindings {
@@ -18,8 +19,8 @@ constexpr Index kLine = 8;  // doubles
 
 // So that no vector of a whole pack is split between two.
 Dense<double> on_cache_lines(const std::vector<Index>& shape) {
-  Dense<double> room(std::accumulate(shape.begin(), shape.end(), Index{1}, std::multiplies<>()) +
-                     kLine);
+  Dense<double> room =
+      room_for(std::accumulate(shape.begin(), shape.end(), Index{1}, std::multiplies<>()) + kLine);
   const auto address = reinterpret_cast<std::uintptr_t>(room.mutable_data()) / sizeof(double);
   return Dense<double>(shape, room.mutable_data() + (kLine - address % kLine) % kLine, room);
 }
