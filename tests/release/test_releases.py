@@ -50,6 +50,15 @@ def test_results_stay(version, name):
         )
 
 
+def _cells(text):
+    """The fingerprints of each cell's functions."""
+    records = [json.loads(line) for line in text.splitlines() if line.startswith('{"cell"')]
+    return {
+        str(each["cell"]): [x["fingerprint"] for x in each.get("functions", {}).values()]
+        for each in records
+    }
+
+
 STUDIES = {
     "checkpoint": ("study", trial_cases.study, ROUNDING),
     "checkpoint of protocols": (protocol_cases.STUDY, protocol_cases.study, ITERATION),
@@ -67,7 +76,10 @@ def test_a_checkpoint_resumes(version, name):
         resumed = path.read_text(encoding="utf-8")
     assert_none(differences(RELEASES[version]["results"][case], table, tolerance=tolerance))
     assert resumed.startswith(stored)
-    assert resumed.removeprefix(stored).count('{"cell"') == 2  # only the new cells ran
+    # Only the new cells ran, unless another Python or NumPy changed a function's fingerprint.
+    old, added = (_cells(text) for text in (stored, resumed.removeprefix(stored)))
+    assert len(added.keys() - old.keys()) == 2
+    assert all(old[cell] and old[cell] != added[cell] for cell in added.keys() & old.keys())
 
 
 @each("pickles")
